@@ -1,0 +1,24 @@
+import js from "@eslint/js";
+import globals from "globals";
+import typescript from "typescript-eslint";
+import { ferry485 } from "./tools/build/lint-rules.js";
+
+export default typescript.config(
+  { ignores: ["dist/", "build/"] },
+  js.configs.recommended,
+  { files: ["**/*.js"], languageOptions: { globals: globals.node } },
+  {
+    files: ["**/*.ts", "**/*.tsx"],
+    extends: [typescript.configs.strict],
+    rules: {
+      "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
+    },
+  },
+  { rules: { eqeqeq: "error" } },
+  {
+    files: ["modules/**/*.ts"],
+    plugins: { ferry485 },
+    rules: { "ferry485/import-direction": "error", "ferry485/no-module-state": "error" },
+  },
+);

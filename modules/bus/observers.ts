@@ -1,0 +1,34 @@
+import type { BusProtocol } from "../protocols/protocol.js";
+
+/** Spans are lent until the call returns, and must not be changed. */
+export interface BusSubscriber {
+  /** A frame that a device sent unasked. */
+  onUnsolicited?(protocol: BusProtocol, bytes: Uint8Array, start: number, end: number): void;
+  /** Bytes that arrive while no transaction is in flight and no late reply is feared, as they arrive. */
+  onIdleBytes?(bytes: Uint8Array, start: number, end: number): void;
+}
+
+// What a tap sees.
+export const TAP_REQUEST = 0;
+export const TAP_REPLY = 1;
+export const TAP_UNSOLICITED = 2;
+/** A good reply that no request was waiting for. */
+export const TAP_LATE = 3;
+export const TAP_ECHO = 4;
+export const TAP_NOISE = 5;
+export const TAP_BAD_CHECKSUM = 6;
+/** The span is the request that got no answer. */
+export const TAP_TIMEOUT = 7;
+
+/** Sees all that passes on the wire. It is called on the hot path, so it only copies. */
+export interface BusTap {
+  /** `label` is the asking transaction's, where there is one; `protocol` is undefined for raw bytes and noise. */
+  onWire(
+    kind: number,
+    protocol: BusProtocol | undefined,
+    label: string | undefined,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+  ): void;
+}

@@ -1,0 +1,91 @@
+import type { LineSettings } from "../platform.js";
+import type { BusProtocol } from "../protocols/protocol.js";
+
+/** From `Bus.submit` only: it is queued, and will settle once. */
+export const ACCEPTED = 0;
+export const ANSWERED = 1;
+/** It went out, and no reply is due. */
+export const SENT = 2;
+export const TIMED_OUT = 3;
+/** Something came back, but not the answer. */
+export const DAMAGED = 4;
+/** The device is backed off after repeated misses. Nothing was sent. */
+export const BACKED_OFF = 5;
+/** The port or connection is down, or the bus was closed. A request in flight may have gone out. */
+export const NO_LINK = 6;
+/** The request is longer than the bus's `frameBytesMax`. */
+export const TOO_LONG = 7;
+/** The bus only listens, or it is a slave. */
+export const NOT_MASTER = 8;
+/** The line did not fall quiet within the timeout. Nothing was sent. */
+export const LINE_BUSY = 9;
+
+export const OUTCOME_TEXTS: readonly string[] = Object.freeze([
+  "accepted",
+  "answered",
+  "sent",
+  "no reply within the timeout",
+  "the reply was damaged, or did not fit the request",
+  "the device is backed off after missing several requests",
+  "the bus is not connected",
+  "the request is longer than the bus's frameBytesMax",
+  "the bus does not send requests: it only listens, or it is a slave",
+  "the line never fell quiet",
+]);
+
+export interface BusUser {
+  /**
+   * Called once per accepted transaction that was not cancelled, never from inside `submit`. With ANSWERED the span
+   * is the reply, lent until the call returns and free to be changed. The user may submit again from here.
+   */
+  onSettled(transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void;
+  /** A frame that belongs to the request but is not its answer, such as IQRF's confirmation. */
+  onInterim?(transaction: Transaction, bytes: Uint8Array, start: number, end: number): void;
+  /** For a raw transaction: the bytes that come back, as they arrive. */
+  onRawBytes?(bytes: Uint8Array, start: number, end: number): void;
+}
+
+/**
+ * One place in a bus's round of turns. A user makes it once, fills it in and submits it again and again; further
+ * requests wait in the user's own bounded queue. So every user gets one turn per round, however much it asks.
+ */
+export class Transaction {
+  readonly user: BusUser;
+  /** Who is asking, for the monitor: "modbus-tcp 192.0.2.7:50312", "poll". */
+  label: string;
+
+  /**
+   * Undefined makes it raw: the bytes go out as they are, and all that comes back goes to `onRawBytes` until the line
+   * has been quiet for `rawGapMs` (SENT), or nothing came within the timeout (TIMED_OUT).
+   */
+  protocol: BusProtocol | undefined = undefined;
+  /** The request, one whole and checked frame. The bus reads it when its turn comes; until then it may be moved. */
+  bytes: Uint8Array;
+  start = 0;
+  end = 0;
+  /** Undefined means the bus's own. */
+  line: LineSettings | undefined = undefined;
+  /** 0 means the bus's own, or the protocol's where that is longer. */
+  timeoutMs = 0;
+  rawGapMs = 0;
+  /** The sender knows the device, and that this is a plain read, even though the protocol alone cannot tell. */
+  knownRead = false;
+  /** Keep the bus for this transaction's next request, as after Spinel's E4. `Bus.cancel` lets go early. */
+  holdsBus = false;
+  /** A guess, as in a scan: it is sent even to a device that is backed off, once, and silence is not held against it. */
+  isGuess = false;
+
+  // The rest belongs to the bus.
+  /** From `submit` until it settles or is cancelled. */
+  pending = false;
+  next: Transaction | undefined = undefined;
+  traits = 0;
+  address = 0;
+  retriesLeft = 0;
+
+  constructor(user: BusUser, label: string, bytes: Uint8Array) {
+    this.user = user;
+    this.label = label;
+    this.bytes = bytes;
+  }
+}

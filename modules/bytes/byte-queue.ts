@@ -1,0 +1,81 @@
+import type { CopyBytes, Stream } from "../platform.js";
+
+/** What `Stream.read` and `ByteQueue.fillFrom` return once the peer has finished sending. */
+export const END_OF_STREAM = -1;
+
+/** For use without a host; hosts supply a native copy that makes no view. */
+export const copyByView: CopyBytes = (target, offset, source, start, end) => {
+  target.set(source.subarray(start, end), offset);
+};
+
+/**
+ * A fixed buffer whose waiting bytes are always the one span `bytes[start, end)`, so that framers need no call per
+ * byte. Instead of wrapping, the span moves to the front when the tail runs out: offsets last only until the next add.
+ */
+export class ByteQueue {
+  readonly bytes: Uint8Array;
+  readonly capacity: number;
+  start = 0;
+  end = 0;
+  readonly #copy: CopyBytes;
+
+  constructor(capacity: number, copy: CopyBytes = copyByView) {
+    this.bytes = new Uint8Array(capacity);
+    this.capacity = capacity;
+    this.#copy = copy;
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  get room(): number {
+    return this.capacity - this.end + this.start;
+  }
+
+  /** Makes `count` bytes writable at `end`, for the caller to fill and then add to `end`. False if they do not fit. */
+  reserve(count: number): boolean {
+    if (this.end + count <= this.capacity) return true;
+    this.#moveToFront();
+    return this.end + count <= this.capacity;
+  }
+
+  /** Adds all of the span, or none of it. */
+  append(source: Uint8Array, start: number, end: number): boolean {
+    if (!this.reserve(end - start)) return false;
+    this.#copy(this.bytes, this.end, source, start, end);
+    this.end += end - start;
+    return true;
+  }
+
+  drop(count: number): void {
+    this.start += count;
+    if (this.start >= this.end) this.start = this.end = 0;
+  }
+
+  clear(): void {
+    this.start = this.end = 0;
+  }
+
+  /** Reads once. Returns the count, which is 0 also when the queue is full, or END_OF_STREAM. */
+  fillFrom(stream: Stream): number {
+    if (this.start > 0) this.#moveToFront();
+    const room = this.capacity - this.end;
+    if (room === 0) return 0;
+    const count = stream.read(this.bytes, this.end, room);
+    if (count > 0) this.end += count;
+    return count;
+  }
+
+  /** Writes as much as the stream takes. True if nothing is left. */
+  drainTo(stream: Stream): boolean {
+    if (this.end > this.start) this.drop(stream.write(this.bytes, this.start, this.end - this.start));
+    return this.end === 0;
+  }
+
+  #moveToFront(): void {
+    this.#copy(this.bytes, 0, this.bytes, this.start, this.end);
+    this.end -= this.start;
+    this.start = 0;
+  }
+}

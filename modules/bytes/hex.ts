@@ -1,0 +1,21 @@
+/** Upper-case hex of a number, padded to `digits`. */
+export function hexOf(value: number, digits = 2): string {
+  return value.toString(16).toUpperCase().padStart(digits, "0");
+}
+
+/** Upper-case hex, two digits a byte. */
+export function encodeHex(bytes: Uint8Array, start = 0, end = bytes.length): string {
+  let text = "";
+  for (let at = start; at < end; at++) text += (bytes[at] + 0x100).toString(16).slice(1);
+  return text.toUpperCase();
+}
+
+/** Takes either case, with or without spaces, commas, colons, dashes or 0x. Undefined if it is not whole bytes. */
+export function decodeHex(text: string): Uint8Array | undefined {
+  const groups = text.split(/[\s,:;-]+/).map((group) => group.replace(/^0x/i, ""));
+  const digits = groups.join("");
+  if (/[^0-9a-f]/i.test(digits) || groups.some((group) => group.length % 2 !== 0)) return undefined;
+  const bytes = new Uint8Array(digits.length / 2);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = parseInt(digits.slice(2 * at, 2 * at + 2), 16);
+  return bytes;
+}

@@ -1,0 +1,43 @@
+/** Text to bytes and back, for the cold path. XS has no TextEncoder, and a loop per character is slow there. */
+
+interface XsConversions {
+  fromString?(text: string): ArrayBuffer;
+}
+
+/** Bounds the arguments of one native call, which take a slot each on the board's small stack. */
+const CHARS_PER_CALL = 64;
+
+/** One character per byte. */
+export function decodeLatin1(bytes: Uint8Array, start = 0, end = bytes.length): string {
+  let text = "";
+  for (let at = start; at < end; at += CHARS_PER_CALL) {
+    text += Reflect.apply(String.fromCharCode, undefined, bytes.subarray(at, Math.min(at + CHARS_PER_CALL, end)));
+  }
+  return text;
+}
+
+/** One byte per character; the caller sees to it that none is above FF. */
+export function encodeLatin1(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
+/** Undefined if the bytes are not UTF-8. */
+export function decodeUtf8(bytes: Uint8Array, start = 0, end = bytes.length): string | undefined {
+  const text = decodeLatin1(bytes, start, end);
+  if (!/[\x80-\xff]/.test(text)) return text;
+  try {
+    return decodeURIComponent(escape(text));
+  } catch {
+    return undefined;
+  }
+}
+
+export function encodeUtf8(text: string): Uint8Array {
+  // XS keeps strings as UTF-8 and hands that out natively, but spells NUL and surrogates in its own way.
+  const xs = ArrayBuffer as XsConversions;
+  if (xs.fromString && !/[^\x20-\ud7ff\t\r\n]/.test(text)) return new Uint8Array(xs.fromString(text));
+  const wellFormed = text.replace(/[\ud800-\udfff]/gu, "\ufffd");
+  return encodeLatin1(unescape(encodeURIComponent(wellFormed)));
+}

@@ -1,0 +1,61 @@
+/** What a route is, whichever way the request came: HTTP or json-udp. */
+
+/** Each level includes those before it. "read" needs no token unless the config asks for one. */
+export type Access = "public" | "read" | "control" | "admin";
+
+export type Method = "GET" | "PUT" | "POST" | "DELETE";
+
+export interface ApiRequest {
+  /** The path's `{placeholders}`, percent-decoded. */
+  readonly params: Readonly<Record<string, string>>;
+  readonly query: Readonly<Record<string, string>>;
+  /** The parsed JSON body, or undefined if there is none or the route streams it. */
+  readonly body: unknown;
+  /** Only for a route with `streamsBody`. */
+  readonly upload?: Upload;
+  /** The most that the sender has shown a right to. */
+  readonly access: Access;
+  readonly clientAddress: string;
+}
+
+export interface Upload {
+  /** Undefined for a chunked body. */
+  readonly lengthBytes: number | undefined;
+  /**
+   * The next piece, lent until the next call, or undefined at the end. The socket is read only while a call waits.
+   * Rejects with a Refusal if the client goes or stalls first.
+   */
+  next(): Promise<Uint8Array | undefined>;
+}
+
+export interface EventSink {
+  /** Sends one event with JSON data. False if the viewer is too slow and it was dropped. */
+  send(event: string, data: unknown): boolean;
+  close(): void;
+}
+
+export type ApiResponse =
+  /** A small answer, stringified at once. On the board, preloaded tables must be copied before they are put here. */
+  | { readonly status?: number; readonly json: unknown; readonly afterSent?: () => void }
+  /** A long answer, pulled a piece per turn as the socket takes it. An empty piece just ends the turn. */
+  | {
+      readonly status?: number;
+      readonly contentType: string;
+      readonly headers?: Readonly<Record<string, string>>;
+      readonly pieces: Iterator<string | Uint8Array>;
+    }
+  /** Server-sent events. `subscribe` returns the function that ends the subscription. */
+  | { readonly subscribe: (sink: EventSink) => () => void };
+
+export interface Route {
+  readonly method: Method;
+  /** "/api/devices/{id}" */
+  readonly path: string;
+  readonly access: Access;
+  /** The body comes as `upload`, of any length, instead of as JSON. Not served over UDP. */
+  readonly streamsBody?: boolean;
+  /** The longest JSON body, where it is not the server's default. */
+  readonly bodyBytesMax?: number;
+  /** Throws, or rejects with, a Refusal for any answer that is an error. */
+  handle(request: ApiRequest): ApiResponse | Promise<ApiResponse>;
+}

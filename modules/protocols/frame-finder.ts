@@ -1,0 +1,79 @@
+import type { ByteQueue } from "../bytes/byte-queue.js";
+import { BAD_CHECKSUM, NEED_MORE, type BusProtocol, type Framer } from "./protocol.js";
+
+/** Told of the bytes that a finder gives up, just before it drops them. */
+export interface SkippedBytesSink {
+  onSkipped(bytes: Uint8Array, start: number, end: number, badChecksum: boolean): void;
+}
+
+/** Cuts a stream that may mix several protocols, and noise, into frames. Allocates nothing. */
+export class FrameFinder {
+  /** The protocol of the frame that `next` last found. */
+  protocol: BusProtocol;
+  readonly #queue: ByteQueue;
+  readonly #protocols: readonly BusProtocol[];
+  readonly #framers: readonly Framer[];
+  readonly #skipped: SkippedBytesSink;
+
+  constructor(queue: ByteQueue, protocols: readonly BusProtocol[], side: "request" | "reply", sink: SkippedBytesSink) {
+    this.protocol = protocols[0];
+    this.#queue = queue;
+    this.#protocols = protocols;
+    this.#skipped = sink;
+    this.#framers = protocols.map((protocol) =>
+      side === "request" ? protocol.createRequestFramer(queue.capacity) : protocol.createReplyFramer(queue.capacity),
+    );
+  }
+
+  /** Call after changing the front of the queue other than by dropping a frame that `next` found. */
+  reset(): void {
+    const framers = this.#framers;
+    for (let index = 0; index < framers.length; index++) framers[index].reset();
+  }
+
+  /**
+   * Returns the length of the frame that is now at the front of the queue, for the caller to drop, or 0.
+   * Once the line is `silent`, an unfinished frame no longer hides a whole one behind it: noise can look like the start
+   * of a long frame. If there is none, the unfinished frame is kept, as the pause may be an adapter's.
+   */
+  next(silent: boolean): number {
+    const queue = this.#queue;
+    const { bytes, start, end } = queue;
+    let firstUnfinished = -1;
+    let badChecksum = false;
+    let at = start;
+    let length = NEED_MORE;
+    for (; at < end; at++) {
+      length = this.#measure(bytes, at, end, silent);
+      if (length > 0) break;
+      if (length === BAD_CHECKSUM && firstUnfinished < 0) badChecksum = true;
+      if (length === NEED_MORE && end - at < queue.capacity) {
+        if (firstUnfinished < 0) firstUnfinished = at;
+        if (!silent) break;
+      }
+      this.reset();
+    }
+    if (length > 0) this.reset();
+    else if (firstUnfinished >= 0) at = firstUnfinished;
+    if (at > start) {
+      this.#skipped.onSkipped(bytes, start, at, badChecksum);
+      queue.drop(at - start);
+    }
+    return length > 0 ? length : 0;
+  }
+
+  /** A frame's length if any framer has one; else the most hopeful of their answers. */
+  #measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
+    const framers = this.#framers;
+    let best = -1;
+    for (let index = 0; index < framers.length; index++) {
+      const result = framers[index].measure(bytes, start, end, silent);
+      if (result > 0) {
+        this.protocol = this.#protocols[index];
+        return result;
+      }
+      if (result === NEED_MORE || (result === BAD_CHECKSUM && best !== NEED_MORE)) best = result;
+    }
+    return best;
+  }
+}

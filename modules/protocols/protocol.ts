@@ -1,0 +1,99 @@
+/**
+ * What the bus, the listeners and the API know of a protocol. No IO, no clock.
+ * All of `BusProtocol` but the members of `Codec` and the two `create` methods is hot path, and allocates nothing.
+ */
+import type { LineSettings } from "../platform.js";
+
+/** The bytes so far may be the start of a frame. */
+export const NEED_MORE = 0;
+/** No frame starts here: try again one byte on. */
+export const NOT_A_FRAME = -1;
+/** A frame's whole length is here, but its checksum is wrong: try again one byte on. */
+export const BAD_CHECKSUM = -2;
+
+/**
+ * Finds the end of the frame that starts at `start`. It keeps its checksum up between calls, counted from `start`, so
+ * the same bytes may move in the buffer, but any other candidate needs a `reset()` first.
+ */
+export interface Framer {
+  reset(): void;
+  /**
+   * Returns the length of a whole, checked frame, or one of the three constants above. `end > start`. `silent` says
+   * that the line fell quiet after `end`, which ends a frame whose length cannot be known. As a pause may also be an
+   * adapter's delay, a frame that is merely unfinished stays NEED_MORE.
+   */
+  measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number;
+}
+
+// A request's traits, as bits.
+/** Known to change nothing, whichever device gets it. Only such requests pass `readOnly`, or are ever retried. */
+export const IS_READ = 1;
+/** A broadcast, or another request that is never answered. */
+export const NO_REPLY = 2;
+/** A good reply may repeat the request byte for byte, and so looks like local echo. */
+export const ANSWERED_BY_COPY = 4;
+/** It enables the sender's next request, so nobody else's may come between. */
+export const HOLDS_BUS = 8;
+/** The reply need not name the address that was asked, so a late one could pass for any device's. */
+export const ANONYMOUS_REPLY = 16;
+
+// How a frame relates to the request in flight.
+export const UNRELATED = 0;
+export const ANSWER = 1;
+/** It belongs to the request, and the answer is still to come. */
+export const INTERIM = 2;
+
+export const NO_ADDRESS = -1;
+
+export type FieldValue = number | string | boolean | null | readonly FieldValue[] | FrameFields;
+export interface FrameFields {
+  readonly [name: string]: FieldValue | undefined;
+}
+
+export interface DecodedFrame {
+  /** Plain JSON; byte strings are hex. */
+  readonly fields: FrameFields;
+  /** One line for the monitor: "unit 1: read 10 holding registers from 0". */
+  readonly summary: string;
+}
+
+/** The cold side of a protocol. Both methods throw a Refusal that names what is wrong. */
+export interface Codec {
+  /** As in the API: "modbus-rtu". */
+  readonly name: string;
+  /** Checks and explains one whole frame. `request`, where given, is the frame that it answers. */
+  decode(frame: Uint8Array, request?: Uint8Array): DecodedFrame;
+  /** Completes a request that was typed without its checksum and trailer. */
+  seal?(body: Uint8Array): Uint8Array;
+}
+
+export interface BusProtocol extends Codec {
+  /** Protocols that reach the same devices at the same addresses share a family: "modbus", "spinel", … */
+  readonly family: string;
+  /** The longest frame, or for Spinel 97 what its length field allows. The framers' `limit` may be lower. */
+  readonly frameBytesMax: number;
+  createRequestFramer(limit: number): Framer;
+  createReplyFramer(limit: number): Framer;
+
+  /** The device that a whole request goes to, 0 to 65535. */
+  requestAddress(bytes: Uint8Array, start: number, end: number): number;
+  /** The device that a whole reply comes from, or NO_ADDRESS if it does not say. */
+  replyAddress(bytes: Uint8Array, start: number, end: number): number;
+  traitsOf(bytes: Uint8Array, start: number, end: number): number;
+  /** Relates a whole, checked frame to `request[0, requestLength)`: UNRELATED, ANSWER or INTERIM. */
+  match(request: Uint8Array, requestLength: number, bytes: Uint8Array, start: number, end: number): number;
+  /** Whether a frame that the reply framer found is one that a device sends unasked. */
+  isUnsolicited(bytes: Uint8Array, start: number, end: number): boolean;
+  /** The silence that must come before a request. `characterMs` is one character's time on this line. */
+  gapMs(line: LineSettings, characterMs: number): number;
+
+  /** How long a device may take over this request, where the protocol allows more than the bus's `timeoutMs`. */
+  replyTimeoutMs?(bytes: Uint8Array, start: number, end: number): number;
+  /** After an INTERIM frame: how long the answer may take. After an ANSWER: how long the bus must then rest. */
+  waitAfterMs?(request: Uint8Array, requestLength: number, bytes: Uint8Array, start: number, end: number): number;
+  /**
+   * Needed with ANSWERED_BY_COPY. Writes to `probe` (16 bytes) a harmless read for the same device whose reply differs
+   * from it, and returns its length. The bus sends it to learn whether a lone copy was the answer or the echo.
+   */
+  writeEchoProbe?(request: Uint8Array, requestLength: number, probe: Uint8Array): number;
+}

@@ -1,0 +1,89 @@
+// The two rules that keep modules/ layered and fit for preloading into flash.
+import path from "node:path";
+
+const LAYERS = [
+  ["platform"],
+  ["bytes"],
+  ["system"],
+  ["protocols"],
+  ["bus"],
+  ["devices"],
+  ["listeners"],
+  ["http", "mqtt"],
+  ["api"],
+  ["bridge"],
+];
+
+function partOf(file) {
+  const segments = file.split(path.sep);
+  const at = segments.lastIndexOf("modules");
+  return at < 0 ? undefined : segments[at + 1].replace(/\.[jt]s$/, "");
+}
+
+const layerOf = (part) => LAYERS.findIndex((parts) => parts.includes(part));
+
+const importDirection = {
+  create(context) {
+    const importer = partOf(context.filename);
+    function check({ source }) {
+      if (!source) return;
+      const isRelative = String(source.value).startsWith(".");
+      const imported = isRelative ? partOf(path.resolve(path.dirname(context.filename), source.value)) : undefined;
+      if (layerOf(imported) < 0) {
+        context.report({ node: source, message: "modules/ imports only from modules/." });
+      } else if (imported !== importer && layerOf(imported) >= layerOf(importer)) {
+        context.report({ node: source, message: `${importer} may not import from ${imported}.` });
+      }
+    }
+    return {
+      ImportDeclaration: check,
+      ImportExpression: check,
+      ExportNamedDeclaration: check,
+      ExportAllDeclaration: check,
+    };
+  },
+};
+
+const MUTATORS = new Set("push pop shift unshift splice sort reverse fill copyWithin set add delete clear".split(" "));
+
+function rootOf(expression) {
+  return expression.type === "MemberExpression" ? rootOf(expression.object) : expression;
+}
+
+const noModuleState = {
+  create(context) {
+    const report = (node) =>
+      context.report({ node, message: "Module-level state is read-only on the board: keep it in an instance." });
+
+    function isModuleLevel(identifier) {
+      for (let scope = context.sourceCode.getScope(identifier); scope; scope = scope.upper) {
+        if (scope.set.has(identifier.name)) return scope.type === "module";
+      }
+      return false;
+    }
+
+    function checkWrite(target) {
+      const root = rootOf(target);
+      if (target.type === "MemberExpression" && root.type === "Identifier" && isModuleLevel(root)) report(target);
+    }
+
+    return {
+      ":matches(Program, ExportNamedDeclaration) > VariableDeclaration"(node) {
+        if (node.kind !== "const" && !node.declare) report(node);
+        for (const { init } of node.declarations) {
+          // An empty Map or a buffer of a given size is only of use if something writes to it later.
+          const isBlank = init?.type === "NewExpression" && init.arguments[0]?.type !== "ArrayExpression";
+          if (isBlank && /^(Map|Set|Weak.*|DataView|.*Array|ArrayBuffer)$/.test(init.callee.name)) report(init);
+        }
+      },
+      "PropertyDefinition[static=true]:not([readonly=true])": report,
+      AssignmentExpression: (node) => checkWrite(node.left),
+      UpdateExpression: (node) => checkWrite(node.argument),
+      "CallExpression > MemberExpression.callee"(callee) {
+        if (MUTATORS.has(callee.property.name)) checkWrite(callee);
+      },
+    };
+  },
+};
+
+export const ferry485 = { rules: { "import-direction": importDirection, "no-module-state": noModuleState } };

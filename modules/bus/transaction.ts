@@ -80,8 +80,9 @@ export class Transaction {
   pending = false;
   next: Transaction | undefined = undefined;
   traits = 0;
-  address = 0;
+  deviceKey = 0;
   retriesLeft = 0;
+  turnsMissed = 0;
 
   constructor(user: BusUser, label: string, bytes: Uint8Array) {
     this.user = user;

@@ -1,13 +1,43 @@
 import type { ByteQueue } from "../bytes/byte-queue.js";
-import { BAD_CHECKSUM, NEED_MORE, type BusProtocol, type Framer } from "./protocol.js";
+import { BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, type BusProtocol, type Framer } from "./protocol.js";
 
-/** Told of the bytes that a finder gives up, just before it drops them. */
+/** Told of the bytes that a search gives up, just before it drops them. */
 export interface SkippedBytesSink {
   onSkipped(bytes: Uint8Array, start: number, end: number, badChecksum: boolean): void;
 }
 
+/**
+ * Skips noise, and returns the length of the frame that is then at the front of the queue, for the caller to drop, or
+ * 0. Once the line is `silent`, an unfinished frame no longer hides a whole one behind it: noise can look like the
+ * start of a long frame. If there is none, the unfinished frame is kept, as the pause may be an adapter's.
+ */
+export function findFrame(queue: ByteQueue, framer: Framer, silent: boolean, sink: SkippedBytesSink): number {
+  const { bytes, start, end } = queue;
+  let firstUnfinished = -1;
+  let badChecksum = false;
+  let at = start;
+  let length = NEED_MORE;
+  for (; at < end; at++) {
+    length = framer.measure(bytes, at, end, silent);
+    if (length > 0) break;
+    if (length === BAD_CHECKSUM && firstUnfinished < 0) badChecksum = true;
+    if (length === NEED_MORE && end - at < queue.capacity) {
+      if (firstUnfinished < 0) firstUnfinished = at;
+      if (!silent) break;
+    }
+    framer.reset();
+  }
+  if (length > 0) framer.reset();
+  else if (firstUnfinished >= 0) at = firstUnfinished;
+  if (at > start) {
+    sink.onSkipped(bytes, start, at, badChecksum);
+    queue.drop(at - start);
+  }
+  return length > 0 ? length : 0;
+}
+
 /** Cuts a stream that may mix several protocols, and noise, into frames. Allocates nothing. */
-export class FrameFinder {
+export class FrameFinder implements Framer {
   /** The protocol of the frame that `next` last found. */
   protocol: BusProtocol;
   readonly #queue: ByteQueue;
@@ -25,47 +55,21 @@ export class FrameFinder {
     );
   }
 
+  /** As `findFrame`, for any of the protocols. */
+  next(silent: boolean): number {
+    return findFrame(this.#queue, this, silent, this.#skipped);
+  }
+
   /** Call after changing the front of the queue other than by dropping a frame that `next` found. */
   reset(): void {
     const framers = this.#framers;
     for (let index = 0; index < framers.length; index++) framers[index].reset();
   }
 
-  /**
-   * Returns the length of the frame that is now at the front of the queue, for the caller to drop, or 0.
-   * Once the line is `silent`, an unfinished frame no longer hides a whole one behind it: noise can look like the start
-   * of a long frame. If there is none, the unfinished frame is kept, as the pause may be an adapter's.
-   */
-  next(silent: boolean): number {
-    const queue = this.#queue;
-    const { bytes, start, end } = queue;
-    let firstUnfinished = -1;
-    let badChecksum = false;
-    let at = start;
-    let length = NEED_MORE;
-    for (; at < end; at++) {
-      length = this.#measure(bytes, at, end, silent);
-      if (length > 0) break;
-      if (length === BAD_CHECKSUM && firstUnfinished < 0) badChecksum = true;
-      if (length === NEED_MORE && end - at < queue.capacity) {
-        if (firstUnfinished < 0) firstUnfinished = at;
-        if (!silent) break;
-      }
-      this.reset();
-    }
-    if (length > 0) this.reset();
-    else if (firstUnfinished >= 0) at = firstUnfinished;
-    if (at > start) {
-      this.#skipped.onSkipped(bytes, start, at, badChecksum);
-      queue.drop(at - start);
-    }
-    return length > 0 ? length : 0;
-  }
-
   /** A frame's length if any framer has one; else the most hopeful of their answers. */
-  #measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
+  measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
     const framers = this.#framers;
-    let best = -1;
+    let best = NOT_A_FRAME;
     for (let index = 0; index < framers.length; index++) {
       const result = framers[index].measure(bytes, start, end, silent);
       if (result > 0) {

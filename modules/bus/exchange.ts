@@ -1,0 +1,104 @@
+/** Promises over the bus, for the cold path. */
+import type { LineSettings } from "../platform.js";
+import type { BusProtocol } from "../protocols/protocol.js";
+import { Refusal } from "../system/errors.js";
+import type { Bus } from "./bus.js";
+import {
+  ACCEPTED,
+  ANSWERED,
+  DAMAGED,
+  NOT_MASTER,
+  OUTCOME_TEXTS,
+  TIMED_OUT,
+  BACKED_OFF,
+  TOO_LONG,
+  Transaction,
+  type BusUser,
+} from "./transaction.js";
+
+/** As the fields of `Transaction`. */
+export interface ExchangeOptions {
+  readonly label?: string;
+  readonly line?: LineSettings;
+  readonly timeoutMs?: number;
+  readonly knownRead?: boolean;
+  readonly holdsBus?: boolean;
+  readonly isGuess?: boolean;
+}
+
+export interface ExchangeResult {
+  readonly outcome: number;
+  /** With ANSWERED. */
+  readonly reply?: Uint8Array;
+  /** The last frame that came before the answer, such as IQRF's confirmation. */
+  readonly interim?: Uint8Array;
+}
+
+/** Requests that follow one another on one place in the round, so that each can hold the bus for the next. */
+export class Conversation implements BusUser {
+  readonly #bus: Bus;
+  readonly #transaction: Transaction;
+  #resolve: ((result: ExchangeResult) => void) | undefined = undefined;
+  #interim: Uint8Array | undefined = undefined;
+
+  constructor(bus: Bus, label = "api") {
+    this.#bus = bus;
+    this.#transaction = new Transaction(this, label, new Uint8Array(0));
+  }
+
+  /** One at a time: wait for each result before the next request. */
+  exchange(protocol: BusProtocol, frame: Uint8Array, options: ExchangeOptions = {}): Promise<ExchangeResult> {
+    const transaction = this.#transaction;
+    if (transaction.pending) throw new Error("a conversation takes one request at a time");
+    transaction.label = options.label ?? transaction.label;
+    transaction.protocol = protocol;
+    transaction.bytes = frame;
+    transaction.end = frame.length;
+    transaction.line = options.line;
+    transaction.timeoutMs = options.timeoutMs ?? 0;
+    transaction.knownRead = options.knownRead ?? false;
+    transaction.holdsBus = options.holdsBus ?? false;
+    transaction.isGuess = options.isGuess ?? false;
+    this.#interim = undefined;
+    const outcome = this.#bus.submit(transaction);
+    if (outcome !== ACCEPTED) return Promise.resolve({ outcome });
+    return new Promise((resolve) => (this.#resolve = resolve));
+  }
+
+  /** Lets go of the bus. A request that is still out never settles. */
+  close(): void {
+    this.#bus.cancel(this.#transaction);
+  }
+
+  onInterim(_transaction: Transaction, bytes: Uint8Array, start: number, end: number): void {
+    this.#interim = bytes.slice(start, end);
+  }
+
+  onSettled(_transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    const reply = outcome === ANSWERED ? bytes.slice(start, end) : undefined;
+    this.#resolve?.({ outcome, reply, interim: this.#interim });
+    this.#resolve = undefined;
+  }
+}
+
+/** One request on its own, which holds the bus for nothing after it. */
+export async function exchange(
+  bus: Bus,
+  protocol: BusProtocol,
+  frame: Uint8Array,
+  options?: ExchangeOptions,
+): Promise<ExchangeResult> {
+  const conversation = new Conversation(bus);
+  const result = await conversation.exchange(protocol, frame, options);
+  conversation.close();
+  return result;
+}
+
+/** The API's error for an outcome that is neither ANSWERED nor SENT. */
+export function refusalFor(outcome: number): Refusal {
+  const text = OUTCOME_TEXTS[outcome];
+  if (outcome === TIMED_OUT || outcome === BACKED_OFF) return new Refusal(text, 504);
+  if (outcome === DAMAGED) return new Refusal(text, 502);
+  if (outcome === TOO_LONG) return new Refusal(text, 413);
+  return new Refusal(text, outcome === NOT_MASTER ? 409 : 503);
+}

@@ -1,0 +1,261 @@
+/**
+ * One request's time on the wire: it goes out, its echo is dropped, and its answer is awaited.
+ *
+ * A reply to some Modbus writes is a copy of the request. While it is not known whether the bus echoes, a lone copy
+ * proves nothing; so when the timeout ends with one, a short read follows, whose echo or lack of it settles both.
+ */
+import type { LineSettings, Platform } from "../platform.js";
+import { ANSWER, ANSWERED_BY_COPY, INTERIM, NO_REPLY, type BusProtocol } from "../protocols/protocol.js";
+import type { Audience } from "./audience.js";
+import type { BusConfig } from "./config.js";
+import type { BusCounters } from "./counters.js";
+import { EchoKnowledge } from "./echo.js";
+import type { Link } from "./link.js";
+import { TAP_ECHO, TAP_REPLY, TAP_REQUEST, TAP_TIMEOUT } from "./observers.js";
+import { ECHO, NOTHING_YET, ReplyReader } from "./reply-reader.js";
+import type { Strays } from "./strays.js";
+import { ANSWERED, DAMAGED, SENT, TIMED_OUT, type Transaction } from "./transaction.js";
+
+export const IN_FLIGHT = -1;
+
+const PROBE_BYTES_MAX = 16;
+/** Longer than any adapter delays an echo. */
+const PROBE_WAIT_MS = 100;
+/** A reply that began in time may pause this long, as over a busy network. */
+const REPLY_PAUSE_MS = 50;
+
+export class Flight {
+  /** Undefined once it is cancelled: the wire is still waited for, but nobody is told. */
+  transaction: Transaction | undefined = undefined;
+  protocol: BusProtocol | undefined = undefined;
+  traits = 0;
+  readonly request: Uint8Array;
+  requestLength = 0;
+  timeoutMs = 0;
+  /** When the last byte will have left the port. */
+  sentMs = 0;
+  deadlineMs = 0;
+  /** How long the bus must rest after the answer. */
+  restMs = 0;
+  /** A probe got no answer, so one may yet come. */
+  fearsLateReply = false;
+  /** The answer. */
+  reply: Uint8Array;
+  replyStart = 0;
+  replyEnd = 0;
+  readonly reader: ReplyReader;
+  readonly echo: EchoKnowledge;
+
+  readonly #config: BusConfig;
+  readonly #platform: Platform;
+  readonly #link: Link;
+  readonly #strays: Strays;
+  readonly #counters: BusCounters;
+  readonly #audience: Audience;
+  readonly #probe = new Uint8Array(PROBE_BYTES_MAX);
+  #label: string | undefined = undefined;
+  #characterMs = 0;
+  #outgoing: Uint8Array;
+  #outgoingLength = 0;
+  #written = 0;
+  #echoMs = -1;
+  /** A babbling device cannot stretch the timeout past this. */
+  #lastDeadlineMs = 0;
+  #strayFrameBytesBefore = 0;
+  #rawGapMs = 0;
+  #rawEchoLeft = 0;
+  #heardRaw = false;
+
+  constructor(
+    config: BusConfig,
+    platform: Platform,
+    link: Link,
+    strays: Strays,
+    counters: BusCounters,
+    audience: Audience,
+  ) {
+    this.#config = config;
+    this.#platform = platform;
+    this.#link = link;
+    this.#strays = strays;
+    this.#counters = counters;
+    this.#audience = audience;
+    this.reply = this.#outgoing = this.request = new Uint8Array(config.frameBytesMax);
+    this.reader = new ReplyReader(config.frameBytesMax, platform.copyBytes, strays);
+    this.echo = new EchoKnowledge(config.echo);
+  }
+
+  start(transaction: Transaction, line: LineSettings, characterMs: number): void {
+    const { protocol, traits } = transaction;
+    const length = transaction.end - transaction.start;
+    this.#platform.copyBytes(this.request, 0, transaction.bytes, transaction.start, transaction.end);
+    this.transaction = transaction;
+    this.protocol = protocol;
+    this.traits = traits;
+    this.requestLength = length;
+    this.fearsLateReply = false;
+    this.restMs = 0;
+    this.#label = transaction.label;
+    this.#characterMs = characterMs;
+    if (line !== this.#link.line) this.#link.configure(line);
+
+    let timeoutMs = transaction.timeoutMs;
+    if (traits & NO_REPLY) timeoutMs = this.#config.broadcastPauseMs;
+    else if (timeoutMs === 0) {
+      timeoutMs = Math.max(this.#config.timeoutMs, protocol?.replyTimeoutMs?.(this.request, 0, length) ?? 0);
+    }
+    this.timeoutMs = timeoutMs;
+    if (!protocol) {
+      this.#rawGapMs = transaction.rawGapMs || this.#config.silenceMs;
+      this.#rawEchoLeft = this.echo.isPresent ? length : 0;
+      this.#heardRaw = false;
+    }
+    this.#send(this.request, length, timeoutMs);
+  }
+
+  /** Writes what the port did not take at once. */
+  continueWriting(): void {
+    const left = this.#outgoingLength - this.#written;
+    if (left > 0) this.#written += this.#link.write(this.#outgoing, this.#written, left);
+  }
+
+  /** Deals with the bytes in the reader's queue. Returns the outcome, or IN_FLIGHT. */
+  onBytes(nowMs: number, silent: boolean): number {
+    const { protocol, reader } = this;
+    if (!protocol) return this.#onRawBytes(nowMs);
+    for (let found = reader.next(silent); found !== NOTHING_YET; found = reader.next(silent)) {
+      const { bytes } = reader.queue;
+      const { foundStart, foundEnd } = reader;
+      if (found === ECHO) {
+        this.#echoMs = nowMs;
+        this.#counters.echoes++;
+        this.#audience.tap?.onWire(TAP_ECHO, protocol, this.#label, bytes, foundStart, foundEnd);
+        continue;
+      }
+      if (this.traits & NO_REPLY) {
+        this.#strays.deliver(protocol, bytes, foundStart, foundEnd);
+        continue;
+      }
+      this.#audience.tap?.onWire(TAP_REPLY, protocol, this.#label, bytes, foundStart, foundEnd);
+      const waitMs = protocol.waitAfterMs?.(this.request, this.requestLength, bytes, foundStart, foundEnd) ?? 0;
+      if (found === ANSWER) return this.#onAnswer(waitMs);
+      if (found === INTERIM) this.#onInterim(nowMs + (waitMs || this.timeoutMs));
+    }
+    // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
+    if (!silent && reader.queue.end > 0 && !(this.traits & NO_REPLY)) {
+      const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#characterMs);
+      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.#lastDeadlineMs));
+    }
+    return IN_FLIGHT;
+  }
+
+  /** The deadline has passed, and the port is drained. Returns the outcome, or IN_FLIGHT if a probe went out. */
+  onDeadline(nowMs: number): number {
+    const { protocol, reader } = this;
+    if (!protocol) return this.#heardRaw ? SENT : TIMED_OUT;
+    // A reply that is the first part of the request was kept waiting, in case it grew into the echo.
+    if (reader.awaitsEcho && !this.echo.isPresent) reader.awaitsEcho = false;
+    const outcome = this.onBytes(nowMs, true);
+    if (outcome !== IN_FLIGHT) return outcome;
+    reader.end();
+    this.#strays.sort(true);
+    const heardEcho = this.#echoMs >= 0;
+    const unexplained = reader.strayBytes - (this.#strays.frameBytes - this.#strayFrameBytesBefore);
+    if (this.echo.isAbsent && reader.strayBytes >= this.requestLength) this.echo.doubt();
+    if (this.traits & NO_REPLY) return SENT;
+    if (this.#outgoing === this.#probe) {
+      this.fearsLateReply = true;
+      if (!heardEcho && reader.strayBytes === 0) return this.#onAnswer(0);
+      if (heardEcho) this.echo.noteEcho();
+    } else if (heardEcho && this.traits & ANSWERED_BY_COPY && !this.echo.isPresent && protocol.writeEchoProbe) {
+      const length = protocol.writeEchoProbe(this.request, this.requestLength, this.#probe);
+      this.#send(this.#probe, length, PROBE_WAIT_MS + 2 * Math.max(0, this.#echoMs - this.sentMs));
+      return IN_FLIGHT;
+    }
+    return this.#giveUp(unexplained > 0 ? DAMAGED : TIMED_OUT);
+  }
+
+  #send(bytes: Uint8Array, length: number, timeoutMs: number): void {
+    const { protocol } = this;
+    if (protocol) this.reader.begin(protocol, bytes, length, !this.echo.isAbsent);
+    this.#outgoing = bytes;
+    this.#outgoingLength = length;
+    this.#written = this.#link.write(bytes, 0, length);
+    // Read after the write, so that a pause before it does not come out of the device's time.
+    this.sentMs = this.#platform.nowMs() + length * this.#characterMs;
+    this.#setDeadline(this.sentMs + timeoutMs);
+    this.#echoMs = -1;
+    this.#strayFrameBytesBefore = this.#strays.frameBytes;
+    const counters = this.#counters;
+    counters.requests++;
+    counters.bytesSent += length;
+    this.#audience.tap?.onWire(TAP_REQUEST, protocol, this.#label, bytes, 0, length);
+  }
+
+  #setDeadline(deadlineMs: number): void {
+    this.deadlineMs = deadlineMs;
+    this.#lastDeadlineMs = deadlineMs + this.request.length * this.#characterMs + REPLY_PAUSE_MS;
+  }
+
+  #onInterim(deadlineMs: number): void {
+    const { transaction, reader } = this;
+    this.#setDeadline(deadlineMs);
+    try {
+      transaction?.user.onInterim?.(transaction, reader.queue.bytes, reader.foundStart, reader.foundEnd);
+    } catch (error) {
+      this.#audience.reportFault(error);
+    }
+  }
+
+  #onAnswer(restMs: number): number {
+    const { reader, echo } = this;
+    const isProbe = this.#outgoing === this.#probe;
+    if (this.#echoMs >= 0) {
+      // Two copies of a write may also be a doubled reply.
+      if (isProbe || !(this.traits & ANSWERED_BY_COPY)) echo.noteEcho();
+    } else if (reader.strayBytes < this.#outgoingLength / 2) {
+      if (!echo.isAbsent) echo.noteNoEcho();
+    } else if (echo.isAbsent) echo.doubt();
+
+    if (isProbe) {
+      if (!echo.isAbsent) return this.#giveUp(this.#echoMs >= 0 ? TIMED_OUT : DAMAGED);
+      this.reply = this.request;
+      this.replyStart = 0;
+      this.replyEnd = this.requestLength;
+    } else {
+      this.reply = reader.queue.bytes;
+      this.replyStart = reader.foundStart;
+      this.replyEnd = reader.foundEnd;
+      this.restMs = restMs;
+    }
+    return ANSWERED;
+  }
+
+  #giveUp(outcome: number): number {
+    this.#audience.tap?.onWire(TAP_TIMEOUT, this.protocol, this.#label, this.request, 0, this.requestLength);
+    return outcome;
+  }
+
+  #onRawBytes(nowMs: number): number {
+    const { queue } = this.reader;
+    const { bytes, end } = queue;
+    let { start } = queue;
+    queue.clear();
+    for (; this.#rawEchoLeft > 0 && start < end; start++, this.#rawEchoLeft--) {
+      if (bytes[start] === this.request[this.requestLength - this.#rawEchoLeft]) continue;
+      this.#rawEchoLeft = 0;
+      break;
+    }
+    if (start === end) return IN_FLIGHT;
+    this.#heardRaw = true;
+    const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
+    this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs);
+    this.#audience.tap?.onWire(TAP_REPLY, undefined, this.#label, bytes, start, end);
+    try {
+      this.transaction?.user.onRawBytes?.(bytes, start, end);
+    } catch (error) {
+      this.#audience.reportFault(error);
+    }
+    return IN_FLIGHT;
+  }
+}

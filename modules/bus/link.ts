@@ -1,0 +1,130 @@
+import type { LineErrors, LineSettings, Platform, SerialPort, Stream, StreamEvents, Timer } from "../platform.js";
+import { messageOf } from "../system/errors.js";
+import type { Log } from "../system/log.js";
+import { parseEndpoint, type BusConfig } from "./config.js";
+import { isSameLine, lineOf } from "./line.js";
+
+const REOPEN_FIRST_MS = 250;
+const REOPEN_LONGEST_MS = 4000;
+/** A host that drops packets would otherwise keep a connection attempt waiting for minutes. */
+const OPEN_TIMEOUT_MS = 10_000;
+
+export interface LinkEvents {
+  onUp(): void;
+  /** The link was lost, or an attempt to open it failed. */
+  onDown(): void;
+  onReadable(): void;
+  onWritable(): void;
+}
+
+/** A bus's serial port or TCP connection, which reopens by itself after a loss. */
+export class Link implements Stream, StreamEvents {
+  isUp = false;
+  /** The first attempt has not ended yet, so requests may wait for it. */
+  isStarting = true;
+  losses = 0;
+  lastError: string | undefined = undefined;
+  /** The settings that the port has now. */
+  line: LineSettings;
+
+  readonly #name: string;
+  readonly #config: BusConfig;
+  readonly #platform: Platform;
+  readonly #log: Log;
+  readonly #events: LinkEvents;
+  readonly #timer: Timer;
+  #stream: Stream | undefined = undefined;
+  #serial: SerialPort | undefined = undefined;
+  #reopenMs = REOPEN_FIRST_MS;
+  #hasEnded = false;
+
+  constructor(name: string, config: BusConfig, platform: Platform, log: Log, events: LinkEvents) {
+    this.#name = name;
+    this.#config = config;
+    this.#platform = platform;
+    this.#log = log;
+    this.#events = events;
+    this.line = lineOf(config.baud, config.format);
+    this.#timer = platform.createTimer(() => this.#onTimer());
+    this.#open();
+  }
+
+  read(bytes: Uint8Array, offset: number, max: number): number {
+    if (!this.isUp) return 0;
+    const count = (this.#stream as Stream).read(bytes, offset, max);
+    if (count >= 0) return count;
+    // Reported from a turn of its own, so that the reader can first use the bytes that it already has.
+    this.#hasEnded = true;
+    this.#timer.start(0);
+    return 0;
+  }
+
+  write(bytes: Uint8Array, offset: number, length: number): number {
+    return this.isUp ? (this.#stream as Stream).write(bytes, offset, length) : 0;
+  }
+
+  configure(line: LineSettings): void {
+    if (!isSameLine(line, this.line)) this.#serial?.configure(line);
+    this.line = line;
+  }
+
+  lineErrors(): LineErrors | undefined {
+    return this.#serial?.lineErrors();
+  }
+
+  close(): void {
+    this.#timer.close();
+    this.#release();
+  }
+
+  onReadable(): void {
+    if (!this.isUp) this.onWritable();
+    this.#events.onReadable();
+  }
+
+  onWritable(): void {
+    if (this.isUp) return this.#events.onWritable();
+    this.#timer.stop();
+    this.isUp = true;
+    if (!this.isStarting) this.#log.write(`bus ${this.#name}: connected`);
+    this.isStarting = false;
+    this.lastError = undefined;
+    this.#reopenMs = REOPEN_FIRST_MS;
+    this.#events.onUp();
+  }
+
+  onClosed(reason: string): void {
+    if (this.isUp) this.losses++;
+    if (reason !== this.lastError) {
+      this.#log.write(`bus ${this.#name}: ${this.#config.serial ?? this.#config.tcp}: ${reason}; trying again`);
+    }
+    this.lastError = reason;
+    this.#release();
+    this.#timer.start(this.#reopenMs);
+    this.#reopenMs = Math.min(2 * this.#reopenMs, REOPEN_LONGEST_MS);
+    this.#events.onDown();
+  }
+
+  #release(): void {
+    this.#stream?.close();
+    this.#stream = this.#serial = undefined;
+    this.isUp = this.isStarting = this.#hasEnded = false;
+  }
+
+  #onTimer(): void {
+    if (!this.#stream) this.#open();
+    else this.onClosed(this.#hasEnded ? "closed by the other end" : "no connection within 10 s");
+  }
+
+  #open(): void {
+    const { serial, tcp } = this.#config;
+    const endpoint = parseEndpoint(tcp ?? "");
+    try {
+      if (endpoint) this.#stream = this.#platform.network.connectTcp(endpoint.host, endpoint.port, this);
+      else this.#stream = this.#serial = this.#platform.openSerial(serial as string, this.line, this);
+      this.#timer.start(OPEN_TIMEOUT_MS);
+    } catch (error) {
+      this.onClosed(messageOf(error));
+    }
+  }
+}

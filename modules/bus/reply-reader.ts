@@ -1,0 +1,103 @@
+import { ByteQueue } from "../bytes/byte-queue.js";
+import type { CopyBytes } from "../platform.js";
+import { findFrame, type SkippedBytesSink } from "../protocols/frame-finder.js";
+import { NEED_MORE, UNRELATED, type BusProtocol, type Framer } from "../protocols/protocol.js";
+import type { Strays } from "./strays.js";
+
+/** From `next`, beside the protocol's ANSWER and INTERIM. */
+export const NOTHING_YET = -1;
+export const ECHO = -2;
+
+/** Looks among the received bytes for one request's echo and answer, and passes all else to the strays. */
+export class ReplyReader implements Framer, SkippedBytesSink {
+  readonly queue: ByteQueue;
+  /** The span in `queue.bytes` of what `next` last found. It lasts until the queue is filled again. */
+  foundStart = 0;
+  foundEnd = 0;
+  /** Bytes since `begin` that were neither echo nor answer. */
+  strayBytes = 0;
+  awaitsEcho = false;
+
+  readonly #strays: Strays;
+  readonly #framers = new Map<BusProtocol, Framer>();
+  #protocol!: BusProtocol;
+  #framer!: Framer;
+  #request!: Uint8Array;
+  #requestLength = 0;
+  #foundEcho = false;
+
+  constructor(capacity: number, copy: CopyBytes, strays: Strays) {
+    this.queue = new ByteQueue(capacity, copy);
+    this.#strays = strays;
+  }
+
+  begin(protocol: BusProtocol, request: Uint8Array, requestLength: number, awaitsEcho: boolean): void {
+    if (protocol !== this.#protocol) this.#changeProtocol(protocol);
+    this.#request = request;
+    this.#requestLength = requestLength;
+    this.awaitsEcho = awaitsEcho;
+    this.strayBytes = 0;
+  }
+
+  /** Returns ANSWER, INTERIM, ECHO or NOTHING_YET, and drops what it found from the queue. */
+  next(silent: boolean): number {
+    const { queue } = this;
+    for (;;) {
+      this.#foundEcho = false;
+      const length = findFrame(queue, this.awaitsEcho ? this : this.#framer, silent, this);
+      if (length === 0) return NOTHING_YET;
+      const start = (this.foundStart = queue.start);
+      const end = (this.foundEnd = start + length);
+      queue.drop(length);
+      if (this.#foundEcho) {
+        this.awaitsEcho = false;
+        return ECHO;
+      }
+      const relation = this.#protocol.match(this.#request, this.#requestLength, queue.bytes, start, end);
+      if (relation !== UNRELATED) return relation;
+      this.strayBytes += length;
+      this.#strays.deliver(this.#protocol, queue.bytes, start, end);
+    }
+  }
+
+  /** The request is over: whatever is left answers nothing. */
+  end(): void {
+    const { queue } = this;
+    if (queue.end === 0) return;
+    this.#framer.reset();
+    this.onSkipped(queue.bytes, queue.start, queue.end);
+    queue.clear();
+  }
+
+  reset(): void {
+    this.#framer.reset();
+  }
+
+  /** The echo comes before any reply that it resembles: the first 8 bytes of a Modbus write can be a valid answer. */
+  measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
+    const request = this.#request;
+    const comparable = Math.min(end - start, this.#requestLength);
+    let same = 0;
+    while (same < comparable && bytes[start + same] === request[same]) same++;
+    if (same < comparable) return this.#framer.measure(bytes, start, end, silent);
+    if (same < this.#requestLength) return NEED_MORE;
+    this.#foundEcho = true;
+    return same;
+  }
+
+  onSkipped(bytes: Uint8Array, start: number, end: number): void {
+    this.strayBytes += end - start;
+    this.#strays.add(bytes, start, end);
+  }
+
+  #changeProtocol(protocol: BusProtocol): void {
+    let framer = this.#framers.get(protocol);
+    if (!framer) {
+      framer = protocol.createReplyFramer(this.queue.capacity);
+      this.#framers.set(protocol, framer);
+      this.#strays.expect(protocol);
+    }
+    this.#protocol = protocol;
+    this.#framer = framer;
+  }
+}

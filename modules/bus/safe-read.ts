@@ -1,0 +1,40 @@
+import type { CopyBytes, LineSettings } from "../platform.js";
+import type { BusProtocol } from "../protocols/protocol.js";
+import type { Flight } from "./flight.js";
+
+/** Longer reads are rare, and any short one serves as well. */
+const FRAME_BYTES_MAX = 64;
+
+export interface SafeRead {
+  /** The protocol's name. */
+  readonly protocol: string;
+  readonly frame: Uint8Array;
+  readonly line: LineSettings;
+}
+
+/** Remembers the last read that a device answered. */
+export class LastSafeRead {
+  readonly #copy: CopyBytes;
+  readonly #frame = new Uint8Array(FRAME_BYTES_MAX);
+  #length = 0;
+  #protocol: BusProtocol | undefined = undefined;
+  #line: LineSettings | undefined = undefined;
+
+  constructor(copy: CopyBytes) {
+    this.#copy = copy;
+  }
+
+  note(flight: Flight, line: LineSettings): void {
+    const length = flight.requestLength;
+    if (length > FRAME_BYTES_MAX) return;
+    this.#copy(this.#frame, 0, flight.request, 0, length);
+    this.#length = length;
+    this.#protocol = flight.protocol;
+    this.#line = line;
+  }
+
+  get(): SafeRead | undefined {
+    if (!this.#protocol || !this.#line) return undefined;
+    return { protocol: this.#protocol.name, frame: this.#frame.slice(0, this.#length), line: { ...this.#line } };
+  }
+}

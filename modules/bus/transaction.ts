@@ -59,7 +59,7 @@ export class Transaction {
    * has been quiet for `rawGapMs` (SENT), or nothing came within the timeout (TIMED_OUT).
    */
   protocol: BusProtocol | undefined = undefined;
-  /** The request, one whole and checked frame. The bus reads it when its turn comes; until then it may be moved. */
+  /** The request, one whole and checked frame. The bus reads it at each try; between turns it may be moved. */
   bytes: Uint8Array;
   start = 0;
   end = 0;

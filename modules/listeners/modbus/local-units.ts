@@ -1,0 +1,14 @@
+export interface PduResponder {
+  /** Takes the reply's PDU, an exception included. The span is read before the call returns. */
+  respond(bytes: Uint8Array, start: number, end: number): void;
+}
+
+/** Modbus units that the bridge answers itself. The Modbus listeners ask it before they route a request to a bus. */
+export interface LocalUnits {
+  owns(unit: number): boolean;
+  /**
+   * Must call `responder.respond` exactly once, at once or later: the client's next request to a local unit waits for
+   * it. The span is a request's PDU of the right length for its function, lent until `serve` returns.
+   */
+  serve(unit: number, bytes: Uint8Array, start: number, end: number, responder: PduResponder): void;
+}

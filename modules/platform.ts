@@ -98,6 +98,8 @@ export interface NetworkState {
   readonly up: boolean;
   readonly address: string | undefined;
   readonly mac: string | undefined;
+  /** The default gateway, where the host knows it. A board asks it for the time unless a server is configured. */
+  readonly gateway?: string;
 }
 
 /**

@@ -1,5 +1,8 @@
 import type { Platform } from "../platform.js";
 
+/** 2025-01-01. An earlier time comes from a clock that was never set. */
+export const EARLIEST_UTC_MS = 1_735_689_600_000;
+
 export type TimeSource = "host" | "sntp" | "manual";
 
 export interface WallClockStatus {

@@ -1,0 +1,27 @@
+import type { Route } from "../http/route.js";
+import { Refusal } from "../system/errors.js";
+import { readFields } from "../system/fields.js";
+import type { UpdateConfig } from "../system/update/config.js";
+import type { Updater } from "../system/update/updater.js";
+import type { TrialHealth } from "./trial-health.js";
+
+export function firmwareRoutes(updater: Updater, health: TrialHealth, config: () => UpdateConfig): Route[] {
+  return [
+    {
+      method: "POST",
+      path: "/api/firmware",
+      access: "admin",
+      streamsBody: true,
+      async handle({ query, upload }) {
+        if (!upload) throw new Refusal("send the signed image as the request's body");
+        const switches = readFields(query, "", (fields) => ({
+          force: fields.boolean("force", false),
+          attended: fields.boolean("attended", false),
+        }));
+        const { trialSeconds } = config();
+        const attempt = await updater.install(upload, { ...switches, trialSeconds, takeBaseline: health.watchBuses() });
+        return { json: { ...attempt, trialSeconds }, afterSent: () => updater.restartSoon() };
+      },
+    },
+  ];
+}

@@ -1,0 +1,266 @@
+/**
+ * An update's life: idle, receiving, restarting; then, in the new firmware, trial, and idle again once confirmed.
+ * Going back needs nothing of the new firmware: any restart during the trial boots the old slot, and the old firmware
+ * works out what happened from the record that it left for itself.
+ */
+import { sameBytes } from "../../bytes/compare.js";
+import type { FirmwareSlots, Platform, SlotWriter, Timer } from "../../platform.js";
+import { messageOf, Refusal } from "../errors.js";
+import type { Log } from "../log.js";
+import { RecordStore } from "../record-store.js";
+import { TRIAL_SECONDS_DEFAULT } from "./config.js";
+import { ImageReader, type ImageSource } from "./image-reader.js";
+import type { ImageHeader } from "./image.js";
+import { type Attempt, type Baseline, outcomeOf } from "./record.js";
+import type { PendingUpdate, UpdateOutcome, UpdateRecord } from "./record.js";
+import { isOlder } from "./version.js";
+
+/** The restart does not depend on the uploader staying to take its answer. */
+const RESTART_AT_LATEST_MS = 3000;
+/** Lets the answer leave the network stack. */
+const RESTART_AFTER_ANSWER_MS = 200;
+const REASON_CHARS_MAX = 300;
+
+export interface InstallOptions {
+  /** Take an older version. */
+  readonly force: boolean;
+  readonly attended: boolean;
+  readonly trialSeconds: number;
+  /** Called once the image has been written and checked. */
+  takeBaseline(): Promise<Baseline>;
+}
+
+export interface Trial {
+  readonly startedMs: number;
+  readonly lengthMs: number;
+  readonly attended: boolean;
+  readonly baseline: Baseline;
+  /** What stands between this firmware and its confirmation. Whoever judges its health keeps this up. */
+  waitingFor: readonly string[];
+}
+
+export interface UpdateStatus {
+  readonly state: "unsupported" | "idle" | "receiving" | "restarting" | "trial";
+  readonly progress?: { readonly version: string; readonly receivedBytes: number; readonly lengthBytes: number };
+  readonly trial?: { readonly secondsLeft: number; readonly waitingFor: readonly string[] };
+  /** The last image that was accepted. It outlasts restarts. */
+  readonly last: UpdateOutcome | null;
+  /** Why the latest upload was refused, if it was. */
+  readonly refused?: string;
+}
+
+export class Updater {
+  readonly #platform: Platform;
+  readonly #log: Log;
+  readonly #keys: () => readonly Uint8Array[];
+  readonly #store: RecordStore;
+  readonly #timer: Timer;
+  #record: UpdateRecord = {};
+  #state: UpdateStatus["state"] = "unsupported";
+  #trial: Trial | undefined;
+  #incoming: { readonly header: ImageHeader; readonly reader: ImageReader } | undefined;
+  #refused: string | undefined;
+  #closed = false;
+
+  /** Make it before the config is read: a trial's deadline runs from here, whatever else fails. */
+  constructor(platform: Platform, log: Log, keys: () => readonly Uint8Array[]) {
+    this.#platform = platform;
+    this.#log = log;
+    this.#keys = keys;
+    this.#store = new RecordStore(platform, "update");
+    this.#timer = platform.createTimer(() => this.#onTimer());
+    const slots = platform.firmware;
+    if (!slots) return;
+    this.#state = "idle";
+    this.#record = (this.#store.load() as UpdateRecord | undefined) ?? {};
+    if (slots.isOnTrial()) this.#beginTrial();
+    else this.#conclude(slots);
+  }
+
+  get trial(): Trial | undefined {
+    return this.#trial;
+  }
+
+  /** While this holds, store nothing that the old firmware might be unable to read. */
+  isOnTrial(): boolean {
+    return this.#platform.firmware?.isOnTrial() ?? false;
+  }
+
+  status(): UpdateStatus {
+    const incoming = this.#incoming;
+    const trial = this.#trial;
+    return {
+      state: this.#state,
+      progress: incoming && {
+        version: incoming.header.version,
+        receivedBytes: incoming.reader.copiedBytes,
+        lengthBytes: incoming.header.lengthBytes,
+      },
+      trial: trial && {
+        secondsLeft: Math.max(0, Math.ceil((trial.startedMs + trial.lengthMs - this.#platform.nowMs()) / 1000)),
+        waitingFor: trial.waitingFor,
+      },
+      last: this.#record.last ?? null,
+      refused: this.#refused,
+    };
+  }
+
+  /** Resolves once the image is set to boot; the restart follows by itself. A Refusal leaves all as it was. */
+  async install(source: ImageSource, options: InstallOptions): Promise<Attempt> {
+    const slots = this.#slotsIfIdle();
+    this.#state = "receiving";
+    this.#refused = undefined;
+    try {
+      const attempt = await this.#receive(slots, new ImageReader(source, this.#platform.crypto), options);
+      this.#state = "restarting";
+      this.#timer.start(RESTART_AT_LATEST_MS);
+      this.#log.write(`update: restarting into ${attempt.to}`);
+      return attempt;
+    } catch (error) {
+      const refusal =
+        error instanceof Refusal ? error : new Refusal(`the firmware was not installed: ${messageOf(error)}`, 500);
+      this.#state = "idle";
+      this.#refused = refusal.message;
+      this.#log.write(`update refused: ${refusal.message}`);
+      throw refusal;
+    } finally {
+      this.#incoming = undefined;
+    }
+  }
+
+  /** The uploader has its answer, so there is no more to wait for. */
+  restartSoon(): void {
+    if (this.#state === "restarting" && !this.#closed) this.#timer.start(RESTART_AFTER_ANSWER_MS);
+  }
+
+  confirmTrial(): void {
+    const slots = this.#platform.firmware;
+    if (!slots || !this.#trial) return;
+    slots.confirm();
+    this.#timer.stop();
+    this.#trial = undefined;
+    this.#state = "idle";
+    this.#conclude(slots);
+  }
+
+  /** Restarts into the old firmware, which will report `reason`. Does nothing unless a trial is under way. */
+  failTrial(reason: string): void {
+    if (!this.#trial) return;
+    this.#trial = undefined;
+    this.#state = "restarting";
+    this.#timer.stop();
+    const { pending, last } = this.#record;
+    if (pending) this.#remember({ last, pending: { ...pending, reason: reason.slice(0, REASON_CHARS_MAX) } });
+    this.#log.write(`update: going back, because ${reason}`);
+    this.#platform.system.restart();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#timer.close();
+  }
+
+  #slotsIfIdle(): FirmwareSlots {
+    const slots = this.#platform.firmware;
+    if (!slots) throw new Refusal("this host has no firmware slots: update it as you would any other program", 501);
+    if (this.#trial) throw new Refusal("the running firmware is still on trial: try again when that has ended", 409);
+    if (this.#state !== "idle") throw new Refusal("another update is under way", 409);
+    if (this.#keys().length === 0) {
+      throw new Refusal("updates are refused until a key is added: see `ferry485 claim --key` or POST /api/keys", 403);
+    }
+    return slots;
+  }
+
+  async #receive(slots: FirmwareSlots, reader: ImageReader, options: InstallOptions): Promise<Attempt> {
+    const header = await reader.readHeader();
+    const signer = await reader.findSigner(this.#keys());
+    if (!signer) throw new Refusal("the image's signature matches none of this bridge's update keys", 403);
+    this.#checkFit(header, slots, options.force);
+    reader.checkAnnouncedLength(header);
+
+    this.#incoming = { header, reader };
+    const slot = slots.openIdleSlot(header.lengthBytes);
+    try {
+      await reader.copyFirmware(header, slot);
+      const baseline = await options.takeBaseline();
+      if (this.#closed) throw new Refusal("the bridge is shutting down", 503);
+      if (!this.#keys().some((key) => sameBytes(key, signer))) {
+        throw new Refusal("the key that signed the image was retired during the upload", 403);
+      }
+      const attempt = { id: (this.#record.last?.id ?? 0) + 1, from: this.#platform.system.version, to: header.version };
+      const { attended, trialSeconds } = options;
+      this.#activate(slot, { ...attempt, fromSlot: slots.running, trialSeconds, attended, baseline, activated: false });
+      return attempt;
+    } catch (error) {
+      slot.abort();
+      throw error;
+    }
+  }
+
+  #checkFit({ board, version, lengthBytes }: ImageHeader, slots: FirmwareSlots, force: boolean): void {
+    const system = this.#platform.system;
+    if (board.toLowerCase() !== system.board.toLowerCase()) {
+      throw new Refusal(`the image is for the board ${board}, and this one is ${system.board}`, 409);
+    }
+    if (!force && isOlder(version, system.version)) {
+      throw new Refusal(`version ${version} is older than the running ${system.version}; force it to go back`, 409);
+    }
+    if (lengthBytes > slots.slotBytes) {
+      throw new Refusal(`the firmware has ${lengthBytes} bytes, and a slot holds ${slots.slotBytes}`, 413);
+    }
+  }
+
+  /** The record comes first: new firmware must never boot without the terms of its trial. */
+  #activate(slot: SlotWriter, pending: PendingUpdate): void {
+    const last = this.#record.last;
+    this.#store.save({ last, pending });
+    try {
+      slot.activate();
+    } catch (error) {
+      this.#remember({ last });
+      throw new Refusal(`the firmware cannot be booted here: ${messageOf(error)}`);
+    }
+    this.#remember({ last, pending: { ...pending, activated: true } });
+  }
+
+  #beginTrial(): void {
+    const pending = this.#record.pending;
+    const lengthMs = (pending?.trialSeconds ?? TRIAL_SECONDS_DEFAULT) * 1000;
+    this.#state = "trial";
+    this.#trial = {
+      startedMs: this.#platform.nowMs(),
+      lengthMs,
+      attended: pending?.attended ?? false,
+      baseline: pending?.baseline ?? { buses: [] },
+      waitingFor: ["the config to load and the listeners to bind"],
+    };
+    this.#timer.start(lengthMs);
+    this.#log.write(`update: ${this.#platform.system.version} is on trial`);
+  }
+
+  #conclude(slots: FirmwareSlots): void {
+    const pending = this.#record.pending;
+    if (!pending) return;
+    const last = outcomeOf(pending, slots.running, this.#platform.system.restartReason);
+    this.#log.write(`update to ${last.to}: ${last.outcome}${last.reason ? `, because ${last.reason}` : ""}`);
+    if (this.#store.hasNewerFormat()) this.#record = { last };
+    else this.#remember({ last });
+  }
+
+  /** For what is only reported: flash that fails here must not stop a boot, a restart or a rollback. */
+  #remember(record: UpdateRecord): void {
+    this.#record = record;
+    try {
+      this.#store.save(record);
+    } catch (error) {
+      this.#log.write(`update: ${messageOf(error)}`);
+    }
+  }
+
+  #onTimer(): void {
+    const trial = this.#trial;
+    if (trial)
+      this.failTrial(`after ${trial.lengthMs / 1000} s it was still waiting for ${trial.waitingFor.join(", and ")}`);
+    else this.#platform.system.restart();
+  }
+}

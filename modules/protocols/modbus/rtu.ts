@@ -1,0 +1,147 @@
+/** Modbus RTU: unit, PDU, CRC. */
+import { CRC16_START, crc16Modbus } from "../../bytes/checksums.js";
+import { readU16le } from "../../bytes/numbers.js";
+import { parseRequestWith, requireCrc, requireLength } from "../codec-support.js";
+import {
+  ANSWER,
+  BAD_CHECKSUM,
+  IS_READ,
+  NEED_MORE,
+  NOT_A_FRAME,
+  UNRELATED,
+  type BusProtocol,
+  type Framer,
+} from "../protocol.js";
+import { explainMessage } from "./explain.js";
+import { layOutMessage, type ModbusMessage } from "./message.js";
+import {
+  BROADCAST_UNIT,
+  LENGTH_UNKNOWN,
+  mayRunLonger,
+  READ_HOLDING_REGISTERS,
+  READ_INPUT_REGISTERS,
+  replyPduLength,
+  requestPduLength,
+} from "./pdu.js";
+import { isAnswer, traitsOfMessage, writeProbeMessage, type MessageByte } from "./rules.js";
+
+export const RTU_BYTES_MIN = 4;
+export const RTU_BYTES_MAX = 256;
+export const RTU_CRC_BYTES = 2;
+/** The unit and the CRC. */
+const AROUND_PDU = 3;
+const GAP_CHARACTERS = 3.5;
+/** Above this speed the gap no longer shrinks. */
+const FIXED_GAP_ABOVE_BAUD = 19200;
+const FIXED_GAP_MS = 1.75;
+
+const byteAt: MessageByte = (bytes, start, index) => bytes[start + index];
+
+class RtuFramer implements Framer {
+  readonly #isReply: boolean;
+  readonly #limit: number;
+  /** The CRC of the first `#checked` bytes. */
+  #crc = CRC16_START;
+  #checked = 0;
+
+  constructor(isReply: boolean, limit: number) {
+    this.#isReply = isReply;
+    this.#limit = Math.min(limit, RTU_BYTES_MAX);
+  }
+
+  reset(): void {
+    this.#crc = CRC16_START;
+    this.#checked = 0;
+  }
+
+  measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
+    const isReply = this.#isReply;
+    if (isReply && bytes[start] === BROADCAST_UNIT) return NOT_A_FRAME;
+    const available = end - start;
+    if (available < 2) return NEED_MORE;
+    const pduLength = isReply ? replyPduLength(bytes, start + 1, end) : requestPduLength(bytes, start + 1, end);
+    if (pduLength <= 0) return pduLength === LENGTH_UNKNOWN ? this.#untilSilence(bytes, start, end, silent) : pduLength;
+    const length = pduLength + AROUND_PDU;
+    if (length > this.#limit) return NOT_A_FRAME;
+    const checked = this.#checked;
+    if (checked <= length) {
+      const stop = available < length ? available : length;
+      const crc = (this.#crc = crc16Modbus(bytes, start + checked, start + stop, this.#crc));
+      this.#checked = stop;
+      if (stop < length) return NEED_MORE;
+      if (crc === 0) return length;
+    }
+    return mayRunLonger(bytes[start + 1]) ? this.#untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
+  }
+
+  /** A CRC can hold by chance in the middle of a frame, so it counts only where the line fell quiet. */
+  #untilSilence(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
+    const length = end - start;
+    if (length > this.#limit) return NOT_A_FRAME;
+    this.#crc = crc16Modbus(bytes, start + this.#checked, end, this.#crc);
+    this.#checked = length;
+    return silent && this.#crc === 0 && length >= RTU_BYTES_MIN ? length : NEED_MORE;
+  }
+}
+
+/** Writes the CRC of `bytes[start, end)` at `end`, and returns the new end. Allocates nothing. */
+export function appendCrc(bytes: Uint8Array, start: number, end: number): number {
+  const crc = crc16Modbus(bytes, start, end);
+  bytes[end] = crc;
+  bytes[end + 1] = crc >> 8;
+  return end + RTU_CRC_BYTES;
+}
+
+export function encodeRtu(unit: number, pdu: ArrayLike<number>): Uint8Array {
+  const frame = layOutMessage(unit, pdu, 0, RTU_CRC_BYTES);
+  appendCrc(frame, 0, frame.length - RTU_CRC_BYTES);
+  return frame;
+}
+
+/** Checks the CRC. The PDU is a view of `frame`. */
+export function parseRtu(frame: Uint8Array): ModbusMessage {
+  requireLength("A Modbus RTU frame", frame.length, RTU_BYTES_MIN, RTU_BYTES_MAX);
+  const crcAt = frame.length - RTU_CRC_BYTES;
+  requireCrc(crc16Modbus(frame, 0, crcAt), readU16le(frame, crcAt));
+  return { unit: frame[0], pdu: frame.subarray(1, crcAt) };
+}
+
+function match(request: Uint8Array, requestLength: number, bytes: Uint8Array, start: number, end: number): number {
+  const code = bytes[start + 1];
+  // Register reads are most of all traffic, so they take a short cut past the general rules.
+  if (code === READ_HOLDING_REGISTERS || code === READ_INPUT_REGISTERS) {
+    const dataBytes = bytes[start + 2];
+    const fits = dataBytes === (request[4] << 9) + (request[5] << 1) && dataBytes === end - start - 5;
+    return fits && code === request[1] && bytes[start] === request[0] && requestLength >= 8 ? ANSWER : UNRELATED;
+  }
+  const asked = requestLength - RTU_CRC_BYTES;
+  return isAnswer(byteAt, request, 0, asked, bytes, start, end - start - RTU_CRC_BYTES) ? ANSWER : UNRELATED;
+}
+
+export const MODBUS_RTU = Object.freeze<BusProtocol>({
+  name: "modbus-rtu",
+  family: "modbus",
+  frameBytesMax: RTU_BYTES_MAX,
+  createRequestFramer: (limit) => new RtuFramer(false, limit),
+  createReplyFramer: (limit) => new RtuFramer(true, limit),
+  requestAddress: (bytes, start) => bytes[start],
+  replyAddress: (bytes, start) => bytes[start],
+  traitsOf(bytes, start, end) {
+    const code = bytes[start + 1];
+    if ((code === READ_HOLDING_REGISTERS || code === READ_INPUT_REGISTERS) && bytes[start] !== BROADCAST_UNIT) {
+      return IS_READ;
+    }
+    return traitsOfMessage(byteAt, bytes, start, end - start - RTU_CRC_BYTES);
+  },
+  match,
+  isUnsolicited: () => false,
+  gapMs: (line, characterMs) => (line.baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_MS : GAP_CHARACTERS * characterMs),
+  writeEchoProbe: (request, _requestLength, probe) => appendCrc(probe, 0, writeProbeMessage(byteAt, request, probe)),
+  decode(frame, request) {
+    const message = parseRtu(frame);
+    if (!request) return explainMessage(message);
+    const asked = parseRequestWith(parseRtu, request);
+    return explainMessage(message, asked, match(request, request.length, frame, 0, frame.length) === ANSWER);
+  },
+  seal: (body) => encodeRtu(body[0] ?? 0, body.subarray(1)),
+});

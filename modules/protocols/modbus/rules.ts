@@ -1,0 +1,168 @@
+/**
+ * What a request is, and what answers it, for RTU and ASCII alike. A message is a frame's unit and PDU; it is read
+ * through a function, so that ASCII needs no buffer to decode into. Nothing here allocates.
+ */
+import { ANSWERED_BY_COPY, IS_READ, NO_REPLY } from "../protocol.js";
+import {
+  BROADCAST_UNIT,
+  DEVICE_IDENTIFICATION,
+  DIAGNOSTICS,
+  ENCAPSULATED,
+  EXCEPTION_BIT,
+  MASK_WRITE_REGISTER,
+  READ_COILS,
+  READ_DISCRETE_INPUTS,
+  READ_EVENT_COUNTER,
+  READ_EVENT_LOG,
+  READ_EXCEPTION_STATUS,
+  READ_FIFO,
+  READ_FILE_RECORD,
+  READ_HOLDING_REGISTERS,
+  READ_INPUT_REGISTERS,
+  READ_WRITE_REGISTERS,
+  REPORT_SERVER_ID,
+  WRITE_COIL,
+  WRITE_COILS,
+  WRITE_FILE_RECORD,
+  WRITE_REGISTER,
+  WRITE_REGISTERS,
+} from "./pdu.js";
+
+/** Byte `index` of the message in the frame at `start`: 0 is the unit, 1 the function. */
+export type MessageByte = (bytes: Uint8Array, start: number, index: number) => number;
+
+const RETURN_QUERY_DATA = 0x00;
+const LISTEN_ONLY = 0x04;
+const FILE_REQUEST_BYTES = 7;
+const ECHO_PROBE_BYTES = 6;
+
+function wordAt(byteAt: MessageByte, bytes: Uint8Array, start: number, index: number): number {
+  return (byteAt(bytes, start, index) << 8) | byteAt(bytes, start, index + 1);
+}
+
+export function traitsOfMessage(byteAt: MessageByte, bytes: Uint8Array, start: number, length: number): number {
+  const traits = traitsOfFunction(byteAt, bytes, start, length);
+  return byteAt(bytes, start, 0) === BROADCAST_UNIT ? (traits & IS_READ) | NO_REPLY : traits;
+}
+
+function traitsOfFunction(byteAt: MessageByte, bytes: Uint8Array, start: number, length: number): number {
+  switch (byteAt(bytes, start, 1)) {
+    case READ_HOLDING_REGISTERS:
+    case READ_INPUT_REGISTERS:
+    case READ_EXCEPTION_STATUS:
+    case READ_EVENT_COUNTER:
+    case READ_EVENT_LOG:
+    case REPORT_SERVER_ID:
+    case READ_FILE_RECORD:
+    case READ_FIFO:
+      return IS_READ;
+    case READ_COILS:
+    case READ_DISCRETE_INPUTS:
+      // The high byte of the address can pass for a byte count: 17 to 24 bits from 03xx read as their own reply.
+      return isAnswer(byteAt, bytes, start, length, bytes, start, length) ? IS_READ | ANSWERED_BY_COPY : IS_READ;
+    case READ_WRITE_REGISTERS:
+      return isAnswer(byteAt, bytes, start, length, bytes, start, length) ? ANSWERED_BY_COPY : 0;
+    case WRITE_COILS:
+    case WRITE_REGISTERS:
+      return 0;
+    case DIAGNOSTICS:
+      return length >= 4 && wordAt(byteAt, bytes, start, 2) === LISTEN_ONLY ? NO_REPLY : ANSWERED_BY_COPY;
+    case ENCAPSULATED:
+      return length > 2 && byteAt(bytes, start, 2) === DEVICE_IDENTIFICATION ? IS_READ : ANSWERED_BY_COPY;
+    default:
+      return ANSWERED_BY_COPY;
+  }
+}
+
+/** Checks all that a reply must share with its request. `asked` and `length` are the lengths of the two messages. */
+export function isAnswer(
+  byteAt: MessageByte,
+  request: Uint8Array,
+  requestStart: number,
+  asked: number,
+  bytes: Uint8Array,
+  start: number,
+  length: number,
+): boolean {
+  const unit = byteAt(bytes, start, 0);
+  if (unit !== byteAt(request, requestStart, 0) || unit === BROADCAST_UNIT) return false;
+  const code = byteAt(request, requestStart, 1);
+  const replyCode = byteAt(bytes, start, 1);
+  if (replyCode === (code | EXCEPTION_BIT)) return length === 3 || (length === 4 && code === ENCAPSULATED);
+  if (replyCode !== code) return false;
+
+  const isCounted = length > 2 && length === 3 + byteAt(bytes, start, 2);
+  // How many of the request's bytes the reply must repeat.
+  let repeated = 2;
+  switch (code) {
+    case READ_COILS:
+    case READ_DISCRETE_INPUTS:
+      return isCounted && asked >= 6 && length - 3 === (wordAt(byteAt, request, requestStart, 4) + 7) >> 3;
+    case READ_HOLDING_REGISTERS:
+    case READ_INPUT_REGISTERS:
+    case READ_WRITE_REGISTERS:
+      return isCounted && asked >= 6 && length - 3 === 2 * wordAt(byteAt, request, requestStart, 4);
+    case WRITE_COIL:
+    case WRITE_REGISTER:
+    case WRITE_FILE_RECORD:
+    case MASK_WRITE_REGISTER:
+      if (length !== asked) return false;
+      repeated = asked;
+      break;
+    case WRITE_COILS:
+    case WRITE_REGISTERS:
+      if (length !== 6) return false;
+      repeated = 6;
+      break;
+    case READ_EXCEPTION_STATUS:
+      return length === 3;
+    case READ_EVENT_COUNTER:
+      return length === 6;
+    case READ_EVENT_LOG:
+    case REPORT_SERVER_ID:
+      return isCounted;
+    case READ_FIFO:
+      return length >= 6 && length === 4 + wordAt(byteAt, bytes, start, 2);
+    case READ_FILE_RECORD: {
+      let at = 3;
+      for (let group = 3; group + FILE_REQUEST_BYTES <= asked; group += FILE_REQUEST_BYTES) {
+        const groupBytes = 1 + 2 * wordAt(byteAt, request, requestStart, group + 5);
+        if (at >= length || byteAt(bytes, start, at) !== groupBytes) return false;
+        at += 1 + groupBytes;
+      }
+      return isCounted && at === length;
+    }
+    case DIAGNOSTICS:
+      repeated = 4;
+      if (asked >= 4 && wordAt(byteAt, request, requestStart, 2) === RETURN_QUERY_DATA) {
+        if (length !== asked) return false;
+        repeated = asked;
+      }
+      break;
+    case ENCAPSULATED:
+      if (asked > 2 && byteAt(request, requestStart, 2) === DEVICE_IDENTIFICATION && length < 8) return false;
+      repeated = 3;
+      break;
+  }
+  if (repeated > asked || repeated > length) return false;
+  for (let index = 2; index < repeated; index++) {
+    if (byteAt(bytes, start, index) !== byteAt(request, requestStart, index)) return false;
+  }
+  return true;
+}
+
+/**
+ * Writes the message of a read of one item, and returns its length. It reads the item that was written, where the
+ * request names one; any device answers it with fewer bytes than it has, if only with an exception.
+ */
+export function writeProbeMessage(byteAt: MessageByte, request: Uint8Array, probe: Uint8Array): number {
+  const code = byteAt(request, 0, 1);
+  const namesItem = code <= WRITE_REGISTER || code === MASK_WRITE_REGISTER || code === READ_WRITE_REGISTERS;
+  probe[0] = byteAt(request, 0, 0);
+  probe[1] = code <= READ_DISCRETE_INPUTS ? code : code === WRITE_COIL ? READ_COILS : READ_HOLDING_REGISTERS;
+  probe[2] = namesItem ? byteAt(request, 0, 2) : 0;
+  probe[3] = namesItem ? byteAt(request, 0, 3) : 0;
+  probe[4] = 0;
+  probe[5] = 1;
+  return ECHO_PROBE_BYTES;
+}

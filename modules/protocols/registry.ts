@@ -1,0 +1,19 @@
+/** Every protocol, by its name in the API. A new one is one folder and one line here. */
+import { MODBUS_RTU } from "./modbus/rtu.js";
+import type { BusProtocol, Codec } from "./protocol.js";
+import { SPINEL_97 } from "./spinel/format97.js";
+import { UMB } from "./umb/binary.js";
+
+/** Those that can be sent on a bus. */
+export const BUS_PROTOCOLS: readonly BusProtocol[] = Object.freeze([MODBUS_RTU, SPINEL_97, UMB]);
+
+/** Those that can be decoded. */
+export const CODECS: readonly Codec[] = Object.freeze([...BUS_PROTOCOLS]);
+
+export function findBusProtocol(name: string): BusProtocol | undefined {
+  return BUS_PROTOCOLS.find((protocol) => protocol.name === name);
+}
+
+export function findCodec(name: string): Codec | undefined {
+  return CODECS.find((codec) => codec.name === name);
+}

@@ -1,0 +1,207 @@
+/**
+ * The API over UDP, one JSON datagram each way. A sender's address may be forged, so it takes no password, serves no
+ * admin route, and limits what it sends.
+ */
+import { includesAccess } from "../http/gate.js";
+import type { Access, Route } from "../http/route.js";
+import { type Match, refusalFor, type Router } from "../http/router.js";
+import type { Listener, ListenerConfig, ListenerContext, ListenerKind, ListenerStatus } from "../listeners/listener.js";
+import type { UdpEvents, UdpSocket } from "../platform.js";
+import { isAllowed, isLocalAddress } from "../system/address-filter.js";
+import type { Grant } from "../system/auth/credentials.js";
+import { Refusal } from "../system/errors.js";
+import { parseJsonInSteps } from "../system/json-text.js";
+import { LEASE_MS, Leases } from "./json-udp-leases.js";
+import { Allowance, SenderRates } from "./json-udp-rate.js";
+import {
+  collectPieces,
+  DATAGRAM_BYTES_MAX,
+  encodeAnswer,
+  encodeRefusal,
+  isAnswer,
+  isMeantAsRequest,
+  type Peer,
+  readId,
+  readRequest,
+  type RequestId,
+  type UdpRequest,
+} from "./json-udp-wire.js";
+import { RecentWrites } from "./json-udp-writes.js";
+
+export const JSON_UDP_PORT = 48485;
+const BOARD_IN_FLIGHT_MAX = 6;
+const PC_IN_FLIGHT_MAX = 16;
+const STRAY_ANSWERS_PER_SECOND = 0.5;
+const STRAY_ANSWER_BURST = 16;
+
+export interface JsonUdpConfig extends ListenerConfig {
+  readonly readOnly: boolean;
+  /** For each sender. All together get twice as many. */
+  readonly requestsPerSecond: number;
+}
+
+interface Call {
+  readonly peer: Peer;
+  readonly id: RequestId;
+  readonly request: UdpRequest;
+  readonly match: Match;
+  readonly grant: Grant | undefined;
+}
+
+/** POST /api/decode changes nothing, which its "read" access says. */
+function isWrite(route: Route): boolean {
+  return route.method !== "GET" && route.access !== "read";
+}
+
+class JsonUdpListener implements Listener, UdpEvents {
+  socket: UdpSocket | undefined;
+  port = 0;
+  readonly #config: JsonUdpConfig;
+  readonly #context: ListenerContext;
+  readonly #router: Router;
+  readonly #rates: SenderRates;
+  readonly #rateNotices = new Allowance(1, 1);
+  /** Another service may answer each of our errors with one of its own. Running out of these ends that loop. */
+  readonly #strayAnswers = new Allowance(STRAY_ANSWERS_PER_SECOND, STRAY_ANSWER_BURST);
+  readonly #writes: RecentWrites;
+  readonly #leases: Leases;
+  readonly #counts = { requests: 0, denied: 0, dropped: 0 };
+  #inFlight = 0;
+
+  constructor(config: JsonUdpConfig, context: ListenerContext, router: Router) {
+    this.#config = config;
+    this.#context = context;
+    this.#router = router;
+    this.#rates = new SenderRates(config.requestsPerSecond);
+    this.#writes = new RecentWrites(context.platform);
+    this.#leases = new Leases(context);
+  }
+
+  status(): ListenerStatus {
+    return { protocol: this.#config.protocol, port: this.port, leases: this.#leases.count, ...this.#counts };
+  }
+
+  close(): void {
+    this.socket?.close();
+    this.socket = undefined;
+    this.#leases.close();
+  }
+
+  onDatagram(bytes: Uint8Array, length: number, address: string, port: number): void {
+    const { allow } = this.#config;
+    const { platform } = this.#context;
+    if (port === 0 || !(allow.length > 0 ? isAllowed(allow, address) : isLocalAddress(address))) {
+      this.#counts.denied++;
+      return;
+    }
+    const nowMs = platform.nowMs();
+    const hasRoom = this.#inFlight < (platform.system.isBoard ? BOARD_IN_FLIGHT_MAX : PC_IN_FLIGHT_MAX);
+    const isWithinLimits = hasRoom && this.#rates.take(address, nowMs);
+    if (!isWithinLimits) this.#counts.dropped++;
+    if (!isWithinLimits && !this.#rateNotices.take(nowMs)) return;
+    const datagram = length <= DATAGRAM_BYTES_MAX ? new Uint8Array(bytes.subarray(0, length)) : undefined;
+    void this.#serve(datagram, { address, port }, isWithinLimits);
+  }
+
+  async #serve(datagram: Uint8Array | undefined, peer: Peer, isWithinLimits: boolean): Promise<void> {
+    let message: unknown;
+    let id: RequestId = null;
+    this.#inFlight++;
+    try {
+      if (!datagram) throw new Refusal(`a request may have at most ${DATAGRAM_BYTES_MAX} bytes`, 413);
+      const steps = parseJsonInSteps(datagram);
+      let step = steps.next();
+      for (; !step.done; step = steps.next()) await this.#endTurn();
+      message = step.value;
+      if (isAnswer(message)) return;
+      id = readId(message);
+      if (!isWithinLimits) throw new Refusal("too many requests; further ones are dropped until they slow down", 429);
+      this.#counts.requests++;
+      this.#send(await this.#dispatch(peer, id, readRequest(message)), peer);
+    } catch (error) {
+      if (!isMeantAsRequest(message) && !this.#strayAnswers.take(this.#context.platform.nowMs())) return;
+      this.#send(encodeRefusal(id, refusalFor(error, this.#context.log, "json-udp: a request")), peer);
+    } finally {
+      this.#inFlight--;
+    }
+  }
+
+  #dispatch(peer: Peer, id: RequestId, request: UdpRequest): Promise<Uint8Array> {
+    const match = this.#router.find(request.method, request.path);
+    const { route } = match;
+    // A public write is the claim, which carries a password.
+    if (route.access === "admin" || route.streamsBody || (isWrite(route) && route.access === "public")) {
+      throw new Refusal("this route is served over HTTP only", 403);
+    }
+    if (isWrite(route) && this.#config.readOnly) {
+      throw new Refusal('this listener only reads, unless its config says "readOnly": false', 403);
+    }
+    const call = { peer, id, request, match, grant: this.#router.gate.admitByToken(route.access, request.token) };
+    if (!isWrite(route)) return this.#perform(call);
+    return this.#writes.once(peer.address, id, request, () => this.#perform(call));
+  }
+
+  /** Resolves to the answer, which is empty if it has been sent already. */
+  async #perform({ peer, id, request, match, grant }: Call): Promise<Uint8Array> {
+    const { gate } = this.#router;
+    const { route, params, query } = match;
+    // No more than the route asks for, so that no token unlocks the bus's frames in /api/events.
+    const ceiling: Access = route.access === "control" ? "control" : "read";
+    const held = gate.accessOf(grant);
+    const access = includesAccess(held, ceiling) ? ceiling : held;
+    const toRefusal = (error: unknown): Refusal =>
+      refusalFor(error, this.#context.log, `json-udp: ${route.method} ${route.path}`);
+    try {
+      const response = await route.handle({ params, query, body: request.body, access, clientAddress: peer.address });
+      if ("pieces" in response) {
+        return encodeAnswer(id, response.status ?? 200, await collectPieces(response, () => this.#endTurn()));
+      }
+      if ("json" in response) {
+        if (response.afterSent) void this.#endTurn().then(response.afterSent).catch(toRefusal);
+        return encodeAnswer(id, response.status ?? 200, JSON.stringify(response.json));
+      }
+      const isAdmitted = (): boolean => gate.stillAdmits(route.access, grant);
+      const deliver = (datagram: Uint8Array): void => this.#send(datagram, peer);
+      const confirmation = encodeAnswer(id, 200, JSON.stringify({ leaseSeconds: LEASE_MS / 1000 }));
+      const terms = { peer, id, path: request.path, isAdmitted, deliver };
+      if (this.socket) this.#leases.grant(terms, response.subscribe, confirmation);
+      return new Uint8Array(0);
+    } catch (error) {
+      return encodeRefusal(id, toRefusal(error));
+    }
+  }
+
+  #send(datagram: Uint8Array, peer: Peer): void {
+    if (datagram.length > 0) this.socket?.send(datagram, 0, datagram.length, peer.address, peer.port);
+  }
+
+  #endTurn(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const timer = this.#context.platform.createTimer(() => {
+        timer.close();
+        if (this.socket) resolve();
+        else reject(new Refusal("the listener has closed", 503));
+      });
+      timer.start(0);
+    });
+  }
+}
+
+export function jsonUdpKind(router: Router): ListenerKind<JsonUdpConfig> {
+  return {
+    protocol: "json-udp",
+    transport: "udp",
+    defaultPort: JSON_UDP_PORT,
+    read: (fields, common) => ({
+      ...common,
+      readOnly: fields.boolean("readOnly", true),
+      requestsPerSecond: fields.integer("requestsPerSecond", 1, 1000, 50),
+    }),
+    async open(config, context) {
+      const listener = new JsonUdpListener(config, context, router);
+      listener.socket = await context.platform.network.openUdp(config.port, listener);
+      listener.port = listener.socket.port;
+      return listener;
+    },
+  };
+}

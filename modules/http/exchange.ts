@@ -1,0 +1,194 @@
+/** One request and its answer. */
+import { encodeUtf8 } from "../bytes/text.js";
+import type { Platform } from "../platform.js";
+import type { Caller, Grant } from "../system/auth/credentials.js";
+import { Refusal } from "../system/errors.js";
+import { parseJsonInSteps } from "../system/json-text.js";
+import type { Log } from "../system/log.js";
+import type { Channel } from "./channel.js";
+import { encodeEventStreamHead, EventStream } from "./event-stream.js";
+import { jsonBodyBytesMax, STALL_MS } from "./limits.js";
+import { RequestBody } from "./request-body.js";
+import type { RequestHead } from "./request-head.js";
+import { allowsBody, type Delivery, encodeJsonResponse, encodeRefusal, formatHead, headerOf } from "./response.js";
+import type { ApiResponse, Route } from "./route.js";
+import { refusalFor, type Router } from "./router.js";
+
+type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
+type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
+
+/** What the connections of one server share. */
+export interface ServerState {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly router: Router;
+  readonly eventStreamsMax: number;
+  eventStreams: number;
+  /** A body beyond the usual limit takes much of a board's RAM, so they come one at a time. */
+  isReadingLongBody: boolean;
+  isClosed: boolean;
+  requests: number;
+  refusals: number;
+}
+
+export class Exchange implements Delivery {
+  readonly body: RequestBody;
+  readonly omitsBody: boolean;
+  isInHandler = false;
+  isEventStream = false;
+  readonly #server: ServerState;
+  readonly #channel: Channel;
+  readonly #head: RequestHead;
+  #mustClose = false;
+  #hasAnswered = false;
+
+  constructor(server: ServerState, channel: Channel, head: RequestHead) {
+    this.body = new RequestBody(channel, head);
+    this.omitsBody = head.method === "HEAD";
+    this.#server = server;
+    this.#channel = channel;
+    this.#head = head;
+  }
+
+  get keepsAlive(): boolean {
+    return this.#head.keepsAlive && this.body.isComplete && !this.#mustClose && !this.#server.isClosed;
+  }
+
+  async run(caller: Caller): Promise<void> {
+    const { router, log } = this.#server;
+    const head = this.#head;
+    let route: Route | undefined;
+    try {
+      await this.#channel.pause();
+      router.gate.checkSite(head.host, head.origin);
+      const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
+      route = match.route;
+      const grant = await router.gate.admit(route.access, head.secret, caller);
+      const body = route.streamsBody || this.body.isComplete ? undefined : await this.#readJson(route);
+      await this.#channel.pause();
+      // The body may have taken long enough for the token to be revoked.
+      router.gate.require(route.access, grant);
+      this.isInHandler = true;
+      const response = await route.handle({
+        params: match.params,
+        query: match.query,
+        body,
+        upload: route.streamsBody ? this.body : undefined,
+        access: router.gate.accessOf(grant),
+        clientAddress: caller.address,
+      });
+      this.isInHandler = false;
+      if ("subscribe" in response) await this.#streamEvents(response, route, grant);
+      else if ("pieces" in response) await this.#sendPieces(response);
+      else {
+        await this.#channel.pause();
+        await this.#send(encodeJsonResponse(response.status ?? 200, response.json, this));
+        response.afterSent?.();
+      }
+    } catch (error) {
+      this.isInHandler = false;
+      this.#server.refusals++;
+      const refusal = refusalFor(error, log, `http: ${head.method} ${route?.path ?? "request"}`);
+      // Once an answer has begun, only a broken connection can tell the client that it is not whole.
+      if (this.#hasAnswered) this.#channel.close();
+      else await this.#send(encodeRefusal(refusal, this));
+    }
+  }
+
+  #send(bytes: Uint8Array | string): Promise<void> {
+    this.#hasAnswered = true;
+    return this.#channel.send(typeof bytes === "string" ? encodeUtf8(bytes) : bytes, STALL_MS);
+  }
+
+  /** The body is JSON whatever its Content-Type: `curl -d` calls it a form. */
+  async #readJson(route: Route): Promise<unknown> {
+    const server = this.#server;
+    const usualBytesMax = jsonBodyBytesMax(server.platform.system.isBoard);
+    const bytesMax = route.bodyBytesMax ?? usualBytesMax;
+    const isLong = Math.min(this.body.lengthBytes ?? bytesMax, bytesMax) > usualBytesMax;
+    if (isLong && server.isReadingLongBody) throw new Refusal("another long request is being read; try again", 503);
+    if (isLong) server.isReadingLongBody = true;
+    try {
+      const bytes = await this.body.readAll(bytesMax);
+      if (bytes.length === 0) return undefined;
+      const steps = parseJsonInSteps(bytes);
+      for (;;) {
+        await this.#channel.pause();
+        if (this.#channel.isClosed) throw new Refusal("the connection ended before the body was read");
+        const step = steps.next();
+        if (step.done) return step.value;
+      }
+    } finally {
+      if (isLong) server.isReadingLongBody = false;
+    }
+  }
+
+  async #sendPieces(response: PiecesResponse): Promise<void> {
+    const { pieces } = response;
+    try {
+      const headers: Record<string, string> = { "Content-Type": response.contentType, ...response.headers };
+      const tag = headerOf(headers, "etag");
+      const status = tag && this.#head.ifNoneMatch?.includes(tag) ? 304 : (response.status ?? 200);
+      const needsFraming = allowsBody(status) && headerOf(headers, "content-length") === undefined;
+      const isChunked = needsFraming && !this.#head.isHttp10;
+      if (isChunked) headers["Transfer-Encoding"] = "chunked";
+      else if (needsFraming) this.#mustClose = true;
+      const head = formatHead(status, headers, this.keepsAlive);
+      if (this.omitsBody || !allowsBody(status)) await this.#send(head);
+      else await this.#pump(pieces, head, isChunked);
+    } finally {
+      pieces.return?.();
+    }
+  }
+
+  /** The head leaves with the first piece, so that a producer that throws at once still gets its status through. */
+  async #pump(pieces: PiecesResponse["pieces"], head: string, isChunked: boolean): Promise<void> {
+    let lead = head;
+    for (;;) {
+      await this.#channel.pause();
+      if (this.#channel.isClosed) return;
+      const step = pieces.next();
+      if (step.done) return this.#send(isChunked ? `${lead}0\r\n\r\n` : lead);
+      const piece = typeof step.value === "string" ? encodeUtf8(step.value) : step.value;
+      if (piece.length === 0) continue;
+      if (isChunked) lead += `${piece.length.toString(16)}\r\n`;
+      const trail = isChunked ? "\r\n" : "";
+      if (typeof step.value === "string") {
+        await this.#send(lead + step.value + trail);
+      } else {
+        // Bytes may be the whole page, in flash: they are not copied.
+        await this.#send(lead);
+        await this.#send(piece);
+        await this.#send(trail);
+      }
+      lead = "";
+    }
+  }
+
+  async #streamEvents(response: EventsResponse, route: Route, grant: Grant | undefined): Promise<void> {
+    const server = this.#server;
+    const { gate } = server.router;
+    if (server.eventStreams >= server.eventStreamsMax) {
+      throw new Refusal(`all ${server.eventStreamsMax} event streams are in use (http.eventStreamsMax)`, 503);
+    }
+    this.#mustClose = true;
+    if (this.omitsBody) return this.#send(encodeEventStreamHead());
+    const isAdmitted = (): boolean => !server.isClosed && gate.stillAdmits(route.access, grant);
+    const stream = new EventStream(this.#channel, server.platform, isAdmitted);
+    const stopWatching = gate.credentials.watch(() => this.#channel.wake());
+    let unsubscribe: (() => void) | undefined;
+    server.eventStreams++;
+    this.isEventStream = true;
+    try {
+      unsubscribe = response.subscribe(stream);
+      await stream.run();
+    } finally {
+      this.#hasAnswered = stream.hasStarted;
+      this.isEventStream = false;
+      server.eventStreams--;
+      stream.close();
+      stopWatching();
+      unsubscribe?.();
+    }
+  }
+}

@@ -1,0 +1,86 @@
+/** Answers as bytes. */
+import { encodeUtf8 } from "../bytes/text.js";
+import { Throttled } from "../system/auth/throttle.js";
+import type { Refusal } from "../system/errors.js";
+import { WrongMethod } from "./router.js";
+
+export type Headers = Readonly<Record<string, string>>;
+
+export const JSON_TYPE = "application/json; charset=utf-8";
+
+const REASONS: Readonly<Record<number, string>> = Object.freeze({
+  200: "OK",
+  201: "Created",
+  202: "Accepted",
+  204: "No Content",
+  304: "Not Modified",
+  400: "Bad Request",
+  401: "Unauthorized",
+  403: "Forbidden",
+  404: "Not Found",
+  405: "Method Not Allowed",
+  408: "Request Timeout",
+  409: "Conflict",
+  413: "Content Too Large",
+  414: "URI Too Long",
+  417: "Expectation Failed",
+  422: "Unprocessable Content",
+  429: "Too Many Requests",
+  431: "Request Header Fields Too Large",
+  500: "Internal Server Error",
+  501: "Not Implemented",
+  502: "Bad Gateway",
+  503: "Service Unavailable",
+  504: "Gateway Timeout",
+  505: "HTTP Version Not Supported",
+});
+
+export function allowsBody(status: number): boolean {
+  return status !== 204 && status !== 304;
+}
+
+export function headerOf(headers: Headers, lowerCaseName: string): string | undefined {
+  const name = Object.keys(headers).find((key) => key.toLowerCase() === lowerCaseName);
+  return name === undefined ? undefined : headers[name];
+}
+
+/** Throws, as the bug that it is, if a header could end its own line. */
+export function formatHead(status: number, headers: Headers, keepsAlive: boolean): string {
+  let head = `HTTP/1.1 ${status} ${REASONS[status] ?? "Status"}\r\n`;
+  for (const name of Object.keys(headers)) {
+    if (/[^\w-]/.test(name) || /[^\x20-\x7e]/.test(headers[name])) throw new Error(`unfit text in header ${name}`);
+    head += `${name}: ${headers[name]}\r\n`;
+  }
+  if (headerOf(headers, "cache-control") === undefined) head += "Cache-Control: no-store\r\n";
+  head += "X-Content-Type-Options: nosniff\r\nX-Frame-Options: DENY\r\n";
+  return `${head}Connection: ${keepsAlive ? "keep-alive" : "close"}\r\n\r\n`;
+}
+
+export interface Delivery {
+  readonly keepsAlive: boolean;
+  readonly omitsBody: boolean;
+}
+
+/** Head and body together, so that they leave in one packet. */
+export function encodeJsonResponse(status: number, json: unknown, delivery: Delivery, extra?: Headers): Uint8Array {
+  if (!allowsBody(status)) return encodeUtf8(formatHead(status, {}, delivery.keepsAlive));
+  const body = encodeUtf8(`${JSON.stringify(json) ?? "null"}\n`);
+  const headers = { "Content-Type": JSON_TYPE, "Content-Length": String(body.length), ...extra };
+  const head = encodeUtf8(formatHead(status, headers, delivery.keepsAlive));
+  if (delivery.omitsBody) return head;
+  const whole = new Uint8Array(head.length + body.length);
+  whole.set(head);
+  whole.set(body, head.length);
+  return whole;
+}
+
+function headersFor(refusal: Refusal): Headers | undefined {
+  if (refusal instanceof Throttled) return { "Retry-After": String(refusal.retryAfterSeconds) };
+  if (refusal instanceof WrongMethod) return { Allow: refusal.allowed };
+  if (refusal.status === 401) return { "WWW-Authenticate": "Bearer" };
+  return refusal.status === 503 ? { "Retry-After": "1" } : undefined;
+}
+
+export function encodeRefusal(refusal: Refusal, delivery: Delivery): Uint8Array {
+  return encodeJsonResponse(refusal.status, { error: refusal.message }, delivery, headersFor(refusal));
+}

@@ -1,0 +1,128 @@
+/** The HTTP/1.1 server: it listens, and shares out a fixed number of places among its clients. */
+import type { IncomingConnection, Platform } from "../platform.js";
+import { isAllowed } from "../system/address-filter.js";
+import { messageOf, Refusal } from "../system/errors.js";
+import type { Log } from "../system/log.js";
+import { Channel } from "./channel.js";
+import type { HttpConfig } from "./config.js";
+import { Connection } from "./connection.js";
+import type { ServerState } from "./exchange.js";
+import type { Router } from "./router.js";
+
+const READ_BYTES = 1024;
+/** Clients that are being told that there is no place for them. */
+const TURNED_AWAY_MAX = 2;
+
+export interface HttpStatus {
+  readonly port: number;
+  readonly connections: number;
+  readonly eventStreams: number;
+  readonly requests: number;
+  /** Answers that were errors. */
+  readonly refusals: number;
+  /** Connections from addresses that `allow` leaves out. */
+  readonly denied: number;
+}
+
+export interface HttpServer {
+  readonly port: number;
+  status(): HttpStatus;
+  /** Frees the port at once. Requests that are being answered run to their end. */
+  close(): void;
+}
+
+class Doorway {
+  readonly state: ServerState;
+  readonly connections = new Set<Connection>();
+  denied = 0;
+  readonly #config: HttpConfig;
+  readonly #turnedAway: Connection[] = [];
+  #scratch: Uint8Array | undefined;
+
+  constructor(config: HttpConfig, platform: Platform, log: Log, router: Router) {
+    this.#config = config;
+    this.state = {
+      platform,
+      log,
+      router,
+      eventStreamsMax: config.eventStreamsMax,
+      eventStreams: 0,
+      isReadingLongBody: false,
+      isClosed: false,
+      requests: 0,
+      refusals: 0,
+    };
+  }
+
+  admit(incoming: IncomingConnection): void {
+    if (!isAllowed(this.#config.allow, incoming.address)) {
+      this.denied++;
+      return;
+    }
+    const hasPlace = this.#makePlace();
+    this.#scratch ??= new Uint8Array(READ_BYTES);
+    const connection = new Connection(this.state, new Channel(incoming, this.state.platform, this.#scratch));
+    if (!hasPlace) return this.#turnAway(connection);
+    this.connections.add(connection);
+    void connection.serve().then(() => this.connections.delete(connection));
+  }
+
+  close(): void {
+    this.state.isClosed = true;
+    for (const connection of [...this.connections, ...this.#turnedAway]) {
+      if (!connection.isAnswering) connection.channel.close();
+    }
+  }
+
+  #makePlace(): boolean {
+    if (this.connections.size - this.state.eventStreams < this.#config.connectionsMax) return true;
+    let leaver: Connection | undefined;
+    let highest = 0;
+    for (const connection of this.connections) {
+      const { dispensability } = connection;
+      if (dispensability <= highest) continue;
+      highest = dispensability;
+      leaver = connection;
+    }
+    if (!leaver) return false;
+    leaver.channel.close();
+    return this.connections.delete(leaver);
+  }
+
+  #turnAway(connection: Connection): void {
+    const queue = this.#turnedAway;
+    if (queue.push(connection) > TURNED_AWAY_MAX) queue.shift()?.channel.close();
+    const refusal = new Refusal(`all ${this.#config.connectionsMax} connections are busy (http.connectionsMax)`, 503);
+    void connection
+      .refuse(refusal)
+      .then(() => queue.includes(connection) && queue.splice(queue.indexOf(connection), 1));
+  }
+}
+
+/** Rejects with a Refusal if the port is taken. */
+export async function openHttpServer(
+  config: HttpConfig,
+  platform: Platform,
+  log: Log,
+  router: Router,
+): Promise<HttpServer> {
+  const doorway = new Doorway(config, platform, log, router);
+  const listener = await platform.network
+    .listenTcp(config.port, (incoming) => doorway.admit(incoming))
+    .catch((error: unknown) => {
+      throw new Refusal(`http.port: cannot listen on ${config.port}: ${messageOf(error)}`, 409);
+    });
+  const { port } = listener;
+  return {
+    port,
+    status() {
+      const { eventStreams, requests, refusals } = doorway.state;
+      const connections = doorway.connections.size - eventStreams;
+      return { port, connections, eventStreams, requests, refusals, denied: doorway.denied };
+    },
+    close() {
+      listener.close();
+      doorway.close();
+    },
+  };
+}

@@ -137,16 +137,13 @@ export function mayRunLonger(code: number): boolean {
 
 function fits(predicted: number, code: number, length: number): boolean {
   if (length > PDU_BYTES_MAX) return false;
-  return predicted === length || predicted === LENGTH_UNKNOWN || (length > predicted && mayRunLonger(code));
+  if (predicted === length || predicted === LENGTH_UNKNOWN) return true;
+  return predicted > 0 && length > predicted && mayRunLonger(code);
 }
 
 /** Whether the span is as long as its function demands. One that is not would confuse every device on the bus. */
 export function isWholeRequestPdu(bytes: Uint8Array, start: number, end: number): boolean {
-  if (end <= start) return false;
-  const predicted = requestPduLength(bytes, start, end);
-  return predicted === end - start
-    ? predicted <= PDU_BYTES_MAX
-    : predicted !== NOT_A_FRAME && fits(predicted, bytes[start], end - start);
+  return end > start && fits(requestPduLength(bytes, start, end), bytes[start], end - start);
 }
 
 export function isWholeReplyPdu(bytes: Uint8Array, start: number, end: number): boolean {

@@ -17,13 +17,19 @@ import { layOutMessage, type ModbusMessage } from "./message.js";
 import {
   BROADCAST_UNIT,
   LENGTH_UNKNOWN,
+  MASK_WRITE_REGISTER,
   mayRunLonger,
+  READ_COILS,
+  READ_DISCRETE_INPUTS,
   READ_HOLDING_REGISTERS,
   READ_INPUT_REGISTERS,
+  READ_WRITE_REGISTERS,
   replyPduLength,
   requestPduLength,
+  WRITE_COIL,
+  WRITE_REGISTER,
 } from "./pdu.js";
-import { isAnswer, traitsOfMessage, writeProbeMessage, type MessageByte } from "./rules.js";
+import { isAnswer, traitsOfMessage, type MessageByte } from "./rules.js";
 
 export const RTU_BYTES_MIN = 4;
 export const RTU_BYTES_MAX = 256;
@@ -118,6 +124,19 @@ function match(request: Uint8Array, requestLength: number, bytes: Uint8Array, st
   return isAnswer(byteAt, request, 0, asked, bytes, start, end - start - RTU_CRC_BYTES) ? ANSWER : UNRELATED;
 }
 
+/** Reads one item, the one that was written if the request names it. Even an exception is shorter than this read. */
+function writeEchoProbe(request: Uint8Array, _requestLength: number, probe: Uint8Array): number {
+  const code = request[1];
+  const namesItem = code <= WRITE_REGISTER || code === MASK_WRITE_REGISTER || code === READ_WRITE_REGISTERS;
+  probe[0] = request[0];
+  probe[1] = code <= READ_DISCRETE_INPUTS ? code : code === WRITE_COIL ? READ_COILS : READ_HOLDING_REGISTERS;
+  probe[2] = namesItem ? request[2] : 0;
+  probe[3] = namesItem ? request[3] : 0;
+  probe[4] = 0;
+  probe[5] = 1;
+  return appendCrc(probe, 0, 6);
+}
+
 export const MODBUS_RTU = Object.freeze<BusProtocol>({
   name: "modbus-rtu",
   family: "modbus",
@@ -136,7 +155,7 @@ export const MODBUS_RTU = Object.freeze<BusProtocol>({
   match,
   isUnsolicited: () => false,
   gapMs: (line, characterMs) => (line.baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_MS : GAP_CHARACTERS * characterMs),
-  writeEchoProbe: (request, _requestLength, probe) => appendCrc(probe, 0, writeProbeMessage(byteAt, request, probe)),
+  writeEchoProbe,
   decode(frame, request) {
     const message = parseRtu(frame);
     if (!request) return explainMessage(message);

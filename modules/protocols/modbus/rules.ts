@@ -34,7 +34,6 @@ export type MessageByte = (bytes: Uint8Array, start: number, index: number) => n
 const RETURN_QUERY_DATA = 0x00;
 const LISTEN_ONLY = 0x04;
 const FILE_REQUEST_BYTES = 7;
-const ECHO_PROBE_BYTES = 6;
 
 function wordAt(byteAt: MessageByte, bytes: Uint8Array, start: number, index: number): number {
   return (byteAt(bytes, start, index) << 8) | byteAt(bytes, start, index + 1);
@@ -149,20 +148,4 @@ export function isAnswer(
     if (byteAt(bytes, start, index) !== byteAt(request, requestStart, index)) return false;
   }
   return true;
-}
-
-/**
- * Writes the message of a read of one item, and returns its length. It reads the item that was written, where the
- * request names one; any device answers it with fewer bytes than it has, if only with an exception.
- */
-export function writeProbeMessage(byteAt: MessageByte, request: Uint8Array, probe: Uint8Array): number {
-  const code = byteAt(request, 0, 1);
-  const namesItem = code <= WRITE_REGISTER || code === MASK_WRITE_REGISTER || code === READ_WRITE_REGISTERS;
-  probe[0] = byteAt(request, 0, 0);
-  probe[1] = code <= READ_DISCRETE_INPUTS ? code : code === WRITE_COIL ? READ_COILS : READ_HOLDING_REGISTERS;
-  probe[2] = namesItem ? byteAt(request, 0, 2) : 0;
-  probe[3] = namesItem ? byteAt(request, 0, 3) : 0;
-  probe[4] = 0;
-  probe[5] = 1;
-  return ECHO_PROBE_BYTES;
 }

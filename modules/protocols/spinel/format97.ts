@@ -4,10 +4,10 @@ import { hexOf } from "../../bytes/hex.js";
 import { readU16be, writeU16be } from "../../bytes/numbers.js";
 import { Refusal } from "../../system/errors.js";
 import { parseRequestWith, requireChecksum, requireInteger, requireLength } from "../codec-support.js";
+import { CR } from "../line-framer.js";
 import { ANSWER, BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, UNRELATED, type BusProtocol, type Framer } from "../protocol.js";
 import { explainFrame, type SpinelFrame } from "./explain.js";
 import {
-  CR,
   INSTRUCTION_MIN,
   mayAnswer,
   PREFIX,

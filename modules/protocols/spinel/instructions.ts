@@ -3,7 +3,6 @@ import { byteSet } from "../codec-support.js";
 import { ANONYMOUS_REPLY, HOLDS_BUS, IS_READ, NO_REPLY } from "../protocol.js";
 
 export const PREFIX = 0x2a;
-export const CR = 0x0d;
 /** A lone device answers this, from its real address. */
 export const UNIVERSAL_ADDRESS = 0xfe;
 export const BROADCAST_ADDRESS = 0xff;

@@ -1,0 +1,173 @@
+/** Modbus ASCII: a colon, then unit, PDU and LRC as pairs of hex digits, then CR LF. */
+import { sum8 } from "../../bytes/checksums.js";
+import { hexOf } from "../../bytes/hex.js";
+import { HEX_VALUES, readHexByte, writeHexByte } from "../../bytes/numbers.js";
+import { Refusal } from "../../system/errors.js";
+import { parseRequestWith, requireChecksum, requireLength } from "../codec-support.js";
+import { CR, LF, typedText } from "../line-framer.js";
+import { ANSWER, BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, UNRELATED, type BusProtocol, type Framer } from "../protocol.js";
+import { explainMessage } from "./explain.js";
+import { layOutMessage, type ModbusMessage } from "./message.js";
+import { BROADCAST_UNIT, EXCEPTION_BIT, READ_EXCEPTION_STATUS } from "./pdu.js";
+import { appendCrc, RTU_CRC_BYTES } from "./rtu.js";
+import { isAnswer, traitsOfMessage, type MessageByte } from "./rules.js";
+
+const COLON = 0x3a;
+/** The colon, the LRC, CR and LF. */
+const AROUND_MESSAGE = 5;
+const ASCII_BYTES_MIN = AROUND_MESSAGE + 4;
+export const ASCII_BYTES_MAX = 513;
+const WHAT = "A Modbus ASCII frame";
+
+const byteAt: MessageByte = (bytes, start, index) => readHexByte(bytes, start + 1 + 2 * index);
+
+function messageLength(frameLength: number): number {
+  return (frameLength - AROUND_MESSAGE) >> 1;
+}
+
+class AsciiFramer implements Framer {
+  readonly #isReply: boolean;
+  readonly #limit: number;
+  /** The sum of the pairs in the first `#scanned` characters. */
+  #sum = 0;
+  #scanned = 1;
+
+  constructor(isReply: boolean, limit: number) {
+    this.#isReply = isReply;
+    this.#limit = Math.min(limit, ASCII_BYTES_MAX);
+  }
+
+  reset(): void {
+    this.#sum = 0;
+    this.#scanned = 1;
+  }
+
+  measure(bytes: Uint8Array, start: number, end: number): number {
+    if (bytes[start] !== COLON) return NOT_A_FRAME;
+    const last = end - 1;
+    let at = start + this.#scanned;
+    let sum = this.#sum;
+    let pair: number;
+    while (at < last && (pair = (HEX_VALUES[bytes[at]] << 4) | HEX_VALUES[bytes[at + 1]]) >= 0) {
+      sum += pair;
+      at += 2;
+    }
+    this.#sum = sum;
+    this.#scanned = at - start;
+    const length = at + 2 - start;
+    if (length > this.#limit) return NOT_A_FRAME;
+    if (at >= last) return at === end || bytes[at] === CR || HEX_VALUES[bytes[at]] >= 0 ? NEED_MORE : NOT_A_FRAME;
+    if (bytes[at] !== CR || bytes[at + 1] !== LF || length < ASCII_BYTES_MIN) return NOT_A_FRAME;
+    if ((sum & 0xff) !== 0) return BAD_CHECKSUM;
+    const code = byteAt(bytes, start, 1);
+    const isPossible = this.#isReply ? byteAt(bytes, start, 0) !== BROADCAST_UNIT : code < EXCEPTION_BIT;
+    return isPossible && code % EXCEPTION_BIT !== 0 ? length : NOT_A_FRAME;
+  }
+}
+
+/**
+ * Spells the unit and PDU in `message[start, end)` as a frame at `target[at]`, and returns the frame's end. The two
+ * may be one buffer if `at >= start - 1`. It takes `2 * (end - start) + 5` bytes. Allocates nothing.
+ */
+export function writeAsciiFrame(
+  target: Uint8Array,
+  at: number,
+  message: Uint8Array,
+  start: number,
+  end: number,
+): number {
+  const lrc = -sum8(message, start, end);
+  const lrcAt = at + 1 + 2 * (end - start);
+  for (let to = lrcAt - 2; end > start; to -= 2) writeHexByte(target, to, message[--end]);
+  target[at] = COLON;
+  writeHexByte(target, lrcAt, lrc);
+  target[lrcAt + 2] = CR;
+  target[lrcAt + 3] = LF;
+  return lrcAt + 4;
+}
+
+/**
+ * Writes the unit and PDU of the checked frame in `frame[start, end)` at `target[at]`, and returns their end. The two
+ * may be one buffer if `at <= start`. Allocates nothing.
+ */
+export function readAsciiFrame(target: Uint8Array, at: number, frame: Uint8Array, start: number, end: number): number {
+  const lrcAt = end - 4;
+  for (start++; start < lrcAt; start += 2)
+    target[at++] = (HEX_VALUES[frame[start]] << 4) | HEX_VALUES[frame[start + 1]];
+  return at;
+}
+
+/** As `writeAsciiFrame`, from a whole RTU frame. */
+export function rtuToAscii(target: Uint8Array, at: number, rtu: Uint8Array, start: number, end: number): number {
+  return writeAsciiFrame(target, at, rtu, start, end - RTU_CRC_BYTES);
+}
+
+/** As `readAsciiFrame`, to a whole RTU frame. */
+export function asciiToRtu(target: Uint8Array, at: number, frame: Uint8Array, start: number, end: number): number {
+  return appendCrc(target, at, readAsciiFrame(target, at, frame, start, end));
+}
+
+export function encodeModbusAscii(unit: number, pdu: ArrayLike<number>): Uint8Array {
+  const length = 1 + pdu.length;
+  const frame = layOutMessage(unit, pdu, 0, length + AROUND_MESSAGE);
+  writeAsciiFrame(frame, 0, frame, 0, length);
+  return frame;
+}
+
+function readPairs(text: Uint8Array, start: number, end: number): Uint8Array {
+  for (let at = start; at < end; at++) {
+    if (HEX_VALUES[text[at]] < 0) throw new Refusal(`${WHAT} has hex digits, not ${hexOf(text[at])} at offset ${at}`);
+  }
+  if ((end - start) % 2 !== 0) throw new Refusal(`${WHAT} has an even number of hex digits, not ${end - start}`);
+  return Uint8Array.from({ length: (end - start) / 2 }, (_, index) => readHexByte(text, start + 2 * index));
+}
+
+/** Checks the LRC. */
+export function parseModbusAscii(frame: Uint8Array): ModbusMessage {
+  requireLength(WHAT, frame.length, ASCII_BYTES_MIN, ASCII_BYTES_MAX);
+  if (frame[0] !== COLON) throw new Refusal(`${WHAT} starts with a colon (3A), not ${hexOf(frame[0])}`);
+  const end = frame.length - 2;
+  if (frame[end] !== CR || frame[end + 1] !== LF) throw new Refusal(`${WHAT} ends with CR LF (0D 0A)`);
+  const bytes = readPairs(frame, 1, end);
+  const lrcAt = bytes.length - 1;
+  requireChecksum(-sum8(bytes, 0, lrcAt) & 0xff, bytes[lrcAt]);
+  return { unit: bytes[0], pdu: bytes.subarray(1, lrcAt) };
+}
+
+function match(request: Uint8Array, requestLength: number, bytes: Uint8Array, start: number, end: number): number {
+  const asked = messageLength(requestLength);
+  return isAnswer(byteAt, request, 0, asked, bytes, start, messageLength(end - start)) ? ANSWER : UNRELATED;
+}
+
+export const MODBUS_ASCII = Object.freeze<BusProtocol>({
+  name: "modbus-ascii",
+  family: "modbus",
+  frameBytesMax: ASCII_BYTES_MAX,
+  createRequestFramer: (limit) => new AsciiFramer(false, limit),
+  createReplyFramer: (limit) => new AsciiFramer(true, limit),
+  requestAddress: (bytes, start) => byteAt(bytes, start, 0),
+  replyAddress: (bytes, start) => byteAt(bytes, start, 0),
+  traitsOf: (bytes, start, end) => traitsOfMessage(byteAt, bytes, start, messageLength(end - start)),
+  match,
+  isUnsolicited: () => false,
+  // The colon marks the start, so this is only for the last sender to release the line.
+  gapMs: (_line, characterMs) => characterMs,
+  // A read of one register takes 17 characters, one more than a probe may have. An exception serves as well.
+  writeEchoProbe(request, _requestLength, probe) {
+    probe[0] = byteAt(request, 0, 0);
+    probe[1] = READ_EXCEPTION_STATUS;
+    return writeAsciiFrame(probe, 0, probe, 0, 2);
+  },
+  decode(frame, request) {
+    const message = parseModbusAscii(frame);
+    if (!request) return explainMessage(message);
+    const asked = parseRequestWith(parseModbusAscii, request);
+    return explainMessage(message, asked, match(request, request.length, frame, 0, frame.length) === ANSWER);
+  },
+  /** Takes the unit and PDU as text after a colon, or as the bytes that an RTU frame would have. */
+  seal(body) {
+    const text = typedText(body);
+    const message = /^:[ -~]{4,}$/.test(text) ? readPairs(body, 1, text.length) : body;
+    return encodeModbusAscii(message[0] ?? 0, message.subarray(1));
+  },
+});

@@ -1,0 +1,103 @@
+/**
+ * Spinel format 65, which is format 97 for typing: `*A`, address, one character of signature, code, data, CR. Each
+ * byte is two hex digits. There is no length and no checksum.
+ */
+import { encodeHex, hexOf } from "../../bytes/hex.js";
+import { readHexByte } from "../../bytes/numbers.js";
+import { Refusal } from "../../system/errors.js";
+import { parseRequestWith, quoted, requireInteger, requireLength } from "../codec-support.js";
+import { encodeText, isWholeLine, LineFramer, lineSyntax, textOfLine, typedText } from "../line-framer.js";
+import { ANSWER, UNRELATED, type BusProtocol } from "../protocol.js";
+import { explainFrame, type SpinelFrame } from "./explain.js";
+import { INSTRUCTION_MIN, mayAnswer, READ_COUNTERS, traitsOfInstruction, UNSOLICITED_ACK_MIN } from "./instructions.js";
+
+const ADDRESS = 2;
+const SIGNATURE = 4;
+const CODE = 5;
+const DATA = 7;
+const FRAME_BYTES_MIN = DATA + 1;
+/** The format sets no limit; this holds 1,020 bytes of data. */
+const FRAME_BYTES_MAX = 2048;
+const WHAT = "A Spinel 65 frame";
+
+const HEX = /[0-9A-Fa-f]/;
+const ANY_SIGNATURE = /[^*\r]/;
+const hasWholeBytes = (_bytes: Uint8Array, start: number, end: number): boolean => (end - start) % 2 === 0;
+const REQUEST = lineSyntax([/\*/, /A/, HEX, HEX, ANY_SIGNATURE, /[1-9A-Fa-f]/, HEX], HEX, hasWholeBytes);
+const REPLY = lineSyntax([/\*/, /A/, HEX, HEX, ANY_SIGNATURE, /0/, HEX], HEX, hasWholeBytes);
+
+/** `signature` is a character's code: any but `*` and CR. */
+export function encodeSpinel65(
+  address: number,
+  signature: number,
+  code: number,
+  data: ArrayLike<number> = [],
+): Uint8Array {
+  requireInteger("A Spinel address", address, 0, 255);
+  requireInteger("A Spinel signature", signature, 0, 255);
+  requireInteger("A Spinel instruction", code, 0, 255);
+  const line = `*A${hexOf(address)}${String.fromCharCode(signature)}${hexOf(code)}${encodeHex(Uint8Array.from(data))}`;
+  return sealLine(line);
+}
+
+function sealLine(line: string): Uint8Array {
+  const frame = encodeText(WHAT, `${line}\r`);
+  parseSpinel65(frame);
+  return frame;
+}
+
+export function parseSpinel65(frame: Uint8Array): SpinelFrame {
+  requireLength(WHAT, frame.length, FRAME_BYTES_MIN, FRAME_BYTES_MAX);
+  const line = textOfLine(WHAT, frame);
+  if (!line.startsWith("*A")) throw new Refusal(`${WHAT} starts with "*A", not ${quoted(line.slice(0, 2))}`);
+  if (!isWholeLine(REQUEST, frame) && !isWholeLine(REPLY, frame)) {
+    throw new Refusal(
+      `${WHAT} has two hex digits of address, a signature other than "*" and pairs of hex digits: not ${quoted(line)}`,
+    );
+  }
+  const dataBytes = (frame.length - FRAME_BYTES_MIN) / 2;
+  return {
+    address: readHexByte(frame, ADDRESS),
+    signature: frame[SIGNATURE],
+    code: readHexByte(frame, CODE),
+    data: Uint8Array.from({ length: dataBytes }, (_, index) => readHexByte(frame, DATA + 2 * index)),
+  };
+}
+
+function match(request: Uint8Array, requestLength: number, bytes: Uint8Array, start: number): number {
+  if (readHexByte(bytes, start + CODE) >= UNSOLICITED_ACK_MIN) return UNRELATED;
+  if (bytes[start + SIGNATURE] !== request[SIGNATURE]) return UNRELATED;
+  const from = readHexByte(bytes, start + ADDRESS);
+  const firstDataByte = requestLength > FRAME_BYTES_MIN ? readHexByte(request, DATA) : -1;
+  return mayAnswer(from, readHexByte(request, ADDRESS), readHexByte(request, CODE), firstDataByte) ? ANSWER : UNRELATED;
+}
+
+export const SPINEL_65 = Object.freeze<BusProtocol>({
+  name: "spinel65",
+  family: "spinel",
+  frameBytesMax: FRAME_BYTES_MAX,
+  createRequestFramer: (limit) => new LineFramer(REQUEST, Math.min(limit, FRAME_BYTES_MAX)),
+  createReplyFramer: (limit) => new LineFramer(REPLY, Math.min(limit, FRAME_BYTES_MAX)),
+  requestAddress: (bytes, start) => readHexByte(bytes, start + ADDRESS),
+  replyAddress: (bytes, start) => readHexByte(bytes, start + ADDRESS),
+  traitsOf(bytes, start, end) {
+    const code = readHexByte(bytes, start + CODE);
+    let dataBits = 0;
+    if (code === READ_COUNTERS) for (let at = start + DATA; at < end - 1; at += 2) dataBits |= readHexByte(bytes, at);
+    const dataBytes = (end - start - FRAME_BYTES_MIN) >> 1;
+    return traitsOfInstruction(readHexByte(bytes, start + ADDRESS), code, dataBytes, dataBits >= 0x80);
+  },
+  match,
+  isUnsolicited(bytes, start) {
+    const code = readHexByte(bytes, start + CODE);
+    return code >= UNSOLICITED_ACK_MIN && code < INSTRUCTION_MIN;
+  },
+  gapMs: (_line, characterMs) => characterMs,
+  decode(frame, request) {
+    const parsed = parseSpinel65(frame);
+    if (!request) return explainFrame(parsed);
+    const asked = parseRequestWith(parseSpinel65, request);
+    return explainFrame(parsed, asked, match(request, request.length, frame, 0) === ANSWER);
+  },
+  seal: (body) => sealLine(typedText(body)),
+});

@@ -1,0 +1,169 @@
+/* Creates the machine, loads the image's one module, and runs turns. */
+#include "engine.h"
+
+#include "boot.h"
+#include "loop.h"
+
+txMachine *the;
+
+static bool has_promise_jobs;
+static bool module_settled;
+static txSlot uncaught_handler;
+
+void keep(txSlot *holder, const txSlot *value) {
+  holder->kind = value->kind;
+  holder->value = value->value;
+  fxRemember(the, holder);
+}
+
+void add_methods(const Method *methods) {
+  txSlot *property = fxLastProperty(the, the->stack->value.reference);
+  for (; methods->name; methods++)
+    property = fxNextHostFunctionProperty(the, property, methods->call, 0, fxID(the, (txString)methods->name), 0);
+}
+
+/* Prints the error on top of the stack, with its call stack if it has one. */
+static void print_error(void) {
+  mxTry(the) {
+    txSlot *error = the->stack;
+    mxPushSlot(error);
+    if (error->kind == XS_REFERENCE_KIND) mxGetID(mxID(_stack));
+    if (the->stack->kind == XS_UNDEFINED_KIND) mxPushSlot(error);
+    const char *text = fxToString(the, the->stack);
+    fprintf(stderr, "uncaught: %s\n", text);
+    retained_log_add(text, strcspn(text, "\n"));
+    the->stack = error;
+  }
+  mxCatch(the) fputs("uncaught: an error that cannot be shown\n", stderr);
+}
+
+static void report_uncaught(void) {
+  mxPush(mxException);
+  mxException = mxUndefined;
+  txSlot *error = the->stack;
+  if (uncaught_handler.kind != XS_REFERENCE_KIND) {
+    print_error();
+    exit(EXIT_FAILURE);
+  }
+  mxTry(the) {
+    mxPushUndefined();
+    mxPushSlot(&uncaught_handler);
+    mxCall();
+    mxPushSlot(error);
+    mxRunCount(1);
+    mxPop();
+  }
+  mxCatch(the) print_error();
+  mxPop();
+}
+
+void engine_turn(void (*body)(void *), void *context) {
+  watchdog_turn_began();
+  counters_turn_began();
+  fxBeginHost(the);
+  mxTry(the) body(context);
+  mxCatch(the) report_uncaught();
+  do {
+    while (has_promise_jobs) {
+      has_promise_jobs = false;
+      fxRunPromiseJobs(the);
+    }
+    fxCheckUnhandledRejections(the, true);
+  } while (has_promise_jobs);
+  /* An error that was caught stays here, and would keep all that it refers to alive. */
+  mxException = mxUndefined;
+  fxEndHost(the);
+  counters_turn_ended();
+  heap_check(0);
+  watchdog_turn_ended();
+}
+
+void fxQueuePromiseJobs(txMachine *the) { has_promise_jobs = true; }
+
+void fxAbort(txMachine *the, int status) {
+  if (status == XS_UNHANDLED_EXCEPTION_EXIT || status == XS_UNHANDLED_REJECTION_EXIT) {
+    report_uncaught();
+    return;
+  }
+  const char *why = status == XS_NOT_ENOUGH_MEMORY_EXIT ? "the JavaScript heap is full"
+                    : status == XS_STACK_OVERFLOW_EXIT  ? "the JavaScript stack overflowed"
+                    : status == XS_NO_MORE_KEYS_EXIT    ? "the JavaScript engine ran out of property names"
+                                                        : "the JavaScript engine gave up";
+  fprintf(stderr, "%s\n", why);
+  retained_log_add(why, strlen(why));
+  _exit(EXIT_CRASHED);
+}
+
+txID fxFindModule(txMachine *the, txSlot *realm, txID importer, txSlot *name) {
+  return importer == XS_NO_ID ? fxID(the, "firmware") : XS_NO_ID;
+}
+
+void fxLoadModule(txMachine *the, txSlot *module, txID name) {
+  txStringCStream stream = {.buffer = boot.image.script, .offset = 0, .size = boot.image.script_length};
+  txScript *script = fxParseScript(the, &stream, fxStringCGetter, 0);
+  if (script) fxResolveModule(the, module, name, script, NULL, NULL);
+}
+
+static void on_module_done(txMachine *the) { module_settled = true; }
+
+static void on_module_failed(txMachine *the) {
+  mxPushSlot(argument(0));
+  print_error();
+  exit(EXIT_FAILURE);
+}
+
+static void js_on_uncaught(txMachine *the) { keep(&uncaught_handler, object_argument(0)); }
+
+static void start_module(void *unused) {
+  fxNewObject(the);
+  add_methods((Method[]){{"onUncaught", js_on_uncaught}, {0}});
+  install_counters();
+  install_crypto();
+  install_firmware();
+  install_heap();
+  install_network();
+  install_serial();
+  install_storage();
+  install_streams();
+  install_system();
+  install_tcp();
+  install_timers();
+  install_udp();
+  install_values();
+  mxPush(mxGlobal);
+  mxSetID(fxID(the, "ferry485Native"));
+
+  mxPushStringC("firmware");
+  fxRunImport(the, mxProgram.value.reference->next->value.module.realm, XS_NO_ID);
+  mxDub();
+  mxGetID(mxID(_then));
+  mxCall();
+  fxNewHostFunction(the, on_module_done, 1, XS_NO_ID, XS_NO_ID);
+  fxNewHostFunction(the, on_module_failed, 1, XS_NO_ID, XS_NO_ID);
+  mxRunCount(2);
+}
+
+int engine_run(void) {
+  txCreation creation = {
+      .initialChunkSize = 1 << 20,
+      .incrementalChunkSize = 1 << 19,
+      .initialHeapCount = 1 << 15,
+      .incrementalHeapCount = 1 << 14,
+      .stackCount = 4096,
+      .initialKeyCount = 8192,
+      .incrementalKeyCount = 1024,
+      .nameModulo = 1993,
+      .symbolModulo = 127,
+      .parserBufferSize = 1 << 20,
+      .parserTableModulo = 1993,
+  };
+  fxInitializeSharedCluster();
+  the = fxCreateMachine(&creation, "ferry485", NULL, XS_NO_ID);
+  if (!the) fxAbort(the, XS_NOT_ENOUGH_MEMORY_EXIT);
+  if (options.control_fd >= 0) counters_serve(options.control_fd);
+  engine_turn(start_module, NULL);
+  loop_run();
+  if (module_settled) return EXIT_SUCCESS;
+  fputs("the program waits for something that can never happen\n", stderr);
+  return EXIT_FAILURE;
+}

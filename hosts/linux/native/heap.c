@@ -1,0 +1,85 @@
+/*
+ * The heap's cap. Off the board, built-ins and loaded modules sit in the heap, so the cap counts from a baseline that
+ * is taken once they have loaded. The linker routes the engine's allocations through the __wrap_ functions.
+ */
+#include "boot.h"
+#include "engine.h"
+
+/* Slots are held to the cap only between turns and when a chunk is made; this stops a loop that makes nothing else. */
+#define RESERVED_SLACK_BYTES (32 << 20)
+
+static size_t baseline_bytes;
+static size_t limit_bytes = SIZE_MAX;
+static size_t peak_bytes = SIZE_MAX; /* SIZE_MAX while it is not followed. */
+
+size_t heap_used_bytes(void) { return the->currentChunksSize + the->currentHeapCount * sizeof(txSlot); }
+
+void heap_check(size_t coming_bytes) {
+  size_t bytes = heap_used_bytes() + coming_bytes;
+  if (bytes <= limit_bytes && bytes <= peak_bytes) return;
+  if (!(the->collectFlag & XS_COLLECTING_FLAG)) return;
+  fxCollectGarbage(the);
+  bytes = heap_used_bytes() + coming_bytes;
+  if (bytes > limit_bytes) fxAbort(the, XS_NOT_ENOUGH_MEMORY_EXIT);
+  if (bytes > peak_bytes) peak_bytes = bytes;
+}
+
+void heap_follow_peak(bool follow) { peak_bytes = follow ? heap_used_bytes() : SIZE_MAX; }
+
+size_t heap_peak_above_baseline(void) {
+  return peak_bytes != SIZE_MAX && peak_bytes > baseline_bytes ? peak_bytes - baseline_bytes : 0;
+}
+
+void *__real_fxNewChunk(txMachine *the, txSize size);
+void *__real_fxNewGrowableChunk(txMachine *the, txSize size, txSize capacity);
+txSlot *__real_fxNewSlot(txMachine *the);
+
+static void before_chunk(txSize size) {
+  if (!the) return; /* The machine is still being made. */
+  heap_check(size);
+  counters_note_allocation(true);
+}
+
+void *__wrap_fxNewChunk(txMachine *the, txSize size) {
+  before_chunk(size);
+  return __real_fxNewChunk(the, size);
+}
+
+void *__wrap_fxNewGrowableChunk(txMachine *the, txSize size, txSize capacity) {
+  before_chunk(size);
+  return __real_fxNewGrowableChunk(the, size, capacity);
+}
+
+txSlot *__wrap_fxNewSlot(txMachine *the) {
+  counters_note_allocation(false);
+  return __real_fxNewSlot(the);
+}
+
+void *fxAllocateChunks(txMachine *the, txSize size) { return malloc(size); }
+void fxFreeChunks(txMachine *the, void *chunks) { free(chunks); }
+void fxFreeSlots(txMachine *the, void *slots) { free(slots); }
+
+txSlot *fxAllocateSlots(txMachine *the, txSize count) {
+  if (the->maximumHeapCount * sizeof(txSlot) > options.heap_bytes + RESERVED_SLACK_BYTES) return NULL;
+  return malloc(count * sizeof(txSlot));
+}
+
+static void js_mark_baseline(txMachine *the) {
+  fxCollectGarbage(the);
+  baseline_bytes = heap_used_bytes();
+  limit_bytes = baseline_bytes + options.heap_bytes;
+}
+
+static void js_heap_used_bytes(txMachine *the) {
+  size_t bytes = heap_used_bytes();
+  return_number(bytes > baseline_bytes ? bytes - baseline_bytes : 0);
+}
+
+static void js_heap_limit_bytes(txMachine *the) { return_number(options.heap_bytes); }
+
+void install_heap(void) {
+  add_methods((Method[]){{"markBaseline", js_mark_baseline},
+                         {"heapUsedBytes", js_heap_used_bytes},
+                         {"heapLimitBytes", js_heap_limit_bytes},
+                         {0}});
+}

@@ -1,0 +1,37 @@
+import type { Platform } from "../../modules/platform.js";
+import { CRYPTO } from "./crypto.js";
+import { createFirmwareSlots } from "./firmware.js";
+import { native } from "./native.js";
+import { createNetwork } from "./network.js";
+import { FileArea } from "./storage.js";
+import { createSystem } from "./system.js";
+
+/** What tools/xs passes to each boot. */
+export interface Launch {
+  readonly config?: unknown;
+  readonly bind: string;
+  readonly password?: string;
+  readonly factoryReset?: boolean;
+}
+
+export function readLaunch(): Launch {
+  return JSON.parse(native.launch()) as Launch;
+}
+
+/** Call it once, as soon as the modules have loaded: the heap's cap counts from here. */
+export function createPlatform(version: string): Platform {
+  native.markBaseline();
+  const { bind, factoryReset = false } = readLaunch();
+  return {
+    nowMs: native.nowMs,
+    createTimer: native.createTimer,
+    copyBytes: native.copyBytes,
+    openSerial: native.openSerial,
+    network: createNetwork(bind),
+    storage: { area: (record, copy) => new FileArea(record, copy) },
+    crypto: CRYPTO,
+    firmware: createFirmwareSlots(),
+    system: createSystem(version, factoryReset),
+    page: native.page,
+  };
+}

@@ -1,0 +1,63 @@
+/** Makes firmware images for hosts/linux from the compiled modules/, the host's JavaScript and the web page. */
+import { existsSync } from "node:fs";
+import { readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { packImage } from "./image.js";
+import { ROOT } from "./paths.js";
+
+const PAGE = join(ROOT, "dist/page/index.html.gz");
+
+export interface ImageOptions {
+  /** By default, that of package.json. */
+  readonly version?: string;
+  /** JavaScript that runs before the bridge starts. It may change `platform`, and import from `#modules/`. */
+  readonly beforeStart?: string;
+}
+
+/** Values of `beforeStart` that make an image which must be rolled back. */
+export const FAULTS = {
+  throwsAtBoot: `throw new Error("this firmware throws at boot");`,
+  hangs: `for (;;);`,
+  neverStarts: `platform.createTimer(() => {}).start(1e9); await new Promise(() => {});`,
+  /** Nothing that is written to a serial port or to a bus over TCP leaves. */
+  breaksBus: `
+    const mute = (open) => (...args) => Object.assign(open(...args), { write: (bytes, offset, length) => length });
+    platform.openSerial = mute(platform.openSerial);
+    platform.network.connectTcp = mute(platform.network.connectTcp);`,
+} as const;
+
+/** Joins an ES module and all that it imports into one. `#modules/`, `#hosts/` and `#tools/` resolve as in tests. */
+export async function bundleModule(source: string): Promise<string> {
+  const { outputFiles } = await build({
+    stdin: { contents: source, resolveDir: ROOT },
+    absWorkingDir: ROOT,
+    bundle: true,
+    write: false,
+    format: "esm",
+    platform: "neutral",
+    target: "es2022",
+    logLevel: "silent",
+  });
+  return outputFiles[0].text;
+}
+
+async function packageVersion(): Promise<string> {
+  return (JSON.parse(await readFile(join(ROOT, "package.json"), "utf8")) as { version: string }).version;
+}
+
+export async function buildImage({ version, beforeStart = "" }: ImageOptions = {}): Promise<Buffer> {
+  const script = await bundleModule(`
+    import { boot } from "#hosts/linux/boot.js";
+    import { createPlatform } from "#hosts/linux/platform.js";
+    import { startBridge } from "#modules/bridge.js";
+    const platform = createPlatform(${JSON.stringify(version ?? (await packageVersion()))});
+    ${beforeStart};
+    await boot(platform, startBridge);`);
+  return packImage(script, existsSync(PAGE) ? await readFile(PAGE) : undefined);
+}
+
+/** Writes an unsigned image, ready for `ferry485 sign`. */
+export async function writeImage(path: string, options?: ImageOptions): Promise<void> {
+  await writeFile(path, await buildImage(options));
+}

@@ -1,0 +1,36 @@
+/**
+ * - work: bytecodes and allocations, with the collector off.
+ * - profile: the same, and function by function.
+ * - memory: the peak of live data, found by collecting whenever the heap passes the peak so far.
+ */
+export type CountingMode = "work" | "profile" | "memory";
+
+export interface FunctionCounts {
+  readonly name: string;
+  readonly bytecodes: number;
+  readonly allocations: number;
+}
+
+/** Bytecodes are 0 unless the variant is metered or 32-bit. */
+export interface Counts {
+  readonly bytecodes: number;
+  /** One callback and the promise jobs that follow it. */
+  readonly longestTurnBytecodes: number;
+  readonly functions: readonly FunctionCounts[];
+}
+
+export interface WorkCounts extends Counts {
+  readonly slots: number;
+  readonly chunks: number;
+  readonly chunkBytes: number;
+}
+
+export interface MemoryCounts extends Counts {
+  /** Less what the engine and the loaded modules take. */
+  readonly peakLiveBytes: number;
+}
+
+export function allocationsIn({ slots, chunks, chunkBytes }: WorkCounts): number {
+  // A chunk that grows in place is not a new one, but it is an allocation.
+  return slots + Math.max(chunks, chunkBytes > 0 ? 1 : 0);
+}

@@ -1,0 +1,119 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { mkdir } from "node:fs/promises";
+import { constants } from "node:os";
+import { createInterface } from "node:readline";
+import type { Duplex, Readable } from "node:stream";
+import { buildHost, type Variant } from "./build.js";
+import type { Counts, CountingMode, MemoryCounts, WorkCounts } from "./counts.js";
+
+const CONTROL_FD = 3;
+
+/** What the board gives JavaScript. With the 32-bit variant, a cap of this size leaves as much room as there. */
+export const BOARD_HEAP_BYTES = 128 * 1024;
+
+export interface Launch {
+  readonly config: unknown;
+  readonly bind: string;
+  readonly dataDir: string | undefined;
+  readonly password: string | undefined;
+  /** As if the board's reset button were held at power-on. */
+  readonly factoryReset?: boolean;
+}
+
+export interface HostOptions {
+  readonly variant?: Variant;
+  /** Live heap above what the loaded modules take; 64 MB by default. Passing it is a crash, as on the board. */
+  readonly heapBytes?: number;
+  /** The longest turn that is not a hang; 10 s by default. */
+  readonly watchdogMs?: number;
+  /** Crashes in quick succession after which the host gives up; 3 by default. */
+  readonly crashesMax?: number;
+  /** By default, error output goes to this process's. */
+  readonly onErrorLine?: (line: string) => void;
+}
+
+/** The host takes the text as it is, and XS spells characters beyond ASCII in its own way. */
+function asciiJson(value: unknown): string {
+  const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(value).replace(/[\x7f-\uffff]/g, escape);
+}
+
+function forEachLine(input: Readable | null, onLine: ((line: string) => void) | undefined): void {
+  if (input && onLine) createInterface({ input, crlfDelay: Infinity }).on("line", onLine);
+}
+
+/** The bootloader, and the firmware under it. Both die with this process. */
+export class HostProcess {
+  /** The exit status, once all output has been passed on; 128 plus the signal's number if one ended it. */
+  readonly exited: Promise<number>;
+  readonly #child: ChildProcess;
+  readonly #control: Duplex;
+  readonly #answers: AsyncIterator<string>;
+
+  /** `image` runs unless `launch.dataDir` holds an update. */
+  static async start(
+    image: Uint8Array,
+    launch: Launch,
+    onLine: (line: string) => void,
+    options: HostOptions = {},
+  ): Promise<HostProcess> {
+    const program = await buildHost(options.variant);
+    if (launch.dataDir !== undefined) await mkdir(launch.dataDir, { recursive: true, mode: 0o700 });
+    const flags = {
+      parent: process.pid,
+      "control-fd": CONTROL_FD,
+      data: launch.dataDir,
+      "heap-bytes": options.heapBytes,
+      "watchdog-ms": options.watchdogMs,
+      "crashes-max": options.crashesMax,
+    };
+    const args = Object.entries(flags).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`));
+    const child = spawn(program, args, {
+      stdio: ["pipe", "pipe", options.onErrorLine ? "pipe" : "inherit", "pipe"],
+      env: { ...process.env, FERRY_PASSWORD: undefined },
+    });
+    forEachLine(child.stdout, onLine);
+    forEachLine(child.stderr, options.onErrorLine);
+    // A host that ends before it has read this says why by itself.
+    child.stdin?.on("error", () => {}).end(Buffer.concat([image, Buffer.from(asciiJson(launch))]));
+    return new HostProcess(child);
+  }
+
+  private constructor(child: ChildProcess) {
+    this.#child = child;
+    this.#control = child.stdio[CONTROL_FD] as Duplex;
+    const answers = createInterface({ input: this.#control }).on("error", () => {});
+    this.#answers = answers[Symbol.asyncIterator]();
+    this.exited = new Promise((resolve, reject) => {
+      child.once("error", reject);
+      child.once("close", (status, signal) => resolve(signal ? 128 + constants.signals[signal] : (status ?? 1)));
+    });
+  }
+
+  /** The bootloader's. */
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
+  /** Like a power cut. */
+  async kill(): Promise<void> {
+    this.#child.kill("SIGKILL");
+    await this.exited;
+  }
+
+  /** Counts what the firmware does while `drive` runs here. Asking runs no JavaScript there. */
+  count(mode: "work" | "profile", drive: () => Promise<void>): Promise<WorkCounts>;
+  count(mode: "memory", drive: () => Promise<void>): Promise<MemoryCounts>;
+  async count(mode: CountingMode, drive: () => Promise<void>): Promise<Counts> {
+    await this.#ask(mode);
+    await drive();
+    return JSON.parse(await this.#ask("end")) as Counts;
+  }
+
+  async #ask(request: CountingMode | "end"): Promise<string> {
+    this.#control.write(request[0]);
+    const answer = await this.#answers.next();
+    if (answer.done) throw new Error("the XS host ended while it was being measured");
+    return answer.value;
+  }
+}

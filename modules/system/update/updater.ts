@@ -166,7 +166,7 @@ export class Updater {
     if (this.#trial) throw new Refusal("the running firmware is still on trial: try again when that has ended", 409);
     if (this.#state !== "idle") throw new Refusal("another update is under way", 409);
     if (this.#keys().length === 0) {
-      throw new Refusal("updates are refused until a key is added: see `ferry485 claim --key` or POST /api/keys", 403);
+      throw new Refusal("updates are refused until a key is added: see `ferry485 claim --key` or POST /api/keys", 409);
     }
     return slots;
   }
@@ -174,7 +174,7 @@ export class Updater {
   async #receive(slots: FirmwareSlots, reader: ImageReader, options: InstallOptions): Promise<Attempt> {
     const header = await reader.readHeader();
     const signer = await reader.findSigner(this.#keys());
-    if (!signer) throw new Refusal("the image's signature matches none of this bridge's update keys", 403);
+    if (!signer) throw new Refusal("the image's signature matches none of this bridge's update keys");
     this.#checkFit(header, slots, options.force);
     reader.checkAnnouncedLength(header);
 
@@ -185,7 +185,7 @@ export class Updater {
       const baseline = await options.takeBaseline();
       if (this.#closed) throw new Refusal("the bridge is shutting down", 503);
       if (!this.#keys().some((key) => sameBytes(key, signer))) {
-        throw new Refusal("the key that signed the image was retired during the upload", 403);
+        throw new Refusal("the key that signed the image was retired during the upload", 409);
       }
       const attempt = { id: (this.#record.last?.id ?? 0) + 1, from: this.#platform.system.version, to: header.version };
       const { attended, trialSeconds } = options;

@@ -23,10 +23,14 @@ const POINTER = 0xc0;
 const HEADER_BYTES = 12;
 const LABEL_BYTES_MAX = 63;
 const NAME_BYTES_MAX = 255;
+const POINTERS_PER_NAME_MAX = 8;
 const SRV_TARGET_AT = 6;
 const DATA_BYTES_KEPT = 256;
-/** Labels and pointers read per message. It bounds the time that any packet can take. */
-const STEPS_MAX = 96;
+/** Bounds the time that any packet can take. The unit is passing one label, about 50 bytecodes. */
+const WORK_MAX = 220;
+const WORK_PER_ENTRY = 2;
+const WORK_PER_KEPT_ENTRY = 8;
+const WORK_PER_TEXT = 3;
 
 export interface Question {
   readonly name: string;
@@ -56,84 +60,106 @@ class MessageReader {
   at = HEADER_BYTES;
   readonly #bytes: Uint8Array;
   readonly #view: DataView;
-  readonly #namesByOffset = new Map<number, string>();
-  #steps = 0;
+  readonly #nameLengths: ReadonlySet<number>;
+  #work = 0;
 
-  constructor(bytes: Uint8Array, view: DataView) {
+  constructor(bytes: Uint8Array, view: DataView, nameLengths: ReadonlySet<number>) {
     this.#bytes = bytes;
     this.#view = view;
+    this.#nameLengths = nameLengths;
   }
 
-  /** False if it is malformed. One of another class is skipped. */
+  /** False if it is malformed. One of no concern is skipped. */
   readQuestion(into: Question[]): boolean {
-    const name = this.#readName();
-    if (name === undefined || this.at + 4 > this.#bytes.length) return false;
-    const type = this.#view.getUint16(this.at);
-    const classBits = this.#view.getUint16(this.at + 2);
-    const dnsClass = classBits & ~CLASS_TOP_BIT;
+    const start = this.at;
+    const nameLength = this.#passName();
+    const at = this.at;
     this.at += 4;
-    if (dnsClass === CLASS_IN || dnsClass === CLASS_ANY)
-      into.push({ name, type, wantsUnicast: classBits !== dnsClass });
+    if (nameLength === 0 || this.at > this.#bytes.length) return false;
+    if (!this.#concerns(nameLength, at)) return true;
+    const wantsUnicast = this.#view.getUint16(at + 2) >= CLASS_TOP_BIT;
+    into.push({ name: this.#nameAt(start), type: this.#view.getUint16(at), wantsUnicast });
     return true;
   }
 
   readRecord(into: DnsRecord[]): boolean {
-    const name = this.#readName();
+    const start = this.at;
+    const nameLength = this.#passName();
     const at = this.at;
-    if (name === undefined || at + 10 > this.#bytes.length) return false;
+    if (nameLength === 0 || at + 10 > this.#bytes.length) return false;
     const end = at + 10 + this.#view.getUint16(at + 8);
     if (end > this.#bytes.length) return false;
-    const type = this.#view.getUint16(at);
-    const data = this.#readData(type, at + 10, end);
-    if (data === undefined) return false;
-    this.at = end;
-    if ((this.#view.getUint16(at + 2) & ~CLASS_TOP_BIT) === CLASS_IN) {
-      into.push({ name, type, ttlSeconds: this.#view.getUint32(at + 4), data });
+    if (this.#concerns(nameLength, at)) {
+      const type = this.#view.getUint16(at);
+      const data = this.#readData(type, at + 10, end);
+      if (data === undefined) return false;
+      into.push({ name: this.#nameAt(start), type, ttlSeconds: this.#view.getUint32(at + 4), data });
     }
+    this.at = end;
     return true;
   }
 
-  #readData(type: number, start: number, end: number): string | undefined {
-    if (type !== TYPE_PTR && type !== TYPE_SRV) {
-      return decodeLatin1(this.#bytes, start, Math.min(end, start + DATA_BYTES_KEPT));
-    }
-    const nameAt = type === TYPE_SRV ? start + SRV_TARGET_AT : start;
-    this.at = nameAt;
-    const target = this.#readName();
-    return target === undefined || this.at > end ? undefined : decodeLatin1(this.#bytes, start, nameAt) + target;
+  #concerns(nameLength: number, typeAt: number): boolean {
+    this.#work += WORK_PER_ENTRY;
+    if (!this.#nameLengths.has(nameLength)) return false;
+    this.#work += WORK_PER_KEPT_ENTRY;
+    const dnsClass = this.#view.getUint16(typeAt + 2) & ~CLASS_TOP_BIT;
+    return dnsClass === CLASS_IN || dnsClass === CLASS_ANY;
   }
 
-  #readName(): string | undefined {
+  #readData(type: number, start: number, end: number): string | undefined {
+    if (type !== TYPE_PTR && type !== TYPE_SRV) return this.#textOf(start, Math.min(end, start + DATA_BYTES_KEPT));
+    const nameAt = type === TYPE_SRV ? start + SRV_TARGET_AT : start;
+    this.at = nameAt;
+    return this.#passName() === 0 || this.at > end ? undefined : this.#textOf(start, nameAt) + this.#nameAt(nameAt);
+  }
+
+  /** Moves past a name, and returns its uncompressed length: 0 if it is malformed, or the work limit is reached. */
+  #passName(): number {
     const bytes = this.#bytes;
     const start = this.at;
-    let name = "";
-    let at = start;
-    let end: number | undefined;
-    while (at < bytes.length && name.length < NAME_BYTES_MAX && ++this.#steps <= STEPS_MAX) {
-      const length = bytes[at];
-      const known = length === 0 ? "\0" : end === undefined ? undefined : this.#namesByOffset.get(at);
-      if (known !== undefined) {
-        name = name.toLowerCase() + known;
-        this.at = end ?? at + 1;
-        this.#namesByOffset.set(start, name);
-        return name;
+    let end = 0;
+    let pointers = 0;
+    for (let at = start, length = 1; at < bytes.length && length <= NAME_BYTES_MAX && ++this.#work <= WORK_MAX;) {
+      const count = bytes[at];
+      if (count === 0) {
+        this.at = end || at + 1;
+        return length;
       }
-      if (length <= LABEL_BYTES_MAX) {
-        name += decodeLatin1(bytes, at, at + 1 + length);
-        at += 1 + length;
+      if (count <= LABEL_BYTES_MAX) {
+        length += 1 + count;
+        at += 1 + count;
         continue;
       }
-      const target = ((length - POINTER) << 8) | bytes[at + 1];
-      if (at + 1 >= bytes.length || target < HEADER_BYTES || target >= start) return undefined;
-      end ??= at + 2;
-      at = target;
+      end ||= at + 2;
+      at = ((count - POINTER) << 8) | bytes[at + 1];
+      if (at < HEADER_BYTES || at >= start || ++pointers > POINTERS_PER_NAME_MAX) return 0;
     }
-    return undefined;
+    return 0;
+  }
+
+  /** Only for a name that `#passName` has found sound. */
+  #nameAt(start: number): string {
+    const bytes = this.#bytes;
+    let name = "";
+    for (let from = start, at = start; ; from = at = ((bytes[at] - POINTER) << 8) | bytes[at + 1]) {
+      while (bytes[at] > 0 && bytes[at] < POINTER) at += 1 + bytes[at];
+      if (bytes[at] === 0) return (name + this.#textOf(from, at + 1)).toLowerCase();
+      name += this.#textOf(from, at);
+    }
+  }
+
+  #textOf(start: number, end: number): string {
+    this.#work += WORK_PER_TEXT + ((end - start) >> 3);
+    return decodeLatin1(this.#bytes, start, end);
   }
 }
 
-/** Keeps what comes before the first fault, or before the work limit. Undefined if it is no plain query or response. */
-export function decodeMessage(bytes: Uint8Array): DnsMessage | undefined {
+/**
+ * Keeps what comes before the first fault, or before the work limit. Undefined if it is no plain query or response.
+ * Most of a LAN's traffic is about others, so only entries whose name has one of `nameLengths` are decoded.
+ */
+export function decodeMessage(bytes: Uint8Array, nameLengths: ReadonlySet<number>): DnsMessage | undefined {
   if (bytes.length < HEADER_BYTES) return undefined;
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const flags = view.getUint16(2);
@@ -141,7 +167,7 @@ export function decodeMessage(bytes: Uint8Array): DnsMessage | undefined {
   const isResponse = (flags & FLAG_RESPONSE) !== 0;
   const id = view.getUint16(0);
   const message: DnsMessage = { id, isResponse, questions: [], answers: [], authorities: [], additionals: [] };
-  const reader = new MessageReader(bytes, view);
+  const reader = new MessageReader(bytes, view, nameLengths);
   const count = view.getUint16(4);
   for (let left = count; left > 0; left--) if (!reader.readQuestion(message.questions)) return message;
   message.asked = { count, bytes: bytes.subarray(HEADER_BYTES, reader.at) };

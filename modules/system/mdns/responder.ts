@@ -162,8 +162,8 @@ export class MdnsResponder {
   }
 
   #onMessage(zone: Zone, bytes: Uint8Array, address: string, port: number): void {
-    const message = this.#isNear(address) ? decodeMessage(bytes) : undefined;
-    if (!message) return;
+    const message = decodeMessage(bytes, zone.nameLengths);
+    if (!message || !zone.isNamedIn(message) || !this.#isNear(address)) return;
     const isProbing = this.#ownedZone() === undefined;
     if (port !== PORT) {
       if (!message.isResponse && !isProbing) this.#answerLegacy(zone, message, address, port);

@@ -22,17 +22,28 @@ export function hostLabelOf(name: string): string {
   return dashed.slice(0, LABEL_CHARS_MAX).replace(/^-|-$/g, "") || "ferry485";
 }
 
-function joined(first: ArrayLike<number>, second: ArrayLike<number>): Uint8Array {
-  const bytes = new Uint8Array(first.length + second.length);
-  bytes.set(first);
-  bytes.set(second, first.length);
-  return bytes;
+/** Bytes to send, and the same as text to compare. */
+interface Wire {
+  readonly bytes: Uint8Array;
+  readonly text: string;
 }
 
-function recordOf(nameBytes: Uint8Array, type: number, dataBytes: Uint8Array): OwnRecord {
+function wireOf(source: ArrayLike<number>): Wire {
+  const bytes = new Uint8Array(source);
+  return { bytes, text: decodeLatin1(bytes) };
+}
+
+function joined(first: Wire, second: Wire): Wire {
+  const bytes = new Uint8Array(first.bytes.length + second.bytes.length);
+  bytes.set(first.bytes);
+  bytes.set(second.bytes, first.bytes.length);
+  return { bytes, text: first.text + second.text };
+}
+
+function recordOf(name: Wire, type: number, data: Wire): OwnRecord {
   const ttlSeconds = type === TYPE_PTR || type === TYPE_TXT ? OTHER_TTL_SECONDS : HOST_TTL_SECONDS;
-  const [name, data] = [decodeLatin1(nameBytes), decodeLatin1(dataBytes)];
-  return { name, nameBytes, type, ttlSeconds, data, dataBytes, isUnique: type !== TYPE_PTR };
+  const isUnique = type !== TYPE_PTR;
+  return { name: name.text, nameBytes: name.bytes, type, ttlSeconds, data: data.text, dataBytes: data.bytes, isUnique };
 }
 
 function isSameRecord(left: DnsRecord, right: DnsRecord): boolean {
@@ -46,28 +57,39 @@ function compareRecords(left: DnsRecord, right: DnsRecord): number {
 export class Zone {
   /** All that is announced. */
   readonly records: OwnRecord[];
+  readonly nameLengths = new Set<number>();
   /** Says that the host has an IPv4 address and no other, so that nobody waits for one (RFC 6762 section 6.1). */
   readonly #onlyIpv4: OwnRecord;
   readonly #byName = new Map<string, OwnRecord[]>();
 
   constructor(label: string, address: string, services: readonly Service[], texts: readonly string[]) {
-    const host = encodeName(`${label}.local`);
-    const directory = encodeName("_services._dns-sd._udp.local");
-    const text = encodeTexts(texts);
-    this.records = [recordOf(host, TYPE_A, new Uint8Array(address.split(".").map(Number)))];
-    this.#onlyIpv4 = recordOf(host, TYPE_NSEC, joined(host, [0, 1, 0x80 >> TYPE_A]));
-    services.slice(0, SERVICES_MAX).forEach(({ type, port }, index) => {
-      const isFirstOfType = services.findIndex((other) => other.type === type) === index;
-      const kind = encodeName(`_${type}._tcp.local`);
-      const instance = joined(encodeTexts([isFirstOfType ? label : `${label} (${port})`]), kind);
+    const host = wireOf(encodeName(`${label}.local`));
+    const directory = wireOf(encodeName("_services._dns-sd._udp.local"));
+    const text = wireOf(encodeTexts(texts));
+    const kinds = new Map<string, Wire>();
+    this.records = [recordOf(host, TYPE_A, wireOf(address.split(".").map(Number)))];
+    this.#onlyIpv4 = recordOf(host, TYPE_NSEC, joined(host, wireOf([0, 1, 0x80 >> TYPE_A])));
+    for (const { type, port } of services.slice(0, SERVICES_MAX)) {
+      const earlier = kinds.get(type);
+      const kind = earlier ?? wireOf(encodeName(`_${type}._tcp.local`));
+      const instance = joined(wireOf(encodeTexts([earlier ? `${label} (${port})` : label])), kind);
+      kinds.set(type, kind);
       this.records.push(
-        recordOf(instance, TYPE_SRV, joined([0, 0, 0, 0, port >> 8, port & 0xff], host)),
+        recordOf(instance, TYPE_SRV, joined(wireOf([0, 0, 0, 0, port >> 8, port & 0xff]), host)),
         recordOf(instance, TYPE_TXT, text),
         recordOf(kind, TYPE_PTR, instance),
       );
-      if (isFirstOfType) this.records.push(recordOf(directory, TYPE_PTR, kind));
-    });
-    for (const record of this.records) this.#byName.set(record.name, this.#named(record.name).concat(record));
+      if (!earlier) this.records.push(recordOf(directory, TYPE_PTR, kind));
+    }
+    for (const record of this.records) {
+      this.#byName.set(record.name, this.#named(record.name).concat(record));
+      this.nameLengths.add(record.nameBytes.length);
+    }
+  }
+
+  isNamedIn({ questions, answers, authorities, additionals }: DnsMessage): boolean {
+    const isOurs = ({ name }: Question | DnsRecord): boolean => this.#byName.has(name);
+    return questions.some(isOurs) || answers.some(isOurs) || authorities.some(isOurs) || additionals.some(isOurs);
   }
 
   /** Less those that the asker says it knows, with half their life or more left (RFC 6762 section 7.1). */

@@ -217,7 +217,7 @@ test("compressed names are followed, and pointers that loop or lead outside are 
   const withSecondName = (...name) => {
     const packet = Buffer.concat([query(HOST, "A"), Buffer.of(...name, 0, 28, 0, 1)]);
     packet[5] = 2;
-    return decodeMessage(packet).questions[1]?.name;
+    return decodeMessage(packet, new Set([9, 19])).questions[1]?.name;
   };
   t.is(withSecondName(0xc0, 12), "\x0bboiler-room\x05local\0");
   t.is(withSecondName(1, 0x58, 0xc0, 24), "\x01x\x05local\0");
@@ -230,6 +230,13 @@ test("compressed names are followed, and pointers that loop or lead outside are 
   ]) {
     t.is(withSecondName(...name), undefined);
   }
+});
+
+test("its question is found behind 25 about other things", async (t) => {
+  const { ask } = await established();
+  const others = Array.from({ length: 25 }, (_, at) => ({ name: `_printer-${at}._tcp.local`, type: "PTR" }));
+  const [answer] = await ask(dns.encode({ type: "query", questions: [...others, { name: HOST, type: "A" }] }));
+  t.is(answer.answers[0].data, BRIDGE_ADDRESS);
 });
 
 test("a flood is answered 50 times a second at most", async (t) => {

@@ -4,16 +4,11 @@ import { PowerCut } from "#tools/simulator/memory-flash.js";
 import { KEEP_ALIVE_MS } from "#tools/simulator/memory-network.js";
 import { Random } from "#tools/simulator/random.js";
 import { BRIDGE_ADDRESS, CLIENT_ADDRESS, SERIAL_PATH, simulate } from "#test/support/simulation.js";
-
-function recorder() {
-  const seen = [];
-  const note = (name) => () => seen.push(name);
-  return { seen, onReadable: note("readable"), onWritable: note("writable"), onClosed: note("closed") };
-}
+import { recordEvents } from "#test/support/stream-events.js";
 
 async function connected() {
   const simulation = simulate();
-  const events = recorder();
+  const events = recordEvents();
   let stream;
   await simulation.platform.network.listenTcp(502, (incoming) => (stream = incoming.accept(events)));
   const client = simulation.connect(502);
@@ -104,7 +99,7 @@ test("a connection stalls while the link is down", async (t) => {
 test("outgoing connections reach a test's server, or are refused", (t) => {
   const { platform, clock, listen } = simulate();
   listen(1883, (peer) => peer.write("hello"));
-  const [served, refused] = [recorder(), recorder()];
+  const [served, refused] = [recordEvents(), recordEvents()];
   platform.network.connectTcp(CLIENT_ADDRESS, 1883, served);
   platform.network.connectTcp(CLIENT_ADDRESS, 1884, refused);
   clock.advanceMs(1);
@@ -125,7 +120,7 @@ test("broadcasts reach every platform, and multicasts those that joined", async 
 
 test("an unplugged port is lost, and cannot be opened until it is back", (t) => {
   const { platform, adapter, clock } = simulate();
-  const events = recorder();
+  const events = recordEvents();
   const open = () => {
     platform.openSerial(SERIAL_PATH, lineOf(9600, "8N1"), events);
     clock.advanceMs(1);

@@ -1,0 +1,168 @@
+/**
+ * Which config is in force, and how it changes: applied first, stored only once it works. A change that could cut the
+ * client off is stored only when the client confirms it, so both the deadline and a power cut bring back the old one.
+ */
+import { encodeHex } from "../bytes/hex.js";
+import { encodeUtf8 } from "../bytes/text.js";
+import type { Platform, Timer } from "../platform.js";
+import { messageOf, Refusal } from "../system/errors.js";
+import type { Log } from "../system/log.js";
+import { staticAddressOf } from "../system/network-config.js";
+import { RecordStore } from "../system/record-store.js";
+import { sameJson } from "../system/same-json.js";
+import { defaultConfig, type Config } from "./config.js";
+
+interface StoredConfig {
+  /** A digest of the config that the host gave when this one replaced it. If that changes, this one is outdated. */
+  readonly replaces?: string;
+  readonly config: unknown;
+}
+
+export interface ConfigTarget {
+  read(source: unknown): Config;
+  /** Does all that it can, and returns what it could not do, such as bind a port. */
+  apply(config: Config): Promise<string[]>;
+  isOnTrial(): boolean;
+}
+
+export interface ConfigStatus {
+  readonly source: "default" | "given" | "stored";
+  /** Why the stored config is not, or not wholly, in force. */
+  readonly problems: readonly string[];
+  /** While a change waits to be confirmed. */
+  readonly revertsInSeconds?: number;
+}
+
+function reachOf({ network, http }: Config): unknown {
+  return [staticAddressOf(network), http.port, http.allow];
+}
+
+export class ConfigKeeper {
+  current: Config;
+  readonly #platform: Platform;
+  readonly #log: Log;
+  readonly #target: ConfigTarget;
+  readonly #store: RecordStore;
+  readonly #timer: Timer;
+  readonly #givenDigest: string | undefined;
+  #source: ConfigStatus["source"];
+  #problems: string[] = [];
+  #fallback: Config | undefined = undefined;
+  #revertMs = 0;
+  #isChanging = false;
+
+  /** Throws if the given config is bad. A bad stored one is only reported: a board must come up whatever it holds. */
+  constructor(platform: Platform, log: Log, target: ConfigTarget, given: unknown) {
+    this.#platform = platform;
+    this.#log = log;
+    this.#target = target;
+    this.#store = new RecordStore(platform, "config");
+    const { isBoard, defaultSerial } = platform.system;
+    this.current = target.read(given ?? defaultConfig(isBoard, defaultSerial ? {} : undefined));
+    this.#source = given === undefined ? "default" : "given";
+    this.#givenDigest = given === undefined ? undefined : this.#digestOf(given);
+    this.#timer = platform.createTimer(() => void this.#revert());
+    try {
+      this.#loadStored();
+    } catch (error) {
+      this.#problems.push(`the stored config is not in force: ${messageOf(error)}`);
+    }
+  }
+
+  /** On a PC, rejects if the config cannot be applied whole. */
+  async start(): Promise<void> {
+    const failures = await this.#target.apply(this.current);
+    if (failures.length > 0 && !this.#platform.system.isBoard) throw new Refusal(failures[0], 409);
+    this.#problems.push(...failures);
+    for (const problem of this.#problems) this.#log.write(problem);
+  }
+
+  status(): ConfigStatus {
+    const revertsInSeconds = this.#fallback && Math.ceil((this.#revertMs - this.#platform.nowMs()) / 1000);
+    return { source: this.#source, problems: this.#problems, revertsInSeconds };
+  }
+
+  /** On a Refusal, the config that was in force still is. */
+  async change(next: Config): Promise<void> {
+    if (this.#target.isOnTrial()) {
+      throw new Refusal("the config cannot change while new firmware is on trial: try again when that has ended", 409);
+    }
+    if (this.#isChanging) throw new Refusal("another change of the config is under way", 409);
+    this.#isChanging = true;
+    const before = this.current;
+    const lastStored = this.#fallback ?? before;
+    try {
+      this.current = next;
+      const failures = await this.#target.apply(next);
+      if (failures.length > 0) throw new Refusal(failures[0], 409);
+      if (sameJson(reachOf(next), reachOf(lastStored))) this.#keep();
+      else this.#awaitConfirmation(lastStored);
+    } catch (error) {
+      await this.#restore(before);
+      throw error;
+    } finally {
+      this.#isChanging = false;
+    }
+  }
+
+  confirm(): void {
+    if (!this.#fallback || this.#isChanging) throw new Refusal("no change is waiting to be confirmed", 409);
+    this.#keep();
+  }
+
+  close(): void {
+    this.#timer.close();
+  }
+
+  #digestOf(given: unknown): string {
+    const hash = this.#platform.crypto.sha256();
+    hash.update(encodeUtf8(JSON.stringify(given)));
+    return encodeHex(hash.digest(), 0, 8);
+  }
+
+  #loadStored(): void {
+    if (this.#store.hasNewerFormat()) this.#problems.push("later firmware stored a config that this one cannot read");
+    const stored = this.#store.load() as StoredConfig | undefined;
+    if (!stored) return;
+    if (this.#givenDigest !== undefined && stored.replaces !== this.#givenDigest) {
+      return this.#log.write("the given config has changed since one was stored, so the given one is in force");
+    }
+    this.current = this.#target.read(stored.config);
+    this.#source = "stored";
+  }
+
+  #keep(): void {
+    this.#store.save({ replaces: this.#givenDigest, config: this.current } satisfies StoredConfig);
+    this.#timer.stop();
+    this.#fallback = undefined;
+    this.#source = "stored";
+    this.#problems = [];
+    this.#log.write("a new config is stored");
+  }
+
+  #awaitConfirmation(fallback: Config): void {
+    const waitMs = this.current.network.confirmSeconds * 1000;
+    this.#fallback = fallback;
+    this.#revertMs = this.#platform.nowMs() + waitMs;
+    this.#timer.start(waitMs);
+  }
+
+  async #restore(config: Config): Promise<void> {
+    this.current = config;
+    for (const failure of await this.#target.apply(config)) this.#log.write(failure);
+  }
+
+  async #revert(): Promise<void> {
+    const fallback = this.#fallback;
+    if (!fallback) return;
+    if (this.#isChanging) return this.#timer.start(100);
+    this.#fallback = undefined;
+    this.#isChanging = true;
+    this.#log.write("a network change was not confirmed in time, so the config before it is back");
+    try {
+      await this.#restore(fallback);
+    } finally {
+      this.#isChanging = false;
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import type { Route } from "../http/route.js";
+import { Refusal } from "../system/errors.js";
+import type { ConfigKeeper } from "./config-keeper.js";
+import { keepingSecrets, secretsToEnter, withoutSecrets } from "./config-secrets.js";
+import type { Config } from "./config.js";
+import { streamedJson, streamedObject } from "./json-pieces.js";
+
+/** On a board the text, what it parses to and the config in force must fit the heap together. */
+const BOARD_BODY_BYTES_MAX = 24 * 1024;
+const PC_BODY_BYTES_MAX = 1024 * 1024;
+
+export function configRoutes(keeper: ConfigKeeper, read: (source: unknown) => Config, isBoard: boolean): Route[] {
+  return [
+    {
+      method: "GET",
+      path: "/api/config",
+      access: "admin",
+      handle() {
+        const shown = withoutSecrets(keeper.current);
+        return streamedJson({ ...shown, buses: streamedObject(keeper.current.buses) });
+      },
+    },
+    {
+      method: "PUT",
+      path: "/api/config",
+      access: "admin",
+      bodyBytesMax: isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
+      async handle({ body }) {
+        if (body === undefined) throw new Refusal("send the whole config as the request's body");
+        const config = keepingSecrets(read(body), keeper.current);
+        const secretsNeeded = secretsToEnter(body, config);
+        await keeper.change(config);
+        const { revertsInSeconds } = keeper.status();
+        const stored = revertsInSeconds === undefined;
+        const confirm = stored ? undefined : "POST /api/config/confirm at the new address, or this change is undone";
+        return { json: { stored, revertsInSeconds, confirm, secretsNeeded } };
+      },
+    },
+    {
+      method: "POST",
+      path: "/api/config/confirm",
+      access: "admin",
+      handle() {
+        keeper.confirm();
+        return { json: { stored: true } };
+      },
+    },
+  ];
+}

@@ -1,0 +1,97 @@
+/** The whole config, put together from the pieces that each part reads for itself. */
+import { readBusConfig, type BusConfig } from "../bus/config.js";
+import { readHttpConfig, type HttpConfig } from "../http/config.js";
+import { kindOf, readListenerConfig } from "../listeners/config.js";
+import type { ListenerConfig, ListenerKind } from "../listeners/listener.js";
+import type { Platform } from "../platform.js";
+import { readFields, type Fields } from "../system/fields.js";
+import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
+import { readNetworkConfig, type NetworkConfig } from "../system/network-config.js";
+import { readTimeConfig, type TimeConfig } from "../system/sntp.js";
+import { readUpdateConfig, type UpdateConfig } from "../system/update/config.js";
+
+const VERSION = 1;
+const BOARD_LIMITS = Object.freeze({ buses: 4, listeners: 12, devices: 64 });
+const PC_LIMITS = Object.freeze({ buses: 64, listeners: 128, devices: 1024 });
+
+export interface Config {
+  readonly version: typeof VERSION;
+  readonly name: string;
+  readonly http: HttpConfig;
+  readonly network: NetworkConfig;
+  /** Answer `json-udp` on its default port even if no listener says so. */
+  readonly discovery: boolean;
+  readonly mdns: MdnsConfig;
+  readonly time: TimeConfig;
+  readonly update: UpdateConfig;
+  readonly buses: Readonly<Record<string, BusConfig>>;
+  readonly listeners: readonly ListenerConfig[];
+}
+
+/** The config of a bridge that was given none, as a user would write it. `bus` is its one bus, if it has one. */
+export function defaultConfig(isBoard: boolean, bus: object | undefined): Record<string, unknown> {
+  const bridged = [{ protocol: "modbus-tcp", port: isBoard ? 502 : 5020 }, { protocol: "spinel-tcp" }];
+  return {
+    version: VERSION,
+    buses: bus ? { main: bus } : {},
+    listeners: [...(bus ? bridged : []), { protocol: "json-udp" }],
+  };
+}
+
+function readName(fields: Fields, platform: Platform): string {
+  // Several fresh boards on one LAN must be told apart.
+  const mac = platform.system.isBoard ? platform.network.state().mac : undefined;
+  const fallback = mac ? `ferry485-${mac.replace(/[:-]/g, "").slice(-6).toLowerCase()}` : "ferry485";
+  return fields.text("name", 64, fallback).trim() || fallback;
+}
+
+function readBuses(fields: Fields, defaultSerial: string | undefined, busesMax: number): Config["buses"] {
+  const read = (bus: Fields): BusConfig => readBusConfig(bus, defaultSerial);
+  if (!fields.has("buses") && defaultSerial) return { main: readFields({}, "buses.main", read) };
+  const buses = fields.entries("buses", busesMax, read);
+  const names = Object.keys(buses);
+  for (const name of names) {
+    const { serial } = buses[name];
+    const first = names.find((other) => buses[other].serial === serial);
+    if (serial && first !== name) fields.refuse(`buses.${name}.serial`, `${serial} is already used by bus ${first}`);
+  }
+  return buses;
+}
+
+function refuseSharedPorts(fields: Fields, config: Config, kinds: readonly ListenerKind[]): void {
+  const owners = new Map([[`tcp ${config.http.port}`, "http.port"]]);
+  config.listeners.forEach(({ protocol, port }, index) => {
+    const place = `${kindOf(protocol, kinds).transport} ${port}`;
+    const owner = owners.get(place);
+    if (port !== 0 && owner) fields.refuse(`listeners[${index}].port`, `${port} is already used by ${owner}`);
+    owners.set(place, `listeners[${index}]`);
+  });
+}
+
+/** Fills in every default, or throws a Refusal that names the field. Its result reads back unchanged. */
+export function readConfig(source: unknown, platform: Platform, kinds: readonly ListenerKind[]): Config {
+  const { isBoard, defaultSerial } = platform.system;
+  const limits = isBoard ? BOARD_LIMITS : PC_LIMITS;
+  return readFields(source, "", (fields) => {
+    const version = fields.integer("version", 0, 1_000_000);
+    if (version !== VERSION) fields.refuse("version", `this firmware reads version ${VERSION}, not ${version}`);
+    const buses = readBuses(fields, defaultSerial, limits.buses);
+    const busNames = Object.keys(buses);
+    const config: Config = {
+      version: VERSION,
+      name: readName(fields, platform),
+      http: fields.object("http", (http) => readHttpConfig(http, isBoard)),
+      network: fields.object("network", readNetworkConfig),
+      discovery: fields.boolean("discovery", isBoard),
+      mdns: fields.object("mdns", (mdns) => readMdnsConfig(mdns, isBoard)),
+      time: fields.object("time", (time) => readTimeConfig(time, isBoard)),
+      update: fields.object("update", readUpdateConfig),
+      buses,
+      listeners: fields.list("listeners", limits.listeners, (item, path) =>
+        readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),
+      ),
+    };
+    refuseSharedPorts(fields, config, kinds);
+    return config;
+  });
+}

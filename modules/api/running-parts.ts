@@ -1,0 +1,168 @@
+/** The parts of a bridge that its config describes. A new config replaces only those whose piece of it changed. */
+import { Bus } from "../bus/bus.js";
+import type { Router } from "../http/router.js";
+import { openHttpServer, type HttpServer } from "../http/server.js";
+import { kindOf, readListenerConfig } from "../listeners/config.js";
+import type { Listener, ListenerConfig, ListenerContext, ListenerKind } from "../listeners/listener.js";
+import type { Closable, Platform } from "../platform.js";
+import { messageOf } from "../system/errors.js";
+import { readFields } from "../system/fields.js";
+import type { Log } from "../system/log.js";
+import { MdnsResponder } from "../system/mdns/responder.js";
+import { hostLabelOf, type Service } from "../system/mdns/zone.js";
+import { staticAddressOf } from "../system/network-config.js";
+import { sameJson } from "../system/same-json.js";
+import { SntpClient } from "../system/sntp.js";
+import type { WallClock } from "../system/wall-clock.js";
+import type { Config } from "./config.js";
+import { JSON_UDP_PORT } from "./json-udp.js";
+
+/** Lets the answer to the request that moved the address leave from the old one. */
+const ADDRESS_CHANGE_DELAY_MS = 300;
+
+/** A part, with the settings that it was made from. */
+class Slot<Part extends Closable> {
+  part: Part | undefined = undefined;
+  #settings: unknown = undefined;
+
+  /** Closes the part unless it was made from these settings. True if the slot is then empty. */
+  vacateUnless(settings: unknown): boolean {
+    if (!sameJson(settings, this.#settings)) this.close();
+    this.#settings = settings;
+    return this.part === undefined;
+  }
+
+  close(): void {
+    this.part?.close();
+    this.part = undefined;
+  }
+}
+
+interface OpenListener {
+  readonly config: ListenerConfig;
+  readonly listener: Listener;
+}
+
+export class RunningParts {
+  readonly buses = new Map<string, Bus>();
+  /** In the config's order. */
+  listeners: OpenListener[] = [];
+  readonly #platform: Platform;
+  readonly #log: Log;
+  readonly #clock: WallClock;
+  readonly #router: Router;
+  readonly #kinds: readonly ListenerKind[];
+  readonly #context: ListenerContext;
+  readonly #http = new Slot<HttpServer>();
+  readonly #address = new Slot<Closable>();
+  readonly #sntp = new Slot<SntpClient>();
+  readonly #mdns = new Slot<MdnsResponder>();
+
+  constructor(platform: Platform, log: Log, clock: WallClock, router: Router, kinds: readonly ListenerKind[]) {
+    this.#platform = platform;
+    this.#log = log;
+    this.#clock = clock;
+    this.#router = router;
+    this.#kinds = kinds;
+    this.#context = { platform, log, buses: this.buses, localUnits: undefined };
+  }
+
+  get http(): HttpServer | undefined {
+    return this.#http.part;
+  }
+
+  /** Does all that it can, and returns what it could not do. */
+  async apply(config: Config): Promise<string[]> {
+    const failures: string[] = [];
+    const wanted = this.#listenersOf(config);
+    const outdated = [...this.buses.values()].filter((bus) => !sameJson(bus.config, config.buses[bus.name]));
+    const kept = this.#closeListenersBut(wanted, outdated);
+    const needsHttp = this.#http.vacateUnless(config.http);
+    this.#replaceBuses(config, outdated);
+    this.#applyAddress(config);
+
+    try {
+      if (needsHttp) this.#http.part = await openHttpServer(config.http, this.#platform, this.#log, this.#router);
+    } catch (error) {
+      failures.push(messageOf(error));
+    }
+    const listeners: OpenListener[] = [];
+    for (const [index, settings] of wanted.entries()) {
+      try {
+        const listener = kept[index] ?? (await kindOf(settings.protocol, this.#kinds).open(settings, this.#context));
+        listeners.push({ config: settings, listener });
+      } catch (error) {
+        failures.push(
+          `listeners[${index}].port: cannot open ${settings.protocol} on ${settings.port}: ${messageOf(error)}`,
+        );
+      }
+    }
+    this.listeners = listeners;
+    this.#applyNetworkServices(config);
+    return failures;
+  }
+
+  close(): void {
+    for (const { listener } of this.listeners.splice(0)) listener.close();
+    for (const slot of [this.#http, this.#address, this.#sntp, this.#mdns]) slot.close();
+    for (const bus of this.buses.values()) bus.close();
+    this.buses.clear();
+  }
+
+  #listenersOf({ listeners, discovery }: Config): readonly ListenerConfig[] {
+    const isTaken = ({ protocol, port }: ListenerConfig): boolean =>
+      port === JSON_UDP_PORT && kindOf(protocol, this.#kinds).transport === "udp";
+    if (!discovery || listeners.some(isTaken)) return listeners;
+    const read = readFields({ protocol: "json-udp" }, "discovery", (it) => readListenerConfig(it, [], this.#kinds));
+    return [...listeners, read];
+  }
+
+  /** Returns, for each wanted listener, the open one that can stay, with its clients. */
+  #closeListenersBut(wanted: readonly ListenerConfig[], outdated: readonly Bus[]): (Listener | undefined)[] {
+    const kept: (Listener | undefined)[] = [];
+    for (const { config, listener } of this.listeners) {
+      // A listener may name buses in fields of its own, such as routes.
+      const text = JSON.stringify(config);
+      const losesBus = outdated.some((bus) => text.includes(`"bus":${JSON.stringify(bus.name)}`));
+      const index = losesBus ? -1 : wanted.findIndex((other, at) => !kept[at] && JSON.stringify(other) === text);
+      if (index < 0) listener.close();
+      else kept[index] = listener;
+    }
+    this.listeners = this.listeners.filter(({ listener }) => kept.includes(listener));
+    return kept;
+  }
+
+  #replaceBuses(config: Config, outdated: readonly Bus[]): void {
+    for (const bus of outdated) {
+      this.buses.delete(bus.name);
+      bus.close();
+    }
+    for (const name of Object.keys(config.buses)) {
+      if (!this.buses.has(name)) this.buses.set(name, new Bus(name, config.buses[name], this.#platform, this.#log));
+    }
+  }
+
+  #applyAddress({ name, network }: Config): void {
+    const isFirst = this.#address.part === undefined;
+    const label = hostLabelOf(name);
+    const fixed = staticAddressOf(network);
+    if (!this.#address.vacateUnless([label, fixed])) return;
+    const configure = (): void => this.#platform.network.configure(label, fixed);
+    const timer = (this.#address.part = this.#platform.createTimer(configure));
+    if (isFirst) configure();
+    else timer.start(ADDRESS_CHANGE_DELAY_MS);
+  }
+
+  #applyNetworkServices({ name, time, mdns }: Config): void {
+    if (this.#sntp.vacateUnless(time) && time.sntp) {
+      this.#sntp.part = new SntpClient(this.#platform, time, this.#clock, this.#log);
+    }
+    const services: Service[] = this.listeners
+      .filter(({ config }) => config.protocol === "modbus-tcp")
+      .map(({ listener }) => ({ type: "modbus", port: listener.port }));
+    if (this.http) services.unshift({ type: "http", port: this.http.port });
+    if (this.#mdns.vacateUnless([name, mdns, services]) && mdns.enabled) {
+      this.#mdns.part = new MdnsResponder(this.#platform, this.#log, name, services);
+    }
+  }
+}

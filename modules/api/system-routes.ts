@@ -1,0 +1,96 @@
+import type { Bus } from "../bus/bus.js";
+import type { Route } from "../http/route.js";
+import type { Platform } from "../platform.js";
+import type { Credentials } from "../system/auth/credentials.js";
+import type { Log } from "../system/log.js";
+import type { Updater } from "../system/update/updater.js";
+import type { WallClock } from "../system/wall-clock.js";
+import type { ConfigKeeper } from "./config-keeper.js";
+import { Streamed, streamedJson } from "./json-pieces.js";
+import type { RunningParts } from "./running-parts.js";
+
+/** Lets the answer leave the network stack. */
+const RESTART_DELAY_MS = 200;
+
+export interface SystemParts {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly clock: WallClock;
+  readonly credentials: Credentials;
+  readonly updater: Updater;
+  readonly keeper: ConfigKeeper;
+  readonly parts: RunningParts;
+}
+
+function* busStatuses(buses: ReadonlyMap<string, Bus>): Generator<[string, unknown]> {
+  for (const bus of [...buses.values()]) {
+    const { serial, tcp, baud, format, timeoutMs } = bus.config;
+    yield [bus.name, { serial, tcp, baud, format, timeoutMs, ...bus.status() }];
+  }
+}
+
+function* listenerStatuses(parts: RunningParts): Generator<unknown> {
+  for (const { listener } of parts.listeners) yield listener.status();
+}
+
+export function systemRoutes({ platform, log, clock, credentials, updater, keeper, parts }: SystemParts): Route[] {
+  const { system } = platform;
+  const startedMs = platform.nowMs();
+
+  function identity(): Record<string, unknown> {
+    const { address, mac } = platform.network.state();
+    return {
+      product: "ferry485",
+      name: keeper.current.name,
+      board: system.board,
+      version: system.version,
+      address: address ?? null,
+      mac: mac ?? null,
+      httpPort: parts.http?.port ?? null,
+      claimed: credentials.isClaimed,
+    };
+  }
+
+  function status(): Record<string, unknown> {
+    return {
+      name: keeper.current.name,
+      board: system.board,
+      version: system.version,
+      uptimeSeconds: Math.floor((platform.nowMs() - startedMs) / 1000),
+      restartReason: system.restartReason,
+      time: clock.status(),
+      memory: system.memory(),
+      config: keeper.status(),
+      update: updater.status(),
+      http: parts.http?.status(),
+      buses: new Streamed("{}", busStatuses(parts.buses)),
+      listeners: new Streamed("[]", listenerStatuses(parts)),
+    };
+  }
+
+  function restartSoon(): void {
+    const timer = platform.createTimer(() => {
+      timer.close();
+      system.restart();
+    });
+    log.write("restarting, as asked");
+    timer.start(RESTART_DELAY_MS);
+  }
+
+  return [
+    { method: "GET", path: "/api/identity", access: "public", handle: () => ({ json: identity() }) },
+    { method: "GET", path: "/api/status", access: "read", handle: () => streamedJson(status()) },
+    {
+      method: "GET",
+      path: "/api/log",
+      access: "admin",
+      handle: () => streamedJson({ lines: log.lines(), previousRun: system.previousLog() }),
+    },
+    {
+      method: "POST",
+      path: "/api/restart",
+      access: "admin",
+      handle: () => ({ json: { restarting: true }, afterSent: restartSoon }),
+    },
+  ];
+}

@@ -2,13 +2,13 @@
 import { parseAddress } from "../system/address-filter.js";
 import type { Caller, Credentials, Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
+import { hostLabelOf } from "../system/mdns/zone.js";
 import type { HttpConfig } from "./config.js";
 import type { Access } from "./route.js";
 
 const LEVELS: readonly Access[] = Object.freeze(["public", "read", "control", "admin"]);
 
 export interface GateSettings {
-  /** The bridge's name as a host name, without ".local". */
   readonly name: string;
   readonly http: Pick<HttpConfig, "requireToken" | "hosts">;
 }
@@ -97,6 +97,9 @@ export class Gate {
   #isOwnName(host: string): boolean {
     if (parseAddress(host) !== undefined || host === "localhost" || /^\[[0-9a-f:.]+\]$/.test(host)) return true;
     const { name, http } = this.#settings();
-    return host.replace(/\.local$/, "") === name.toLowerCase() || http.hosts.includes(host);
+    if (http.hosts.includes(host)) return true;
+    const label = hostLabelOf(name);
+    // When the name is taken, mDNS adds a number to it.
+    return host === label || host === `${label}.local` || host.replace(/-\d+\.local$/, "") === label;
   }
 }

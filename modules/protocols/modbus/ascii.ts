@@ -8,7 +8,7 @@ import { CR, LF, typedText } from "../line-framer.js";
 import { ANSWER, BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, UNRELATED, type BusProtocol, type Framer } from "../protocol.js";
 import { explainMessage } from "./explain.js";
 import { layOutMessage, type ModbusMessage } from "./message.js";
-import { BROADCAST_UNIT, EXCEPTION_BIT, READ_EXCEPTION_STATUS } from "./pdu.js";
+import { BROADCAST_UNIT, EXCEPTION_BIT, isWholeRequestPdu, READ_EXCEPTION_STATUS, REQUEST_HEAD_BYTES } from "./pdu.js";
 import { appendCrc, RTU_CRC_BYTES } from "./rtu.js";
 import { isAnswer, traitsOfMessage, type MessageByte } from "./rules.js";
 
@@ -26,14 +26,15 @@ function messageLength(frameLength: number): number {
 }
 
 class AsciiFramer implements Framer {
-  readonly #isReply: boolean;
+  /** For the part of a request's PDU that tells its length. A reply framer has none. */
+  readonly #requestHead: Uint8Array | undefined;
   readonly #limit: number;
   /** The sum of the pairs in the first `#scanned` characters. */
   #sum = 0;
   #scanned = 1;
 
   constructor(isReply: boolean, limit: number) {
-    this.#isReply = isReply;
+    this.#requestHead = isReply ? undefined : new Uint8Array(REQUEST_HEAD_BYTES);
     this.#limit = Math.min(limit, ASCII_BYTES_MAX);
   }
 
@@ -59,9 +60,16 @@ class AsciiFramer implements Framer {
     if (at >= last) return at === end || bytes[at] === CR || HEX_VALUES[bytes[at]] >= 0 ? NEED_MORE : NOT_A_FRAME;
     if (bytes[at] !== CR || bytes[at + 1] !== LF || length < ASCII_BYTES_MIN) return NOT_A_FRAME;
     if ((sum & 0xff) !== 0) return BAD_CHECKSUM;
-    const code = byteAt(bytes, start, 1);
-    const isPossible = this.#isReply ? byteAt(bytes, start, 0) !== BROADCAST_UNIT : code < EXCEPTION_BIT;
-    return isPossible && code % EXCEPTION_BIT !== 0 ? length : NOT_A_FRAME;
+    return this.#isPossible(bytes, start, messageLength(length) - 1) ? length : NOT_A_FRAME;
+  }
+
+  /** A reply's length is left to `match`, which has the request to go by. */
+  #isPossible(bytes: Uint8Array, start: number, pduLength: number): boolean {
+    const head = this.#requestHead;
+    if (!head) return byteAt(bytes, start, 0) !== BROADCAST_UNIT && byteAt(bytes, start, 1) % EXCEPTION_BIT !== 0;
+    for (let index = 0; index < head.length && index < pduLength; index++)
+      head[index] = byteAt(bytes, start, 1 + index);
+    return isWholeRequestPdu(head, 0, pduLength);
   }
 }
 

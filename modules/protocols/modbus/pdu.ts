@@ -2,6 +2,8 @@
 import { NEED_MORE, NOT_A_FRAME } from "../protocol.js";
 
 export const PDU_BYTES_MAX = 253;
+/** No more of a request's PDU is read to tell its length. */
+export const REQUEST_HEAD_BYTES = 10;
 export const BROADCAST_UNIT = 0;
 
 export const READ_COILS = 0x01;

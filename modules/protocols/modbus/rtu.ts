@@ -16,6 +16,8 @@ import { explainMessage } from "./explain.js";
 import { layOutMessage, type ModbusMessage } from "./message.js";
 import {
   BROADCAST_UNIT,
+  isWholeReplyPdu,
+  isWholeRequestPdu,
   LENGTH_UNKNOWN,
   MASK_WRITE_REGISTER,
   mayRunLonger,
@@ -86,7 +88,12 @@ class RtuFramer implements Framer {
     if (length > this.#limit) return NOT_A_FRAME;
     this.#crc = crc16Modbus(bytes, start + this.#checked, end, this.#crc);
     this.#checked = length;
-    return silent && this.#crc === 0 && length >= RTU_BYTES_MIN ? length : NEED_MORE;
+    if (!silent || this.#crc !== 0) return NEED_MORE;
+    const pduEnd = end - RTU_CRC_BYTES;
+    const isWhole = this.#isReply
+      ? isWholeReplyPdu(bytes, start + 1, pduEnd)
+      : isWholeRequestPdu(bytes, start + 1, pduEnd);
+    return isWhole ? length : NEED_MORE;
   }
 }
 

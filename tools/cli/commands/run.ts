@@ -1,0 +1,111 @@
+import { randomBytes } from "node:crypto";
+import { accessSync, constants, mkdirSync, readFileSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import { Option, type Command } from "commander";
+import { NodeHost } from "../../../hosts/node/platform.js";
+import { reasonOf } from "../../../hosts/node/reasons.js";
+import { runOnNode } from "../../../hosts/node/run.js";
+import { defaultConfig } from "../../../modules/api/config.js";
+import { Refusal } from "../../../modules/system/errors.js";
+import { parseJsonBytes } from "../../../modules/system/json-text.js";
+import type { Demo } from "../../simulator/demo.js";
+import { startDemo } from "../../simulator/node/load-demo.js";
+import { runOnXs } from "../../xs/run.js";
+import { tourOf } from "../demo-tour.js";
+import { EXIT_OK } from "../exit-codes.js";
+import { baudOption, bindOption, formatOption, untilSignalled } from "../run-options.js";
+
+const CONFIG_FILE_BYTES_MAX = 1024 * 1024;
+
+interface RunOptions {
+  serial?: string;
+  baud: number;
+  format: string;
+  config?: string;
+  data?: string;
+  bind: string;
+  engine: "node" | "xs";
+  freePorts?: boolean;
+}
+
+/** npm runs scripts in the package's folder, but the user typed the path where they stood. */
+function userPath(path: string): string {
+  const isOurScript = process.env.npm_package_name === "ferry485";
+  return resolve((isOurScript && process.env.INIT_CWD) || ".", path);
+}
+
+function readConfigFile(path: string): unknown {
+  try {
+    if (statSync(userPath(path)).size > CONFIG_FILE_BYTES_MAX)
+      throw new Error("it is over 1 MB, too large for a config");
+    return parseJsonBytes(readFileSync(userPath(path)));
+  } catch (error) {
+    throw new Refusal(`${path}: ${reasonOf(error)}`);
+  }
+}
+
+function prepareDataDir(path: string): string {
+  try {
+    mkdirSync(userPath(path), { recursive: true, mode: 0o700 });
+    accessSync(userPath(path), constants.R_OK | constants.W_OK);
+    return userPath(path);
+  } catch (error) {
+    throw new Refusal(`--data: cannot use ${path} as a directory: ${reasonOf(error)}`);
+  }
+}
+
+/** The default listeners, on the demo's buses or on the one serial port. */
+function configWithDefaults({ serial, baud, format, freePorts }: RunOptions, demo: Demo | undefined): unknown {
+  const defaults = defaultConfig(false, { serial, baud, format });
+  const listeners = [...(defaults.listeners as object[]), ...(demo?.config.listeners ?? [])];
+  const config = { ...defaults, ...demo?.config, listeners };
+  if (!freePorts) return config;
+  return { ...config, http: { port: 0 }, listeners: listeners.map((listener) => ({ ...listener, port: 0 })) };
+}
+
+async function run(options: RunOptions): Promise<void> {
+  const { bind, baud, format } = options;
+  const isDemo = options.serial === undefined && options.config === undefined;
+  const ownPassword = process.env.FERRY_PASSWORD || undefined;
+  const madePassword = isDemo && ownPassword === undefined ? randomBytes(9).toString("hex") : undefined;
+  const simulator = new NodeHost().boot();
+  try {
+    const demo = isDemo ? await startDemo(simulator, { baud, format }) : undefined;
+    const launch = {
+      config: options.config === undefined ? configWithDefaults(options, demo) : readConfigFile(options.config),
+      bind,
+      dataDir: options.data === undefined ? undefined : prepareDataDir(options.data),
+      password: ownPassword ?? madePassword,
+    };
+    let untoured = demo;
+    const onLine = (line: string): void => {
+      const tour = line.startsWith("ferry485 ready") && untoured && tourOf(untoured, line, bind, madePassword);
+      console.log(tour ? `${line}\n${tour}` : line);
+      if (tour) untoured = undefined;
+    };
+    const stopped = untilSignalled();
+    if (options.engine === "node") return await runOnNode(launch, onLine, stopped);
+    // The XS host ends with this process.
+    process.exitCode = await Promise.race([runOnXs(launch, onLine), stopped.then(() => process.exit(EXIT_OK))]);
+  } finally {
+    simulator.close();
+  }
+}
+
+export function register(program: Command): void {
+  program
+    .command("run")
+    .description("run the bridge on this computer; with neither --serial nor --config, on a simulated bus")
+    .option("--serial <path>", "bridge this serial port, with the default listeners")
+    .addOption(baudOption())
+    .addOption(formatOption())
+    .addOption(
+      new Option("--config <file>", "run as this JSON file says").conflicts(["serial", "baud", "format", "freePorts"]),
+    )
+    .option("--data <directory>", "keep what the bridge stores here; without it, nothing is kept")
+    .addOption(bindOption())
+    .option("--free-ports", "listen on any free ports instead of the default ones")
+    .addOption(new Option("--engine <name>", "the JavaScript engine").choices(["node", "xs"]).default("node"))
+    .addHelpText("after", "\nFERRY_PASSWORD, if set, is the admin password.")
+    .action(run);
+}

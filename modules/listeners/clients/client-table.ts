@@ -1,0 +1,107 @@
+import type { Platform, Timer } from "../../platform.js";
+import { isAllowed } from "../../system/address-filter.js";
+import type { BusListenerConfig } from "../config.js";
+import type { ListenerContext, ListenerStatus } from "../listener.js";
+import { Report } from "../report.js";
+import { NEVER, type Client } from "./client.js";
+
+const NOT_ALLOWED = "refused: its address is not in the listener's allow list";
+const TOO_MANY = "refused: the listener has as many clients as clientsMax allows";
+
+/** A listener's clients. One timer serves them all, and runs only while one of them has a deadline. */
+export class ClientTable {
+  readonly platform: Platform;
+  readonly config: BusListenerConfig;
+  readonly report: Report;
+  /** Go through it backwards wherever a client may close on the way. */
+  readonly clients: Client[] = [];
+  #timer: Timer | undefined = undefined;
+  #timerAtMs = NEVER;
+
+  constructor(config: BusListenerConfig, context: ListenerContext) {
+    this.platform = context.platform;
+    this.config = config;
+    this.report = new Report(context);
+  }
+
+  labelOf(address: string, port: number): string {
+    return `${this.config.protocol} ${address}:${port}`;
+  }
+
+  isFull(): boolean {
+    return this.clients.length >= this.config.clientsMax;
+  }
+
+  /** Counts a refusal, as does `hasRoomFor`. */
+  allows(address: string, port: number): boolean {
+    return isAllowed(this.config.allow, address) || this.#refuse(address, port, NOT_ALLOWED);
+  }
+
+  hasRoomFor(address: string, port: number): boolean {
+    return !this.isFull() || this.#refuse(address, port, TOO_MANY);
+  }
+
+  add(client: Client): void {
+    this.clients.push(client);
+    this.report.connections++;
+    this.wakeBy(this.#idleAtMs(client));
+  }
+
+  remove(client: Client): void {
+    const index = this.clients.indexOf(client);
+    if (index >= 0) this.clients.splice(index, 1);
+  }
+
+  wakeBy(atMs: number): void {
+    if (atMs >= this.#timerAtMs) return;
+    this.#timerAtMs = atMs;
+    this.#timer ??= this.platform.createTimer(this.#sweep.bind(this));
+    this.#timer.start(Math.max(0, atMs - this.platform.nowMs()));
+  }
+
+  status(port: number): ListenerStatus {
+    const { protocol, bus, readOnly } = this.config;
+    return { protocol, port, bus, readOnly, clients: this.clients.length, ...this.report.status() };
+  }
+
+  close(): void {
+    while (this.clients.length > 0) this.clients[0].close();
+    this.#timer?.close();
+  }
+
+  #refuse(address: string, port: number, why: string): false {
+    this.report.refusedClients++;
+    this.report.note(this.labelOf(address, port), why);
+    return false;
+  }
+
+  #idleAtMs(client: Client): number {
+    return this.config.idleTimeoutMs === 0 ? NEVER : client.activeAtMs + this.config.idleTimeoutMs;
+  }
+
+  #sweep(): void {
+    const nowMs = this.platform.nowMs();
+    let nextAtMs = NEVER;
+    this.#timerAtMs = NEVER;
+    for (let index = this.clients.length - 1; index >= 0; index--) {
+      const client = this.clients[index];
+      if (client.wakeAtMs <= nowMs) {
+        client.wakeAtMs = NEVER;
+        client.session.onWake();
+      }
+      if (!client.closed && this.#idleAtMs(client) <= nowMs) this.#closeIfIdle(client, nowMs);
+      if (!client.closed) nextAtMs = Math.min(nextAtMs, client.wakeAtMs, this.#idleAtMs(client));
+    }
+    this.wakeBy(nextAtMs);
+  }
+
+  /** A client that waits for the bus is not idle. One that leaves its replies unread is. */
+  #closeIfIdle(client: Client, nowMs: number): void {
+    if (client.session.isBusy() && !client.blocked) {
+      client.activeAtMs = nowMs;
+      return;
+    }
+    this.report.idleClosed++;
+    client.close();
+  }
+}

@@ -1,0 +1,83 @@
+/**
+ * A client is one TCP connection or one UDP peer, and its session speaks a protocol with it. Both are made when the
+ * client arrives and end with it, so nothing that was meant for one client can reach a later one.
+ */
+import type { ByteQueue } from "../../bytes/byte-queue.js";
+import type { ClientTable } from "./client-table.js";
+
+export interface Session {
+  /** True while something that the client sent is still to be carried out or answered. */
+  isBusy(): boolean;
+  /** There is new input, or room for output again: get on as far as possible. */
+  advance(): void;
+  /** The time asked for with `Client.wakeIn` has come. */
+  onWake(): void;
+  close(): void;
+}
+
+export interface StreamSession extends Session {
+  /** The connection reads into this. Leaving it full pushes back. */
+  readonly input: ByteQueue;
+  /** How much output may wait for a client that is slow to read. */
+  readonly backlogBytesMax: number;
+}
+
+export interface DatagramSession extends Session {
+  /** `bytes` is lent until the call returns. */
+  onDatagram(bytes: Uint8Array, length: number): void;
+  /** True while it is between two requests that belong together, and must not be forgotten to make room. */
+  keepsItsPlace?(): boolean;
+}
+
+export const NEVER = Infinity;
+
+export abstract class Client<Kind extends Session = Session> {
+  /** "modbus-tcp 192.0.2.7:50312" */
+  readonly label: string;
+  readonly table: ClientTable;
+  /** Set by whoever makes the client, before its first event. */
+  session!: Kind;
+  /** Output is waiting for the client to read: start nothing that would add to it. */
+  blocked = false;
+  closed = false;
+  activeAtMs: number;
+  wakeAtMs = NEVER;
+
+  constructor(table: ClientTable, address: string, port: number) {
+    this.label = table.labelOf(address, port);
+    this.table = table;
+    this.activeAtMs = table.platform.nowMs();
+  }
+
+  /** Sends the whole span, or closes a client that has left too much unread. Does nothing once closed. */
+  abstract send(bytes: Uint8Array, start: number, end: number): void;
+
+  /** The session has finished a piece of work, and may have room for more input. */
+  abstract resume(): void;
+
+  protected abstract release(): void;
+
+  /** Sends what the client did not ask for, unless it is behind with its reading. */
+  offer(bytes: Uint8Array, start: number, end: number): void {
+    if (this.blocked) this.table.report.dropped++;
+    else this.send(bytes, start, end);
+  }
+
+  /** Replaces any earlier request. Setting `wakeAtMs` to NEVER withdraws it. */
+  wakeIn(delayMs: number): void {
+    this.wakeAtMs = this.table.platform.nowMs() + delayMs;
+    this.table.wakeBy(this.wakeAtMs);
+  }
+
+  note(message: string): void {
+    this.table.report.note(this.label, message);
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.closed = this.blocked = true;
+    this.session.close();
+    this.release();
+    this.table.remove(this);
+  }
+}

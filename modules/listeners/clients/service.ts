@@ -1,0 +1,33 @@
+import type { Closable } from "../../platform.js";
+import type { Listener } from "../listener.js";
+import type { Client, DatagramSession, Session, StreamSession } from "./client.js";
+import type { ClientTable } from "./client-table.js";
+import type { TcpClient } from "./tcp-client.js";
+
+/** The protocol side of a listener: it gives each client a session. */
+export interface Service<Peer extends Client, Kind extends Session> {
+  readonly table: ClientTable;
+  startSession(client: Peer): Kind;
+  /** Fields to add to the listener's status. */
+  status?(): Record<string, unknown>;
+  close(): void;
+}
+
+export type StreamService = Service<TcpClient, StreamSession>;
+
+export interface DatagramService extends Service<Client, DatagramSession> {
+  /** What to tell a peer for which there is no place. */
+  busyReplyTo?(bytes: Uint8Array, length: number): Uint8Array | undefined;
+}
+
+export function listenerOf(socket: Closable & { port: number }, service: StreamService | DatagramService): Listener {
+  return {
+    port: socket.port,
+    status: () => ({ ...service.table.status(socket.port), ...service.status?.() }),
+    close() {
+      socket.close();
+      service.table.close();
+      service.close();
+    },
+  };
+}

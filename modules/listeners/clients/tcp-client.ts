@@ -1,0 +1,89 @@
+import { ByteQueue } from "../../bytes/byte-queue.js";
+import type { Stream, StreamEvents } from "../../platform.js";
+import { Client, type StreamSession } from "./client.js";
+
+const NOT_READING = "closed: it does not read what it is sent";
+
+export class TcpClient extends Client<StreamSession> implements StreamEvents {
+  /** Set by whoever makes the client, before its first event. */
+  stream!: Stream;
+  /** The client has finished sending, or its session will take no more. It is closed once it has had its replies. */
+  ended = false;
+  /** Made when the socket first takes less than it is given. */
+  #backlog: ByteQueue | undefined = undefined;
+  #readOwed = false;
+  #suspended = false;
+
+  onReadable(): void {
+    const session = this.session;
+    const input = session.input;
+    this.#readOwed = input.end - input.start === input.capacity;
+    if (this.#readOwed || this.ended) return;
+    const count = input.fillFrom(this.stream);
+    if (count > 0) {
+      this.activeAtMs = this.table.platform.nowMs();
+      session.advance();
+    } else if (count < 0) {
+      this.ended = true;
+      session.advance();
+      this.resume();
+    }
+  }
+
+  onWritable(): void {
+    const backlog = this.#backlog;
+    if (!this.blocked || this.#suspended) return;
+    this.activeAtMs = this.table.platform.nowMs();
+    if (backlog !== undefined && !backlog.drainTo(this.stream)) return;
+    this.blocked = false;
+    this.session.advance();
+    this.resume();
+  }
+
+  onClosed(_reason: string): void {
+    this.close();
+  }
+
+  send(bytes: Uint8Array, start: number, end: number): void {
+    if (!this.blocked) {
+      this.activeAtMs = this.table.platform.nowMs();
+      start += this.stream.write(bytes, start, end - start);
+      if (start === end) return;
+    }
+    if (this.closed) return;
+    this.blocked = true;
+    this.#backlog ??= new ByteQueue(this.session.backlogBytesMax, this.table.platform.copyBytes);
+    if (this.#backlog.append(bytes, start, end)) return;
+    this.table.report.dropped++;
+    this.note(NOT_READING);
+    this.close();
+  }
+
+  resume(): void {
+    if (this.closed) return;
+    if (!this.ended) {
+      if (this.#readOwed) this.onReadable();
+    } else if (this.#suspended || (!this.blocked && !this.session.isBusy())) {
+      this.close();
+    }
+  }
+
+  /** Holds all output back at the client's own wish. Unlike a full socket, only the client's input can end this. */
+  suspendOutput(suspended: boolean): void {
+    this.#suspended = suspended;
+    this.blocked = suspended || (this.#backlog !== undefined && !this.#backlog.drainTo(this.stream));
+  }
+
+  isSuspended(): boolean {
+    return this.#suspended;
+  }
+
+  /** Whether so much could wait, and still leave half of the backlog for replies. */
+  hasBacklogRoom(count: number): boolean {
+    return (this.#backlog?.length ?? 0) + count <= this.session.backlogBytesMax / 2;
+  }
+
+  protected release(): void {
+    this.stream.close();
+  }
+}

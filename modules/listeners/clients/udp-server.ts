@@ -1,0 +1,103 @@
+import type { Endpoint } from "../../bus/config.js";
+import type { UdpEvents, UdpSocket } from "../../platform.js";
+import type { Listener } from "../listener.js";
+import { Client, NEVER, type DatagramSession } from "./client.js";
+import type { ClientTable } from "./client-table.js";
+import { listenerOf, type DatagramService } from "./service.js";
+
+class UdpPeer extends Client<DatagramSession> {
+  readonly address: string;
+  readonly port: number;
+  readonly #socket: UdpSocket;
+
+  constructor(table: ClientTable, socket: UdpSocket, address: string, port: number) {
+    super(table, address, port);
+    this.address = address;
+    this.port = port;
+    this.#socket = socket;
+  }
+
+  /** Sending is no sign of life: a datagram to a peer that has gone does not fail. */
+  send(bytes: Uint8Array, start: number, end: number): void {
+    if (!this.closed) this.#socket.send(bytes, start, end - start, this.address, this.port);
+  }
+
+  resume(): void {
+    // A datagram is taken or refused as it arrives, so none is waiting to be read.
+  }
+
+  protected release(): void {
+    // The socket is the listener's.
+  }
+}
+
+/** Tells peers apart by address and port. A peer never says goodbye, so the quietest one makes room for a new one. */
+class UdpServer implements UdpEvents {
+  socket: UdpSocket | undefined = undefined;
+  readonly #table: ClientTable;
+  readonly #service: DatagramService;
+
+  constructor(service: DatagramService) {
+    this.#table = service.table;
+    this.#service = service;
+  }
+
+  /** Adds a peer that is there without having spoken, and stays. */
+  pin(socket: UdpSocket, { host, port }: Endpoint): void {
+    const peer = this.#admit(socket, host, port);
+    if (peer !== undefined) peer.activeAtMs = NEVER;
+  }
+
+  onDatagram(bytes: Uint8Array, length: number, address: string, port: number): void {
+    const socket = this.socket;
+    if (socket === undefined || length === 0) return;
+    let peer = this.#find(address, port);
+    if (peer === undefined) {
+      if (!this.#table.allows(address, port)) return;
+      peer = this.#admit(socket, address, port);
+    }
+    if (peer === undefined) {
+      const reply = this.#service.busyReplyTo?.(bytes, length);
+      if (reply !== undefined) socket.send(reply, 0, reply.length, address, port);
+      return;
+    }
+    if (peer.activeAtMs !== NEVER) peer.activeAtMs = this.#table.platform.nowMs();
+    peer.session.onDatagram(bytes, length);
+  }
+
+  #find(address: string, port: number): UdpPeer | undefined {
+    const peers = this.#table.clients as UdpPeer[];
+    for (let index = 0; index < peers.length; index++) {
+      if (peers[index].port === port && peers[index].address === address) return peers[index];
+    }
+    return undefined;
+  }
+
+  #admit(socket: UdpSocket, address: string, port: number): UdpPeer | undefined {
+    const table = this.#table;
+    if (table.isFull()) this.#quietestPeer()?.close();
+    if (!table.hasRoomFor(address, port)) return undefined;
+    const peer = new UdpPeer(table, socket, address, port);
+    peer.session = this.#service.startSession(peer);
+    table.add(peer);
+    return peer;
+  }
+
+  #quietestPeer(): Client | undefined {
+    let quietest: Client | undefined;
+    for (const peer of this.#table.clients as UdpPeer[]) {
+      if (peer.session.isBusy() || peer.session.keepsItsPlace?.()) continue;
+      if (peer.activeAtMs < (quietest?.activeAtMs ?? NEVER)) quietest = peer;
+    }
+    return quietest;
+  }
+}
+
+/** `fixedPeer`, whose host is dotted IPv4, hears what all peers hear without having to speak first. */
+export async function serveUdp(service: DatagramService, fixedPeer?: Endpoint): Promise<Listener> {
+  const { platform, config } = service.table;
+  const server = new UdpServer(service);
+  const socket = (server.socket = await platform.network.openUdp(config.port, server));
+  if (fixedPeer !== undefined) server.pin(socket, fixedPeer);
+  return listenerOf(socket, service);
+}

@@ -1,0 +1,59 @@
+import type { Bus } from "../../bus/bus.js";
+import { overrideLine } from "../../bus/line.js";
+import type { BusSubscriber } from "../../bus/observers.js";
+import type { LineSettings } from "../../platform.js";
+import type { BusProtocol } from "../../protocols/protocol.js";
+import type { Client } from "../clients/client.js";
+import { ClientTable } from "../clients/client-table.js";
+import type { Service } from "../clients/service.js";
+import { busOf, type BusListenerConfig } from "../config.js";
+import type { ListenerContext } from "../listener.js";
+import { FramedSession } from "./session.js";
+
+/** The protocols that one kind of listener takes, in any mix on one connection. */
+export interface Dialect {
+  /** The most used first. */
+  readonly protocols: readonly BusProtocol[];
+  /** The bus's `frameBytesMax` may be lower. */
+  readonly requestBytesMax: number;
+  /** What a device would answer if it did not permit this request. */
+  refusalOf(protocol: BusProtocol, request: Uint8Array): Uint8Array;
+}
+
+/** Serves a dialect over TCP or UDP. What its devices send unasked goes to every client. */
+export class FramedService implements Service<Client, FramedSession>, BusSubscriber {
+  readonly table: ClientTable;
+  readonly dialect: Dialect;
+  readonly bus: Bus;
+  readonly line: LineSettings;
+  readonly requestBytesMax: number;
+  #isSubscribed = false;
+
+  constructor(dialect: Dialect, config: BusListenerConfig, context: ListenerContext) {
+    this.table = new ClientTable(config, context);
+    this.dialect = dialect;
+    this.bus = busOf(config.bus, context);
+    this.line = overrideLine(this.bus.line, config);
+    this.requestBytesMax = Math.min(dialect.requestBytesMax, this.bus.config.frameBytesMax);
+  }
+
+  startSession(client: Client): FramedSession {
+    // The bus's framers take memory and time, so they wait for the first client.
+    if (!this.#isSubscribed) {
+      for (const protocol of this.dialect.protocols) this.bus.expect(protocol);
+      this.bus.subscribe(this);
+      this.#isSubscribed = true;
+    }
+    return new FramedSession(client, this);
+  }
+
+  onUnsolicited(protocol: BusProtocol, bytes: Uint8Array, start: number, end: number): void {
+    if (!this.dialect.protocols.includes(protocol)) return;
+    const { clients } = this.table;
+    for (let index = clients.length - 1; index >= 0; index--) clients[index].offer(bytes, start, end);
+  }
+
+  close(): void {
+    if (this.#isSubscribed) this.bus.unsubscribe(this);
+  }
+}

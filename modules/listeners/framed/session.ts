@@ -1,0 +1,169 @@
+import { ACCEPTED, ANSWERED, OUTCOME_TEXTS, SENT, Transaction, type BusUser } from "../../bus/transaction.js";
+import { ByteQueue } from "../../bytes/byte-queue.js";
+import { FrameFinder, type SkippedBytesSink } from "../../protocols/frame-finder.js";
+import { HOLDS_BUS, IS_READ, NO_REPLY } from "../../protocols/protocol.js";
+import { NEVER, type Client, type DatagramSession, type StreamSession } from "../clients/client.js";
+import type { FramedService } from "./service.js";
+
+/** After this pause, a false start no longer hides a whole frame behind it. */
+const SILENCE_MS = 500;
+/** Spinel's own limit, which lets a person type a frame in a terminal. */
+const HALF_FRAME_MS = 5000;
+/** Requests that end at once, as when they are refused, are dealt with a few to a turn. */
+const REQUESTS_PER_TURN = 8;
+const SPACE = 0x20;
+
+const READ_ONLY = "refused: the listener is read-only, and the request is not known to be a read";
+const BAD_CHECKSUM = "dropped: a request with a wrong checksum";
+const NOT_A_FRAME = "dropped: bytes that are not a whole request in this listener's protocol";
+const QUEUE_FULL = "dropped: it asks faster than the bus can answer, and its queue is full";
+
+/**
+ * A client that sends frames just as they go on the bus, and gets the replies just as they came. Its requests are
+ * served in order from its input, which is its queue. As on the wire, a device that is silent gives no reply at all.
+ */
+export class FramedSession implements StreamSession, DatagramSession, BusUser, SkippedBytesSink {
+  readonly input: ByteQueue;
+  readonly backlogBytesMax: number;
+  readonly #client: Client;
+  readonly #service: FramedService;
+  readonly #finder: FrameFinder;
+  readonly #transaction: Transaction;
+  /** The length of the request at the front of the input while it is with the bus; otherwise 0. */
+  #submittedBytes = 0;
+  /** More input than this ends a pause. It is 0 after any wait that may have left the client's bytes in the socket. */
+  #seenBytes = 0;
+  #quietSinceMs = 0;
+  /** Its last request enables its next one, so the bus is kept for it. */
+  #holdsBus = false;
+
+  constructor(client: Client, service: FramedService) {
+    const { config, platform } = client.table;
+    this.input = new ByteQueue(service.requestBytesMax, platform.copyBytes);
+    // One reply, and the unsolicited frame that it may find in its way.
+    this.backlogBytesMax = 2 * service.bus.config.frameBytesMax;
+    this.#client = client;
+    this.#service = service;
+    this.#finder = new FrameFinder(this.input, service.dialect.protocols, "request", this);
+    this.#transaction = new Transaction(this, client.label, this.input.bytes);
+    this.#transaction.line = service.line;
+    this.#transaction.timeoutMs = config.timeoutMs;
+  }
+
+  isBusy(): boolean {
+    return this.input.end > 0;
+  }
+
+  keepsItsPlace(): boolean {
+    return this.#holdsBus;
+  }
+
+  onDatagram(bytes: Uint8Array, length: number): void {
+    if (this.input.append(bytes, 0, length)) return this.advance();
+    this.#client.table.report.busy++;
+    this.#client.note(QUEUE_FULL);
+  }
+
+  advance(): void {
+    const { input } = this;
+    const client = this.#client;
+    const nowMs = client.table.platform.nowMs();
+    if (input.end - input.start > this.#seenBytes) this.#quietSinceMs = nowMs;
+    for (let count = 0; this.#submittedBytes === 0 && input.end > 0 && !client.blocked; count++) {
+      if (count === REQUESTS_PER_TURN) {
+        client.wakeIn(0);
+        break;
+      }
+      const quietMs = nowMs - this.#quietSinceMs;
+      const length = this.#finder.next(quietMs >= SILENCE_MS);
+      if (length === 0) {
+        if (input.end > 0) this.#awaitRest(quietMs);
+        break;
+      }
+      this.#submit(length);
+    }
+    this.#seenBytes = client.blocked ? 0 : input.end - input.start;
+    // Adding to the input may have moved the request.
+    this.#transaction.start = input.start;
+    this.#transaction.end = input.start + this.#submittedBytes;
+  }
+
+  onWake(): void {
+    this.#holdsBus = false;
+    this.advance();
+    this.#client.resume();
+  }
+
+  onSettled(transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    const client = this.#client;
+    this.input.drop(this.#submittedBytes);
+    this.#seenBytes = this.#submittedBytes = 0;
+    if (outcome === ANSWERED) {
+      client.table.report.replies++;
+      this.#holdsBus = (transaction.traits & HOLDS_BUS) !== 0;
+      if (this.#holdsBus) client.wakeIn(this.#service.bus.config.holdMs);
+      client.send(bytes, start, end);
+    } else if (outcome !== SENT) {
+      this.#fail(outcome);
+    }
+    if (this.input.end > 0) this.advance();
+    client.resume();
+  }
+
+  onSkipped(bytes: Uint8Array, start: number, end: number, badChecksum: boolean): void {
+    // A terminal's line feed after the CR is no fault.
+    if (end - start === 1 && bytes[start] < SPACE) return;
+    this.#client.table.report.malformed++;
+    this.#client.note(badChecksum ? BAD_CHECKSUM : NOT_A_FRAME);
+  }
+
+  close(): void {
+    this.#service.bus.cancel(this.#transaction);
+  }
+
+  #awaitRest(quietMs: number): void {
+    const { input } = this;
+    if (quietMs < HALF_FRAME_MS) {
+      return this.#client.wakeIn((quietMs < SILENCE_MS ? SILENCE_MS : HALF_FRAME_MS) - quietMs);
+    }
+    this.onSkipped(input.bytes, input.start, input.end, false);
+    input.clear();
+    this.#finder.reset();
+  }
+
+  #submit(length: number): void {
+    const { bytes, start } = this.input;
+    const client = this.#client;
+    const { protocol } = this.#finder;
+    const transaction = this.#transaction;
+    const { config, report } = client.table;
+    report.requests++;
+    client.wakeAtMs = NEVER;
+    this.#holdsBus = false;
+    const traits = config.readOnly ? protocol.traitsOf(bytes, start, start + length) : IS_READ;
+    if (traits & IS_READ) {
+      transaction.protocol = protocol;
+      transaction.start = start;
+      transaction.end = start + length;
+      const outcome = this.#service.bus.submit(transaction);
+      if (outcome === ACCEPTED) {
+        this.#submittedBytes = length;
+        return;
+      }
+      this.#fail(outcome);
+    } else {
+      report.refusedWrites++;
+      client.note(READ_ONLY);
+      if (!(traits & NO_REPLY)) {
+        const refusal = this.#service.dialect.refusalOf(protocol, bytes.subarray(start, start + length));
+        client.send(refusal, 0, refusal.length);
+      }
+    }
+    this.input.drop(length);
+  }
+
+  #fail(outcome: number): void {
+    this.#client.table.report.failed++;
+    this.#client.note(OUTCOME_TEXTS[outcome]);
+  }
+}

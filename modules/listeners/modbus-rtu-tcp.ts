@@ -1,0 +1,109 @@
+import { ByteQueue } from "../bytes/byte-queue.js";
+import { MBAP_HEADER_BYTES, MBAP_UNIT_OFFSET, measureMbap } from "../protocols/modbus/mbap.js";
+import { appendCrc, MODBUS_RTU, RTU_BYTES_MAX, RTU_CRC_BYTES } from "../protocols/modbus/rtu.js";
+import { NEED_MORE } from "../protocols/protocol.js";
+import { NEVER, type StreamSession } from "./clients/client.js";
+import type { TcpClient } from "./clients/tcp-client.js";
+import { serveTcp } from "./clients/tcp-server.js";
+import type { ListenerKind } from "./listener.js";
+import { readModbusConfig, type ModbusListenerConfig } from "./modbus/config.js";
+import type { ModbusGateway } from "./modbus/gateway.js";
+import { backlogBytesFor, ModbusSession, modbusService } from "./modbus/session.js";
+
+/** The pause that ends a request whose function does not tell its length. */
+const SILENCE_MS = 20;
+const HALF_FRAME_MS = 2000;
+/** How far past a bad start the next frame is looked for. TCP adds no noise, so a long search would find only chance. */
+const RESYNC_BYTES = 16;
+const REQUESTS_PER_TURN = 8;
+
+const SPEAKS_MBAP = "dropped: the client seems to speak Modbus TCP, which needs a modbus-tcp listener";
+const NOT_RTU = "dropped: bytes that are not a whole Modbus RTU request with a good CRC";
+
+/** RTU has no transaction ids, so requests are served strictly in order, and those that wait stay in the socket. */
+class RtuOverTcpSession extends ModbusSession implements StreamSession {
+  override readonly refusesBroadcastsAloud = false;
+  readonly input: ByteQueue;
+  readonly backlogBytesMax: number;
+  declare protected readonly client: TcpClient;
+  readonly #framer = MODBUS_RTU.createRequestFramer(RTU_BYTES_MAX);
+  /** More input than this ends a pause. It is 0 after any wait that may have left the client's bytes in the socket. */
+  #seenBytes = 0;
+  #quietSinceMs = 0;
+
+  constructor(client: TcpClient, gateway: ModbusGateway) {
+    super(client, gateway);
+    this.input = new ByteQueue(RTU_BYTES_MAX, gateway.platform.copyBytes);
+    this.backlogBytesMax = backlogBytesFor(gateway);
+  }
+
+  override isBusy(): boolean {
+    return this.input.end > 0 || super.isBusy();
+  }
+
+  advance(): void {
+    const { input, client, master } = this;
+    const nowMs = this.gateway.platform.nowMs();
+    if (input.length > this.#seenBytes) this.#quietSinceMs = nowMs;
+    client.wakeAtMs = NEVER;
+    master.advance();
+    for (let count = 0; input.end > 0 && !client.blocked && !master.isBusy(); count++) {
+      const waitMs = count < REQUESTS_PER_TURN ? this.#takeRequest(nowMs - this.#quietSinceMs) : 0;
+      if (waitMs === undefined) continue;
+      client.wakeIn(waitMs);
+      break;
+    }
+    this.#seenBytes = client.blocked || master.isBusy() ? 0 : input.length;
+  }
+
+  override onProgress(): void {
+    if (this.input.end > 0) this.advance();
+    this.client.resume();
+  }
+
+  onWake(): void {
+    this.onProgress();
+  }
+
+  override reply(_tag: number, unit: number, pduLength: number): void {
+    const { frame } = this.gateway;
+    frame[MBAP_UNIT_OFFSET] = unit;
+    this.client.send(frame, MBAP_UNIT_OFFSET, appendCrc(frame, MBAP_UNIT_OFFSET, MBAP_HEADER_BYTES + pduLength));
+  }
+
+  /** Deals with the front of the input, or returns how long to wait for more of it. */
+  #takeRequest(quietMs: number): number | undefined {
+    const { bytes, start, end } = this.input;
+    const length = this.#framer.measure(bytes, start, end, quietMs >= SILENCE_MS);
+    const limitMs = quietMs < SILENCE_MS ? SILENCE_MS : HALF_FRAME_MS;
+    if (length === NEED_MORE && quietMs < limitMs) return limitMs - quietMs;
+    this.#framer.reset();
+    if (length > 0) {
+      this.master.ask(0, bytes, start, start + length - RTU_CRC_BYTES);
+      this.input.drop(length);
+      this.master.advance();
+    } else {
+      this.noteMalformed(measureMbap(bytes, start, end) === end - start ? SPEAKS_MBAP : NOT_RTU);
+      this.input.drop(this.#bytesBeforeNextFrame());
+    }
+    return undefined;
+  }
+
+  #bytesBeforeNextFrame(): number {
+    const { bytes, start, end } = this.input;
+    for (let at = start + 1; at < end && at <= start + RESYNC_BYTES; at++) {
+      const length = this.#framer.measure(bytes, at, end, false);
+      this.#framer.reset();
+      if (length > 0) return at - start;
+    }
+    return end - start;
+  }
+}
+
+export const MODBUS_RTU_TCP_LISTENER = Object.freeze<ListenerKind<ModbusListenerConfig>>({
+  protocol: "modbus-rtu-tcp",
+  transport: "tcp",
+  defaultPort: 4002,
+  read: readModbusConfig,
+  open: (config, context) => serveTcp(modbusService(config, context, RtuOverTcpSession)),
+});

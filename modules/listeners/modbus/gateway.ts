@@ -1,0 +1,80 @@
+/**
+ * The Modbus gateway, apart from any transport: it takes a master's requests as unit and PDU, and gives back replies.
+ * A `ModbusGateway` is what the masters of one listener share; each has a `ModbusMaster`, with a `Lane` to each bus.
+ */
+import type { Bus } from "../../bus/bus.js";
+import { overrideLine } from "../../bus/line.js";
+import type { LineSettings, Platform, Timer } from "../../platform.js";
+import { MBAP_BYTES_MAX } from "../../protocols/modbus/mbap.js";
+import { MODBUS_RTU, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
+import { busOf } from "../config.js";
+import type { ListenerContext } from "../listener.js";
+import type { Report } from "../report.js";
+import type { ModbusListenerConfig } from "./config.js";
+import type { Lane } from "./lane.js";
+import type { LocalUnits } from "./local-units.js";
+import { ReadCache } from "./read-cache.js";
+import { UnitRouter } from "./unit-router.js";
+
+/** A transport's side of one master. */
+export interface MasterPort {
+  /** Names the master in the monitor and in diagnostics. */
+  readonly label: string;
+  /** Where replies carry no id, an exception to a broadcast would pass for the next request's. */
+  readonly refusesBroadcastsAloud: boolean;
+  /** While true, nothing more is started. Call `ModbusMaster.advance` when it ends. */
+  isBlocked(): boolean;
+  /** The PDU is in `gateway.frame` at MBAP_HEADER_BYTES, with room for a header before it and a CRC after. */
+  reply(tag: number, unit: number, pduLength: number): void;
+  /** A request has ended, outside any call from the port. */
+  onProgress(): void;
+}
+
+export class ModbusGateway {
+  readonly config: ModbusListenerConfig;
+  readonly platform: Platform;
+  readonly report: Report;
+  readonly localUnits: LocalUnits | undefined;
+  readonly router: UnitRouter;
+  /** By the router's paths. */
+  readonly buses: readonly Bus[];
+  readonly cache: ReadCache | undefined;
+  /** Scratch, in use for one reply at a time. */
+  readonly frame = new Uint8Array(MBAP_BYTES_MAX + RTU_CRC_BYTES);
+  /** Every master's. Go through it backwards and with care for its end: a master may close on the way. */
+  readonly lanes: Lane[] = [];
+  #timer: Timer | undefined = undefined;
+
+  constructor(config: ModbusListenerConfig, context: ListenerContext, report: Report) {
+    this.config = config;
+    this.platform = context.platform;
+    this.report = report;
+    this.localUnits = context.localUnits;
+    this.router = new UnitRouter(config);
+    this.buses = this.router.busNames.map((name) => busOf(name, context));
+    if (config.cacheMs > 0) this.cache = new ReadCache(this.platform, MODBUS_RTU, config.cacheEntries, config.cacheMs);
+  }
+
+  lineOn(bus: Bus): LineSettings {
+    return overrideLine(bus.line, this.config);
+  }
+
+  /** Has every lane that can go on do so, in a turn of its own. */
+  resumeSoon(): void {
+    this.#timer ??= this.platform.createTimer(this.resumeLanes.bind(this));
+    this.#timer.start(0);
+  }
+
+  resumeLanes(): void {
+    const lanes = this.lanes;
+    for (let index = lanes.length - 1; index >= 0; index--) if (index < lanes.length) lanes[index].resumeIfOwed();
+  }
+
+  status(): Record<string, unknown> {
+    return this.cache === undefined ? {} : { cache: { hits: this.cache.hits, shared: this.cache.shared } };
+  }
+
+  close(): void {
+    this.#timer?.close();
+  }
+}

@@ -1,0 +1,278 @@
+import type { Bus } from "../../bus/bus.js";
+import {
+  ACCEPTED,
+  ANSWERED,
+  NO_LINK,
+  NOT_MASTER,
+  OUTCOME_TEXTS,
+  SENT,
+  Transaction,
+  type BusUser,
+} from "../../bus/transaction.js";
+import { ASCII_BYTES_MAX, MODBUS_ASCII, readAsciiFrame, rtuToAscii } from "../../protocols/modbus/ascii.js";
+import { MBAP_HEADER_BYTES } from "../../protocols/modbus/mbap.js";
+import {
+  BROADCAST_UNIT,
+  EXCEPTION_BIT,
+  GATEWAY_NO_ANSWER,
+  GATEWAY_NO_PATH,
+  ILLEGAL_FUNCTION,
+} from "../../protocols/modbus/pdu.js";
+import { MODBUS_RTU, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
+import { IS_READ } from "../../protocols/protocol.js";
+import type { MasterPort, ModbusGateway } from "./gateway.js";
+import type { PduResponder } from "./local-units.js";
+import type { CacheEntry, ReadCache } from "./read-cache.js";
+import { AROUND_PDU, FRAME, NAMED_UNIT, PDU, RequestQueue, SILENT, TAG } from "./request-queue.js";
+
+const READ_ONLY = "exception 01: the listener is read-only, and the request is not a plain read";
+/** Requests that end at once, as from the cache, are dealt with a few to a turn. */
+const REQUESTS_PER_TURN = 10;
+
+// What the request at the front waits for.
+const NOTHING = 0;
+/** Nothing, but nobody else is about to call `advance`. */
+const RESUMING = 1;
+const BUS = 2;
+const SHARED_READ = 3;
+const LOCAL_CALL = 4;
+const LOCAL_REPLY = 5;
+const CLOSED = 6;
+
+/** One master's requests to one bus, or to the local units. It serves one at a time, and so takes one turn a round. */
+export class Lane implements BusUser, PduResponder {
+  readonly #gateway: ModbusGateway;
+  readonly #port: MasterPort;
+  readonly #bus: Bus | undefined;
+  readonly #queue: RequestQueue;
+  readonly #transaction: Transaction;
+  /** The front request as text, where the bus speaks Modbus ASCII. */
+  readonly #text: Uint8Array | undefined;
+  #waitsFor = NOTHING;
+  /** The cached read that this lane is fetching, or with SHARED_READ waiting for. */
+  #entry: CacheEntry | undefined = undefined;
+
+  constructor(gateway: ModbusGateway, port: MasterPort, bus: Bus | undefined) {
+    this.#gateway = gateway;
+    this.#port = port;
+    this.#bus = bus;
+    this.#queue = new RequestQueue(gateway.config.queueBytes, gateway.platform.copyBytes);
+    this.#text = gateway.config.busFraming === "ascii" ? new Uint8Array(ASCII_BYTES_MAX) : undefined;
+    const transaction = (this.#transaction = new Transaction(this, port.label, this.#text ?? this.#queue.bytes));
+    transaction.protocol = this.#text ? MODBUS_ASCII : MODBUS_RTU;
+    transaction.line = bus && gateway.lineOn(bus);
+    transaction.timeoutMs = gateway.config.timeoutMs;
+    transaction.start = this.#text ? 0 : FRAME;
+    gateway.lanes.push(this);
+  }
+
+  /** As `RequestQueue.add`. */
+  add(tag: number, address: number, bytes: Uint8Array, start: number, end: number): boolean {
+    return this.#queue.add(tag, address, bytes, start, end);
+  }
+
+  isBusy(): boolean {
+    return this.#queue.end > 0;
+  }
+
+  advance(): void {
+    const queue = this.#queue;
+    if (this.#waitsFor !== NOTHING && !this.#standsAside()) return;
+    for (let count = 0; this.#waitsFor === NOTHING && queue.end > 0 && !this.#port.isBlocked(); count++) {
+      if (count < REQUESTS_PER_TURN) this.#start();
+      else this.#resumeSoon();
+    }
+  }
+
+  resumeIfOwed(): void {
+    if (this.#waitsFor === RESUMING) this.#resume();
+  }
+
+  onSettled(_transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    const entry = this.#entry;
+    if (this.#text === undefined) end -= RTU_CRC_BYTES;
+    else if (outcome === ANSWERED) end = readAsciiFrame(bytes, start, bytes, start, end);
+    start++;
+    if (entry !== undefined) this.#share(entry, outcome, bytes, start, end);
+    this.#conclude(outcome, bytes, start, end);
+    if (this.#waitsFor !== CLOSED) this.#resume();
+    if (entry !== undefined) this.#gateway.resumeLanes();
+  }
+
+  respond(bytes: Uint8Array, start: number, end: number): void {
+    const waitedFor = this.#waitsFor;
+    if (waitedFor !== LOCAL_CALL && waitedFor !== LOCAL_REPLY) return;
+    this.#waitsFor = NOTHING;
+    this.#answer(bytes, start, end);
+    // A later answer comes in a turn that is not ours, and may not expect to be called again.
+    if (waitedFor === LOCAL_REPLY && this.#waitsFor === NOTHING) this.#resumeSoon();
+  }
+
+  close(): void {
+    this.#withdraw();
+    this.#waitsFor = CLOSED;
+    this.#queue.end = 0;
+    const { lanes } = this.#gateway;
+    lanes.splice(lanes.indexOf(this), 1);
+  }
+
+  #resume(): void {
+    this.#waitsFor = NOTHING;
+    if (this.#queue.end > 0) this.advance();
+    this.#port.onProgress();
+  }
+
+  #resumeSoon(): void {
+    this.#waitsFor = RESUMING;
+    this.#gateway.resumeSoon();
+  }
+
+  #start(): void {
+    const gateway = this.#gateway;
+    const bus = this.#bus;
+    const queue = this.#queue;
+    const { bytes } = queue;
+    if (queue.end > AROUND_PDU + bytes[0]) {
+      const address = this.#addressToPassTheFront();
+      if (address !== BROADCAST_UNIT) queue.promote(address, gateway.frame);
+    }
+    const frameEnd = AROUND_PDU + bytes[0];
+    if (gateway.config.readOnly && !(MODBUS_RTU.traitsOf(bytes, FRAME, frameEnd) & IS_READ)) {
+      gateway.report.refusedWrites++;
+      return this.#refuse(ILLEGAL_FUNCTION, READ_ONLY);
+    }
+    if (bus === undefined) return this.#askLocalUnit();
+    if (gateway.cache !== undefined && this.#useCache(gateway.cache, bus)) return;
+    const transaction = this.#transaction;
+    if (this.#text === undefined) {
+      transaction.bytes = bytes;
+      transaction.end = frameEnd;
+    } else {
+      transaction.end = rtuToAscii(this.#text, 0, bytes, FRAME, frameEnd);
+    }
+    this.#waitsFor = BUS;
+    const outcome = bus.submit(transaction);
+    if (outcome === ACCEPTED) return;
+    this.#withdraw();
+    this.#conclude(outcome, bytes, 0, 0);
+  }
+
+  /**
+   * If the front request must wait out its unit's guard time: the address of the next that need not. Otherwise
+   * BROADCAST_UNIT. No request passes a broadcast, and a broadcast passes none.
+   */
+  #addressToPassTheFront(): number {
+    const bus = this.#bus;
+    const { bytes, end } = this.#queue;
+    const front = bytes[FRAME];
+    if (bus === undefined || front === BROADCAST_UNIT || !bus.isGuarded(MODBUS_RTU, front)) return BROADCAST_UNIT;
+    for (let at = 0; at < end; at += AROUND_PDU + bytes[at]) {
+      const address = bytes[at + FRAME];
+      if (address === BROADCAST_UNIT || (address !== front && !bus.isGuarded(MODBUS_RTU, address))) return address;
+    }
+    return BROADCAST_UNIT;
+  }
+
+  /** Takes the front request back if a later one can go first. While its unit is guarded, it cannot be on the wire. */
+  #standsAside(): boolean {
+    const { retriesLeft, traits } = this.#transaction;
+    // A read that is taken back between its tries would start counting them afresh.
+    const isUntried = this.#waitsFor === BUS && (!(traits & IS_READ) || retriesLeft === this.#bus?.config.retries);
+    if (!(isUntried || this.#waitsFor === SHARED_READ) || this.#addressToPassTheFront() === BROADCAST_UNIT)
+      return false;
+    this.#withdraw();
+    this.#waitsFor = NOTHING;
+    return true;
+  }
+
+  /** Lets go of the bus and the cache. Lanes that waited for this one's read then fend for themselves. */
+  #withdraw(): void {
+    const entry = this.#entry;
+    this.#entry = undefined;
+    if (this.#waitsFor !== BUS) return;
+    if (this.#transaction.pending) this.#bus?.cancel(this.#transaction);
+    if (entry === undefined) return;
+    entry.fetching = false;
+    const { lanes } = this.#gateway;
+    for (let index = 0; index < lanes.length; index++) {
+      if (lanes[index].#entry !== entry) continue;
+      lanes[index].#entry = undefined;
+      lanes[index].#resumeSoon();
+    }
+  }
+
+  #askLocalUnit(): void {
+    const { bytes } = this.#queue;
+    this.#waitsFor = LOCAL_CALL;
+    this.#gateway.localUnits?.serve(bytes[FRAME], bytes, PDU, PDU + bytes[0], this);
+    if (this.#waitsFor === LOCAL_CALL) this.#waitsFor = LOCAL_REPLY;
+  }
+
+  /** True if the front request needs no transaction of its own. */
+  #useCache(cache: ReadCache, bus: Bus): boolean {
+    const { bytes } = this.#queue;
+    const entry = cache.entryFor(bus, bytes, FRAME);
+    if (entry === undefined) return false;
+    if (cache.isFresh(entry, bus, bytes[FRAME])) {
+      cache.hits++;
+      this.#answer(cache.bytes, entry.start, entry.end);
+      return true;
+    }
+    this.#entry = entry;
+    // A read that has not ended yet comes after every write that has, so it is never too old to share.
+    if (entry.fetching) this.#waitsFor = SHARED_READ;
+    else cache.beginFetch(entry, bus, bytes[FRAME]);
+    return this.#waitsFor === SHARED_READ;
+  }
+
+  /** Gives the outcome to every lane that waits for it. Only a good answer is kept for later. */
+  #share(entry: CacheEntry, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    const { cache, lanes } = this.#gateway;
+    if (cache === undefined) return;
+    this.#entry = undefined;
+    entry.fetching = false;
+    if (outcome === ANSWERED && bytes[start] < EXCEPTION_BIT) cache.store(entry, bytes, start, end);
+    for (let index = lanes.length - 1; index >= 0; index--) {
+      if (index >= lanes.length || lanes[index].#entry !== entry) continue;
+      const lane = lanes[index];
+      cache.shared++;
+      lane.#entry = undefined;
+      lane.#conclude(outcome, bytes, start, end);
+      if (lane.#waitsFor === NOTHING) lane.#waitsFor = RESUMING;
+    }
+  }
+
+  /** Ends the front request. The span is the reply's PDU. */
+  #conclude(outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    this.#waitsFor = NOTHING;
+    if (outcome === ANSWERED) return this.#answer(bytes, start, end);
+    if (outcome === SENT) return this.#queue.dropFront();
+    this.#gateway.report.failed++;
+    const hasNoPath = outcome === NO_LINK || outcome === NOT_MASTER;
+    this.#refuse(hasNoPath ? GATEWAY_NO_PATH : GATEWAY_NO_ANSWER, OUTCOME_TEXTS[outcome]);
+  }
+
+  #answer(bytes: Uint8Array, start: number, end: number): void {
+    const { platform, frame, report } = this.#gateway;
+    platform.copyBytes(frame, MBAP_HEADER_BYTES, bytes, start, end);
+    report.replies++;
+    this.#reply(end - start);
+  }
+
+  #refuse(exception: number, why: string): void {
+    const { frame, report } = this.#gateway;
+    report.note(this.#port.label, why);
+    frame[MBAP_HEADER_BYTES] = this.#queue.bytes[PDU] | EXCEPTION_BIT;
+    frame[MBAP_HEADER_BYTES + 1] = exception;
+    this.#reply(2);
+  }
+
+  /** The port may close this lane, so it is called last. */
+  #reply(pduLength: number): void {
+    const { bytes } = this.#queue;
+    const tag = (bytes[TAG] << 16) | (bytes[TAG + 1] << 8) | bytes[TAG + 2];
+    const unit = bytes[NAMED_UNIT];
+    this.#queue.dropFront();
+    if (!(tag & SILENT)) this.#port.reply(tag, unit, pduLength);
+  }
+}

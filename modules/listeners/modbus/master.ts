@@ -1,0 +1,97 @@
+import { MBAP_HEADER_BYTES } from "../../protocols/modbus/mbap.js";
+import {
+  BROADCAST_UNIT,
+  DEVICE_BUSY,
+  EXCEPTION_BIT,
+  GATEWAY_NO_PATH,
+  ILLEGAL_DATA_VALUE,
+  ILLEGAL_FUNCTION,
+  isWholeRequestPdu,
+  READ_INPUT_REGISTERS,
+} from "../../protocols/modbus/pdu.js";
+import type { MasterPort, ModbusGateway } from "./gateway.js";
+import { Lane } from "./lane.js";
+import { SILENT } from "./request-queue.js";
+import { EVERY_BUS, NO_PATH } from "./unit-router.js";
+
+const NOT_A_FUNCTION = "exception 01: the function code is not that of a request";
+const WRONG_LENGTH = "exception 03: the request's length does not fit its function";
+const UNROUTED = "exception 0A: the unit is in none of the listener's routes";
+const BROADCAST_READ = "exception 0A: unit 0 is a broadcast and cannot be read; unitMap can give it a device";
+const QUEUE_FULL = "exception 06: it asks faster than the bus can answer, and its queue is full";
+
+/** One client of the gateway. Its requests to one unit keep their order; those to different units need not. */
+export class ModbusMaster {
+  readonly #gateway: ModbusGateway;
+  readonly #port: MasterPort;
+  /** By path, and after the buses the one for local units. Each is made when it is first needed. */
+  readonly #lanes: (Lane | undefined)[] = [];
+
+  constructor(gateway: ModbusGateway, port: MasterPort) {
+    this.#gateway = gateway;
+    this.#port = port;
+  }
+
+  /** Queues the unit and PDU at `bytes[start, end)`, or refuses them. `tag` (16 bits) comes back with the reply. */
+  ask(tag: number, bytes: Uint8Array, start: number, end: number): void {
+    const { router, report, localUnits, buses } = this.#gateway;
+    const unit = router.resolve(bytes[start]);
+    const code = bytes[start + 1];
+    const isLocal = localUnits !== undefined && localUnits.owns(unit);
+    const address = isLocal ? unit : router.addressOf(unit);
+    let path = isLocal ? buses.length : router.pathOf(unit);
+    const isBroadcast = address === BROADCAST_UNIT && !isLocal;
+    if (isBroadcast && !this.#port.refusesBroadcastsAloud) tag |= SILENT;
+    report.requests++;
+    if (code === 0 || code >= EXCEPTION_BIT) {
+      report.malformed++;
+      return this.#refuse(tag, bytes, start, ILLEGAL_FUNCTION, NOT_A_FUNCTION);
+    }
+    if (!isWholeRequestPdu(bytes, start + 1, end)) {
+      report.malformed++;
+      return this.#refuse(tag, bytes, start, ILLEGAL_DATA_VALUE, WRONG_LENGTH);
+    }
+    if (path === NO_PATH || (isBroadcast && code <= READ_INPUT_REGISTERS)) {
+      report.failed++;
+      return this.#refuse(tag, bytes, start, GATEWAY_NO_PATH, path === NO_PATH ? UNROUTED : BROADCAST_READ);
+    }
+    if (path === EVERY_BUS) {
+      // Only one copy may be answered with an exception.
+      for (path = buses.length - 1; path > 0; path--) this.#enqueue(path, tag | SILENT, address, bytes, start, end);
+    }
+    this.#enqueue(path, tag, address, bytes, start, end);
+  }
+
+  /** Starts what can be started. Call it after `ask`. */
+  advance(): void {
+    const lanes = this.#lanes;
+    for (let index = 0; index < lanes.length; index++) lanes[index]?.advance();
+  }
+
+  isBusy(): boolean {
+    const lanes = this.#lanes;
+    for (let index = 0; index < lanes.length; index++) if (lanes[index]?.isBusy()) return true;
+    return false;
+  }
+
+  /** Drops the requests that wait, and the replies to those that are under way. */
+  close(): void {
+    for (const lane of this.#lanes) lane?.close();
+  }
+
+  #enqueue(path: number, tag: number, address: number, bytes: Uint8Array, start: number, end: number): void {
+    const lane = (this.#lanes[path] ??= new Lane(this.#gateway, this.#port, this.#gateway.buses[path]));
+    if (lane.add(tag, address, bytes, start, end)) return;
+    this.#gateway.report.busy++;
+    this.#refuse(tag, bytes, start, DEVICE_BUSY, QUEUE_FULL);
+  }
+
+  #refuse(tag: number, request: Uint8Array, start: number, exception: number, why: string): void {
+    const { frame, report } = this.#gateway;
+    report.note(this.#port.label, why);
+    if (tag & SILENT) return;
+    frame[MBAP_HEADER_BYTES] = request[start + 1] | EXCEPTION_BIT;
+    frame[MBAP_HEADER_BYTES + 1] = exception;
+    this.#port.reply(tag, request[start], 2);
+  }
+}

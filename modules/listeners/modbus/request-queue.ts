@@ -1,0 +1,73 @@
+import type { CopyBytes } from "../../platform.js";
+import { appendCrc, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
+import { QUEUE_BYTES_MIN } from "./config.js";
+
+/** Added to a tag: the request gets no reply, not even an exception. */
+export const SILENT = 0x10000;
+
+// A record is the PDU's length, the tag (3 bytes), the unit as the client named it, and the RTU frame for the bus.
+export const TAG = 1;
+export const NAMED_UNIT = 4;
+export const FRAME = 5;
+export const PDU = 6;
+/** A record's length, less its PDU's. */
+export const AROUND_PDU = PDU + RTU_CRC_BYTES;
+
+/**
+ * Requests that wait, packed into bytes. The one being served is always at the front, so it stays put while others
+ * are added. Most clients ask one thing at a time, so the buffer starts small, and doubles for those that pipeline.
+ */
+export class RequestQueue {
+  bytes = new Uint8Array(QUEUE_BYTES_MIN);
+  end = 0;
+  readonly #bytesMax: number;
+  readonly #copy: CopyBytes;
+
+  constructor(bytesMax: number, copy: CopyBytes) {
+    this.#bytesMax = bytesMax;
+    this.#copy = copy;
+  }
+
+  /** `source[start, end)` is a unit and a PDU. False if there is no room. */
+  add(tag: number, address: number, source: Uint8Array, start: number, end: number): boolean {
+    const pduLength = end - start - 1;
+    const at = this.end;
+    const newEnd = at + AROUND_PDU + pduLength;
+    if (newEnd > this.bytes.length && !this.#grow(newEnd)) return false;
+    const bytes = this.bytes;
+    bytes[at] = pduLength;
+    bytes[at + TAG] = tag >> 16;
+    bytes[at + TAG + 1] = tag >> 8;
+    bytes[at + TAG + 2] = tag;
+    bytes[at + NAMED_UNIT] = source[start];
+    bytes[at + FRAME] = address;
+    this.#copy(bytes, at + PDU, source, start + 1, end);
+    this.end = appendCrc(bytes, at + FRAME, at + PDU + pduLength);
+    return true;
+  }
+
+  dropFront(): void {
+    const length = AROUND_PDU + this.bytes[0];
+    if (this.end > length) this.#copy(this.bytes, 0, this.bytes, length, this.end);
+    this.end -= length;
+  }
+
+  /** Moves the first request for `address`, of which there must be one, ahead of all others. */
+  promote(address: number, scratch: Uint8Array): void {
+    const bytes = this.bytes;
+    let at = 0;
+    while (bytes[at + FRAME] !== address) at += AROUND_PDU + bytes[at];
+    const length = AROUND_PDU + bytes[at];
+    this.#copy(scratch, 0, bytes, at, at + length);
+    this.#copy(bytes, length, bytes, 0, at);
+    this.#copy(bytes, 0, scratch, 0, length);
+  }
+
+  #grow(needed: number): boolean {
+    if (needed > this.#bytesMax) return false;
+    const larger = new Uint8Array(Math.min(2 * this.bytes.length, this.#bytesMax));
+    larger.set(this.bytes);
+    this.bytes = larger;
+    return true;
+  }
+}

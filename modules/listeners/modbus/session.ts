@@ -1,0 +1,74 @@
+import { MBAP_BYTES_MAX, MBAP_HEADER_BYTES, writeMbapHeader } from "../../protocols/modbus/mbap.js";
+import type { Client, Session } from "../clients/client.js";
+import { ClientTable } from "../clients/client-table.js";
+import type { Service } from "../clients/service.js";
+import type { ListenerContext } from "../listener.js";
+import type { ModbusListenerConfig } from "./config.js";
+import { ModbusGateway, type MasterPort } from "./gateway.js";
+import { ModbusMaster } from "./master.js";
+
+/** When a client stops reading, each of its lanes may yet end one request, and the master refuse one. */
+export function backlogBytesFor(gateway: ModbusGateway): number {
+  return (gateway.buses.length + 2) * MBAP_BYTES_MAX;
+}
+
+/** Joins a network client to the gateway. Replies are MBAP frames, unless a subclass says otherwise. */
+export abstract class ModbusSession implements Session, MasterPort {
+  readonly label: string;
+  readonly refusesBroadcastsAloud: boolean = true;
+  protected readonly client: Client;
+  protected readonly gateway: ModbusGateway;
+  protected readonly master: ModbusMaster;
+
+  constructor(client: Client, gateway: ModbusGateway) {
+    this.label = client.label;
+    this.client = client;
+    this.gateway = gateway;
+    this.master = new ModbusMaster(gateway, this);
+  }
+
+  abstract advance(): void;
+  abstract onWake(): void;
+
+  isBusy(): boolean {
+    return this.master.isBusy();
+  }
+
+  isBlocked(): boolean {
+    return this.client.blocked;
+  }
+
+  reply(tag: number, unit: number, pduLength: number): void {
+    const { frame } = this.gateway;
+    writeMbapHeader(frame, 0, tag, unit, pduLength);
+    this.client.send(frame, 0, MBAP_HEADER_BYTES + pduLength);
+  }
+
+  onProgress(): void {
+    this.client.resume();
+  }
+
+  close(): void {
+    this.master.close();
+  }
+
+  protected noteMalformed(why: string): void {
+    this.gateway.report.malformed++;
+    this.client.note(why);
+  }
+}
+
+export function modbusService<Peer extends Client, Kind extends Session>(
+  config: ModbusListenerConfig,
+  context: ListenerContext,
+  SessionKind: new (client: Peer, gateway: ModbusGateway) => Kind,
+): Service<Peer, Kind> {
+  const table = new ClientTable(config, context);
+  const gateway = new ModbusGateway(config, context, table.report);
+  return {
+    table,
+    startSession: (client) => new SessionKind(client, gateway),
+    status: () => gateway.status(),
+    close: () => gateway.close(),
+  };
+}

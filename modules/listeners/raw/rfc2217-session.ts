@@ -1,0 +1,183 @@
+import { ByteQueue } from "../../bytes/byte-queue.js";
+import { encodeLatin1 } from "../../bytes/text.js";
+import type { TcpClient } from "../clients/tcp-client.js";
+import {
+  COM_PORT_OPTION,
+  ControlLines,
+  FLOWCONTROL_RESUME,
+  FLOWCONTROL_SUSPEND,
+  lineAfter,
+  lineValue,
+  MODEM_STATE,
+  NOTIFY_LINESTATE,
+  NOTIFY_MODEMSTATE,
+  PURGE_DATA,
+  PURGE_RECEIVED,
+  PURGE_UNSENT,
+  SERVER_OFFSET,
+  SET_BAUDRATE,
+  SET_CONTROL,
+  SET_LINESTATE_MASK,
+  SET_MODEMSTATE_MASK,
+  SET_STOPSIZE,
+  SIGNATURE,
+} from "./com-port.js";
+import type { RawStreamConfig } from "./config.js";
+import type { RawPort } from "./raw-port.js";
+import { RawStreamSession } from "./stream-session.js";
+import { DO, DONT, escapeTelnet, IAC, SB, SE, TelnetDecoder, WILL, WONT, type TelnetHandler } from "./telnet.js";
+
+const BINARY = 0;
+const SUPPRESS_GO_AHEAD = 3;
+const OPTIONS: readonly number[] = Object.freeze([BINARY, SUPPRESS_GO_AHEAD, COM_PORT_OPTION]);
+/** Small, so that a read full of commands is still a short turn. */
+const WIRE_BYTES = 96;
+/** What `scratch` must hold at least. */
+export const ANSWER_BYTES_MAX = 64;
+
+/** A raw client that can also choose its line settings. They apply to its own transactions only. */
+export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
+  readonly #decoder = new TelnetDecoder();
+  readonly #controls = new ControlLines();
+  readonly #scratch: Uint8Array;
+  /** A bit for each of OPTIONS that is on, or has been asked for. */
+  #ourOptions = 0;
+  #theirOptions = 0;
+  #modemMask = 0xff;
+
+  /** `scratch` holds two packets, and is shared by the listener's clients. */
+  constructor(client: TcpClient, port: RawPort, config: RawStreamConfig, scratch: Uint8Array) {
+    super(client, port, config, new ByteQueue(WIRE_BYTES, client.table.platform.copyBytes));
+    this.#scratch = scratch;
+    // Agreeing to a request that was never made is how Telnet makes one.
+    this.onOption(DO, BINARY);
+    this.onOption(WILL, BINARY);
+  }
+
+  override isBusy(): boolean {
+    return super.isBusy() || this.input.end > 0;
+  }
+
+  override advance(): void {
+    const { client, input } = this;
+    // Either step can make room for the other.
+    let waiting: number;
+    do {
+      if (!client.blocked || client.isSuspended()) this.#decoder.decode(input, this.requests, this);
+      if (client.closed) return;
+      waiting = this.requests.length - this.submittedBytes;
+      super.advance();
+    } while (input.end > 0 && this.requests.length - this.submittedBytes < waiting);
+  }
+
+  override receive(bytes: Uint8Array, start: number, end: number, isReply: boolean): void {
+    const iacAt = bytes.indexOf(IAC, start);
+    if (iacAt < 0 || iacAt >= end) this.#pass(bytes, start, end, isReply);
+    else this.#pass(this.#scratch, 0, escapeTelnet(this.#scratch, bytes, start, end), isReply);
+  }
+
+  /** Only a change is answered, or two peers would go on answering each other. */
+  onOption(verb: number, option: number): void {
+    const isOurs = verb === DO || verb === DONT;
+    const isWanted = verb === DO || verb === WILL;
+    const index = OPTIONS.indexOf(option);
+    const bit = index < 0 ? 0 : 1 << index;
+    if (isWanted === (((isOurs ? this.#ourOptions : this.#theirOptions) & bit) !== 0)) return;
+    if (isOurs) this.#ourOptions ^= bit;
+    else this.#theirOptions ^= bit;
+    const agrees = isWanted && bit !== 0;
+    const scratch = this.#scratch;
+    scratch[0] = IAC;
+    scratch[1] = isOurs ? (agrees ? WILL : WONT) : agrees ? DO : DONT;
+    scratch[2] = option;
+    this.client.send(scratch, 0, 3);
+    if (verb === WILL && option === COM_PORT_OPTION) this.#answer(NOTIFY_MODEMSTATE, MODEM_STATE & this.#modemMask, 1);
+  }
+
+  onSubnegotiation(bytes: Uint8Array, length: number): boolean {
+    if (length < 2 || bytes[0] !== COM_PORT_OPTION) return true;
+    const command = bytes[1];
+    if (command === SET_BAUDRATE) {
+      return (
+        length !== 6 || this.#setLine(command, bytes[2] * 0x1000000 + ((bytes[3] << 16) | (bytes[4] << 8) | bytes[5]))
+      );
+    }
+    if (command === SIGNATURE) {
+      if (length === 2) this.#sendSignature();
+    } else if (command === FLOWCONTROL_SUSPEND || command === FLOWCONTROL_RESUME) {
+      this.client.suspendOutput(command === FLOWCONTROL_SUSPEND);
+    } else if (command === NOTIFY_MODEMSTATE) {
+      // Not in the RFC: pyserial's "poll_modem" asks this way.
+      this.#answer(command, MODEM_STATE & this.#modemMask, 1);
+    } else if (command === NOTIFY_LINESTATE) {
+      this.#answer(command, 0, 1);
+    } else if (length === 3) {
+      if (command <= SET_STOPSIZE) return this.#setLine(command, bytes[2]);
+      this.#control(command, bytes[2]);
+    }
+    return true;
+  }
+
+  /** A client that has suspended us gets all that it missed, as far as the backlog reaches. */
+  #pass(bytes: Uint8Array, start: number, end: number, isReply: boolean): void {
+    super.receive(bytes, start, end, isReply || this.client.hasBacklogRoom(end - start));
+  }
+
+  /** Data that came before a change goes out with the old settings, so the change waits until that is submitted. */
+  #setLine(command: number, value: number): boolean {
+    const line = lineAfter(this.line, command, value);
+    if (line !== this.line && this.requests.length > this.submittedBytes) {
+      this.endRequest();
+      return false;
+    }
+    this.line = line;
+    this.#answer(command, lineValue(line, command), command === SET_BAUDRATE ? 4 : 1);
+    return true;
+  }
+
+  #control(command: number, value: number): void {
+    if (command === SET_CONTROL) value = this.#controls.control(value);
+    else if (command === SET_MODEMSTATE_MASK) this.#modemMask = value;
+    else if (command === PURGE_DATA) this.#purge(value);
+    else if (command !== SET_LINESTATE_MASK) return;
+    this.#answer(command, value, 1);
+  }
+
+  #purge(buffers: number): void {
+    if (buffers > (PURGE_RECEIVED | PURGE_UNSENT)) return;
+    if (buffers & PURGE_RECEIVED) this.port.purge(this);
+    if (buffers & PURGE_UNSENT) this.requests.end = this.requests.start + this.submittedBytes;
+    this.requests.drop(0);
+  }
+
+  #answer(command: number, value: number, valueBytes: number): void {
+    const scratch = this.#scratch;
+    let length = this.#beginAnswer(command);
+    for (let shift = 8 * (valueBytes - 1); shift >= 0; shift -= 8) {
+      if ((scratch[length++] = (value >> shift) & 0xff) === IAC) scratch[length++] = IAC;
+    }
+    this.#endAnswer(length);
+  }
+
+  #sendSignature(): void {
+    const start = this.#beginAnswer(SIGNATURE);
+    const text = encodeLatin1(`Ferry485 ${this.client.table.platform.system.version}`.slice(0, ANSWER_BYTES_MAX - 6));
+    this.#scratch.set(text, start);
+    this.#endAnswer(start + text.length);
+  }
+
+  #beginAnswer(command: number): number {
+    const scratch = this.#scratch;
+    scratch[0] = IAC;
+    scratch[1] = SB;
+    scratch[2] = COM_PORT_OPTION;
+    scratch[3] = command + SERVER_OFFSET;
+    return 4;
+  }
+
+  #endAnswer(length: number): void {
+    this.#scratch[length] = IAC;
+    this.#scratch[length + 1] = SE;
+    this.client.send(this.#scratch, 0, length + 2);
+  }
+}

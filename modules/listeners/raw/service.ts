@@ -1,0 +1,20 @@
+import type { Client, Session } from "../clients/client.js";
+import { ClientTable } from "../clients/client-table.js";
+import type { Service } from "../clients/service.js";
+import { busOf } from "../config.js";
+import type { ListenerContext } from "../listener.js";
+import type { RawListenerConfig } from "./config.js";
+import { RawPort } from "./raw-port.js";
+
+export function rawService<Peer extends Client, Kind extends Session>(
+  config: RawListenerConfig,
+  context: ListenerContext,
+  startSession: (client: Peer, port: RawPort) => Kind,
+): Service<Peer, Kind> {
+  const port = new RawPort(busOf(config.bus, context), config, context.platform);
+  return {
+    table: new ClientTable(config, context),
+    startSession: (client) => startSession(client, port),
+    close: () => port.close(),
+  };
+}

@@ -1,0 +1,21 @@
+import type { TcpClient } from "./clients/tcp-client.js";
+import { serveTcp } from "./clients/tcp-server.js";
+import type { ListenerKind } from "./listener.js";
+import { readRawStreamConfig, type RawStreamConfig } from "./raw/config.js";
+import { ANSWER_BYTES_MAX, Rfc2217Session } from "./raw/rfc2217-session.js";
+import { rawService } from "./raw/service.js";
+
+export const RFC2217_LISTENER = Object.freeze<ListenerKind<RawStreamConfig>>({
+  protocol: "rfc2217",
+  transport: "tcp",
+  defaultPort: 2217,
+  read: readRawStreamConfig,
+  open(config, context) {
+    let scratch: Uint8Array | undefined;
+    const service = rawService(config, context, (client: TcpClient, port) => {
+      scratch ??= new Uint8Array(Math.max(ANSWER_BYTES_MAX, 2 * config.packetBytes));
+      return new Rfc2217Session(client, port, config, scratch);
+    });
+    return serveTcp(service);
+  },
+});

@@ -15,6 +15,7 @@ import { Gate } from "./http/gate.js";
 import type { Route } from "./http/route.js";
 import { Router } from "./http/router.js";
 import type { ListenerKind } from "./listeners/listener.js";
+import { LISTENER_KINDS } from "./listeners/registry.js";
 import type { Closable, Platform } from "./platform.js";
 import { BUS_PROTOCOLS } from "./protocols/registry.js";
 import { Credentials } from "./system/auth/credentials.js";
@@ -63,7 +64,7 @@ async function assemble(
   const routes: Route[] = [];
   const gate = new Gate(credentials, () => ({ name: hostLabelOf(keeper.current.name), http: keeper.current.http }));
   const router = new WatchedRouter(routes, gate, () => health.noteRequest());
-  const kinds: ListenerKind[] = [jsonUdpKind(new Router(routes, gate))];
+  const kinds: ListenerKind[] = [...LISTENER_KINDS, jsonUdpKind(new Router(routes, gate))];
   const parts = new RunningParts(platform, log, clock, router, kinds);
   const health: TrialHealth = new TrialHealth(platform, updater, () => [...parts.buses.values()], BUS_PROTOCOLS);
   owned.push(parts, health);

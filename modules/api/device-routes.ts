@@ -1,0 +1,86 @@
+import type { Devices } from "../devices/devices.js";
+import { describeCommand, describeMessage, describePoint, describeProfile } from "../devices/format/describe.js";
+import type { Profile } from "../devices/format/profile.js";
+import { deviceJson } from "../devices/views.js";
+import type { ApiResponse, Route } from "../http/route.js";
+import { Refusal } from "../system/errors.js";
+import { readFields } from "../system/fields.js";
+
+function streamed(pieces: Iterator<string>): ApiResponse {
+  return { contentType: "application/json", pieces };
+}
+
+function* devicesJson(devices: Devices): Generator<string> {
+  let separator = "";
+  yield "{";
+  for (const device of devices.all) {
+    yield `${separator}${JSON.stringify(device.id)}:`;
+    yield* deviceJson(device);
+    separator = ",";
+  }
+  yield "}";
+}
+
+function* listJson<Item>(items: readonly Item[], describe: (item: Item) => object): Generator<string> {
+  for (let at = 0; at < items.length; at++) yield (at === 0 ? "[" : ",") + JSON.stringify(describe(items[at]));
+  yield items.length === 0 ? "[]" : "]";
+}
+
+function* profileJson(profile: Profile): Generator<string> {
+  yield `${JSON.stringify(describeProfile(profile)).slice(0, -1)},"points":`;
+  yield* listJson(profile.points, describePoint);
+  yield ',"commands":';
+  yield* listJson(profile.commands, describeCommand);
+  yield ',"messages":';
+  yield* listJson(profile.messages ?? [], describeMessage);
+  yield "}";
+}
+
+export function deviceRoutes(devices: Devices): Route[] {
+  return [
+    { method: "GET", path: "/api/devices", access: "read", handle: () => streamed(devicesJson(devices)) },
+    {
+      method: "GET",
+      path: "/api/devices/{id}",
+      access: "read",
+      handle: ({ params }) => streamed(deviceJson(devices.get(params.id))),
+    },
+    {
+      method: "PUT",
+      path: "/api/devices/{id}/values/{name}",
+      access: "control",
+      async handle({ params, body }) {
+        const value = readFields(body ?? {}, "", (fields) => fields.raw("value"));
+        return { json: await devices.setValue(params.id, params.name, value) };
+      },
+    },
+    {
+      method: "POST",
+      path: "/api/devices/{id}/commands/{command}",
+      access: "control",
+      async handle({ params, body, access }) {
+        const command = devices.commandOf(params.id, params.command);
+        if (command.effect === "dangerous" && access !== "admin") {
+          throw new Refusal(`${command.name} needs the admin password or an admin token`, 403);
+        }
+        return { json: await devices.runCommand(params.id, command.name, body) };
+      },
+    },
+    {
+      method: "GET",
+      path: "/api/profiles",
+      access: "read",
+      handle: () => streamed(listJson(devices.profiles, describeProfile)),
+    },
+    {
+      method: "GET",
+      path: "/api/profiles/{name}",
+      access: "read",
+      handle({ params }) {
+        const profile = devices.profiles.find(({ name }) => name === params.name.toLowerCase());
+        if (!profile) throw new Refusal(`there is no profile "${params.name}"`, 404);
+        return streamed(profileJson(profile));
+      },
+    },
+  ];
+}

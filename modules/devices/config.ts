@@ -1,0 +1,56 @@
+import { readLineOverride } from "../bus/line.js";
+import type { Fields } from "../system/fields.js";
+import { readArguments } from "./format/encode.js";
+import type { DeviceConfig, Profile } from "./format/profile.js";
+import { PROFILES } from "./profiles/registry.js";
+import { OFFLINE_AFTER_MAX } from "./value-store.js";
+
+export type { DeviceConfig };
+
+const POLL_MS_DEFAULT = 1000;
+const POLL_MS_MIN = 10;
+const POLL_MS_MAX = 7 * 24 * 3600_000;
+
+/** Fields that can change without the device becoming another one. */
+const INCIDENTAL: readonly string[] = Object.freeze(["label", "pollMs", "offlineAfter", "timeoutMs"]);
+
+export function readProfile(fields: Fields, profiles: readonly Profile[] = PROFILES): Profile {
+  const names = profiles.map((profile) => profile.name);
+  return profiles[names.indexOf(fields.choice("profile", names))];
+}
+
+export function readProfileOptions(fields: Fields, profile: Profile): Record<string, unknown> {
+  return { ...readArguments(profile.options ?? [], fields), ...profile.readOptions?.(fields) };
+}
+
+/** `buses` is the config's table of buses, or their names. With one bus, a device need not name it. */
+export function readDeviceConfig(fields: Fields, buses: object, profiles: readonly Profile[] = PROFILES): DeviceConfig {
+  const profile = readProfile(fields, profiles);
+  const { address, pushed } = profile;
+  const busNames: string[] = Array.isArray(buses) ? buses : Object.keys(buses);
+  const pollMs = fields.integer("pollMs", 0, POLL_MS_MAX, profile.pollMs ?? POLL_MS_DEFAULT);
+  if (pollMs > 0 && pollMs < POLL_MS_MIN) fields.refuse("pollMs", `must be 0, for never, or at least ${POLL_MS_MIN}`);
+  const config = {
+    profile: profile.name,
+    bus: pushed ? undefined : fields.choice("bus", busNames, busNames.length === 1 ? busNames[0] : undefined),
+    address: address && fields.integer("address", address.min, address.max, address.default),
+    label: fields.has("label") ? fields.text("label", 64) : undefined,
+    pollMs,
+    offlineAfter: fields.integer("offlineAfter", 1, OFFLINE_AFTER_MAX, 3),
+    timeoutMs: !pushed && fields.has("timeoutMs") ? fields.integer("timeoutMs", 1, 60_000) : undefined,
+    ...(pushed ? undefined : readLineOverride(fields)),
+    ...readProfileOptions(fields, profile),
+  };
+  // An absent field costs no memory.
+  return Object.fromEntries(Object.entries(config).filter((entry) => entry[1] !== undefined)) as DeviceConfig;
+}
+
+export function differences(a: DeviceConfig, b: DeviceConfig): string[] {
+  return Object.keys({ ...a, ...b }).filter(
+    (key) => a[key] !== b[key] && JSON.stringify(a[key]) !== JSON.stringify(b[key]),
+  );
+}
+
+export function isSameDevice(a: DeviceConfig, b: DeviceConfig): boolean {
+  return a === b || differences(a, b).every((key) => INCIDENTAL.includes(key));
+}

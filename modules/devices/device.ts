@@ -1,0 +1,252 @@
+/** One configured device: its points, values and health. It does no IO. */
+import type { Platform } from "../platform.js";
+import type { Log } from "../system/log.js";
+import type { WallClock } from "../system/wall-clock.js";
+import type { Reading, Scalar } from "./format/fields.js";
+import type { DeviceConfig, DeviceContext, Point, Profile } from "./format/profile.js";
+import { pointsOf, templateOf } from "./points.js";
+import type { PointTable } from "./points.js";
+import { ValueStore } from "./value-store.js";
+import type { Reasons } from "./value-store.js";
+
+// What subscribers have yet to hear, as bits.
+export const NEW_POINTS = 1;
+export const NEW_HEALTH = 2;
+export const NEW_VALUES = 4;
+
+// How far a device's introduction has got, as bits.
+export const IDENTIFIED = 1;
+export const STARTED = 2;
+
+export type DeviceStatus = "starting" | "online" | "offline" | "wrong-model";
+export type Quality = "good" | "invalid" | "stale" | "unread";
+
+/** `value` is null unless `quality` is "good". */
+export interface ValueView {
+  readonly value: Scalar | null;
+  readonly unit: string;
+  readonly quality: Quality;
+  readonly reason?: string;
+  readonly ageMs: number | null;
+  readonly time: string | null;
+}
+
+/** What all devices share. */
+export interface DeviceHost {
+  readonly platform: Platform;
+  readonly clock: WallClock;
+  readonly log: Log;
+  readonly reasons: Reasons;
+  announce(device: Device, news: number): void;
+  /** An equal table that another device has, or else this one. */
+  share(points: PointTable): PointTable;
+  peersOf(device: Device): Device[];
+  reconfigure(device: Device, patch: Readonly<Record<string, unknown>>): void;
+}
+
+export function isBoolean(point: Point): boolean {
+  return point.kind === "switch" || point.kind === "flag";
+}
+
+export class Device implements DeviceContext {
+  readonly id: string;
+  profile: Profile;
+  config: DeviceConfig;
+  points: PointTable;
+  status: DeviceStatus = "starting";
+  /** What the device says that it is. */
+  declare model: string | undefined;
+  /** What went wrong in the last poll. */
+  declare problem: string | undefined;
+
+  // The rest belongs to the engine. What is only declared costs no memory until it is set.
+  store: ValueStore;
+  dueMs: number;
+  /** Monotonic time of the last reading or answered poll. */
+  heardMs = -Infinity;
+  missedPolls = 0;
+  progress = 0;
+  news = 0;
+  declare private memory: Record<string, unknown> | undefined;
+  readonly #host: DeviceHost;
+
+  constructor(host: DeviceHost, id: string, profile: Profile, config: DeviceConfig) {
+    this.#host = host;
+    this.id = id;
+    this.profile = profile;
+    this.config = config;
+    this.points = host.share(profile.pointsFor?.(config) ?? pointsOf(profile));
+    this.store = new ValueStore(this.points.length);
+    this.dueMs = host.platform.nowMs() + (profile.poll ? 0 : config.pollMs);
+  }
+
+  get online(): boolean {
+    return this.status === "online";
+  }
+
+  get state(): Record<string, unknown> {
+    return (this.memory ??= {});
+  }
+
+  /** The value as a number (true is 1), or NaN unless it is good. Allocates nothing. */
+  numberAt(index: number): number {
+    const { store } = this;
+    const isGood = store.isRead(index) && !store.isStale(index) && store.reasonAt(index) === 0;
+    return isGood && store.textAt(index) === undefined ? store.numberAt(index) : NaN;
+  }
+
+  /** Since the device was last heard; Infinity if never. Allocates nothing. */
+  ageMs(): number {
+    return this.#host.platform.nowMs() - this.heardMs;
+  }
+
+  valueAt(index: number, point = this.points.at(index)): ValueView {
+    const { store } = this;
+    const unit = point.unit ?? "";
+    if (!store.isRead(index)) {
+      return { value: null, unit, quality: "unread", reason: "not read yet", ageMs: null, time: null };
+    }
+    const { clock, platform, reasons } = this.#host;
+    const atMs = store.timeAt(index);
+    const nowMs = store.isUtc(index) ? clock.nowMs() : platform.nowMs();
+    const ageMs = nowMs === undefined ? null : Math.max(0, Math.round(nowMs - atMs));
+    const time = store.isUtc(index) ? new Date(atMs).toISOString() : clock.isoAt(atMs);
+    if (store.isStale(index)) {
+      const reason = this.online ? "recent polls did not bring it" : "the device is offline";
+      return { value: null, unit, quality: "stale", reason, ageMs, time };
+    }
+    const reason = store.reasonAt(index);
+    if (reason !== 0) return { value: null, unit, quality: "invalid", reason: reasons.textOf(reason), ageMs, time };
+    const value = store.textAt(index) ?? (isBoolean(point) ? store.numberAt(index) !== 0 : store.numberAt(index));
+    return { value, unit, quality: "good", ageMs, time };
+  }
+
+  report(reading: Reading): void {
+    if (this.status === "wrong-model") return;
+    const { value, unit, timeMs } = reading;
+    const { platform, reasons } = this.#host;
+    let index = this.points.indexOf(reading.name);
+    if (index < 0) index = this.#addReported(reading.name);
+    if (index < 0) return;
+    this.heard();
+    if (timeMs !== undefined && this.#hasNewerThan(index, timeMs)) return;
+    if (unit !== undefined && unit !== this.points.at(index).unit) {
+      this.#usePoints(this.points.withDetails(index, { unit }));
+    }
+    const isGood = value !== null && (typeof value !== "number" || Number.isFinite(value));
+    const reason = isGood ? 0 : reasons.codeOf(reading.reason);
+    const atMs = timeMs ?? platform.nowMs();
+    if (this.store.put(index, isGood ? value : 0, reason, atMs, timeMs !== undefined)) {
+      this.#host.announce(this, NEW_VALUES);
+    }
+  }
+
+  definePoints(points: PointTable): void {
+    if (points.equals(this.points)) return;
+    const store = new ValueStore(points.length);
+    for (let index = 0; index < this.points.length; index++) {
+      const moved = this.store.isRead(index) ? points.indexOf(this.points.nameAt(index)) : -1;
+      if (moved >= 0) store.adopt(moved, this.store, index);
+    }
+    this.store = store;
+    this.#usePoints(points);
+  }
+
+  reconfigure(patch: Readonly<Record<string, unknown>>): void {
+    this.#host.reconfigure(this, patch);
+  }
+
+  peers(): DeviceContext[] {
+    return this.#host.peersOf(this);
+  }
+
+  polled(answered: boolean): void {
+    this.endPoll(answered);
+    // Half a period's grace, so that the next shared poll comes before this device's own.
+    this.sleep(1.5 * this.config.pollMs);
+  }
+
+  sleep(durationMs: number): void {
+    this.dueMs = Math.max(this.dueMs, this.#host.platform.nowMs() + durationMs);
+  }
+
+  utcMs(): number | undefined {
+    return this.#host.clock.nowMs();
+  }
+
+  heard(): void {
+    this.heardMs = this.#host.platform.nowMs();
+    this.missedPolls = 0;
+    if (this.status !== "wrong-model") this.setStatus("online");
+  }
+
+  /** With a `fault`, the device has answered with an error, so what this poll did not bring is invalid at once. */
+  endPoll(answered: boolean, fault?: string): void {
+    const { offlineAfter } = this.config;
+    if (answered) {
+      this.heard();
+    } else {
+      // Whatever answers next may be another device.
+      this.progress &= ~IDENTIFIED;
+      if (++this.missedPolls >= offlineAfter) return this.setStatus("offline");
+    }
+    const { store, points } = this;
+    const { platform, reasons } = this.#host;
+    for (let index = 0; index < points.length; index++) {
+      const without = store.countPoll(index);
+      const isMissing = without > 0 || !store.isRead(index);
+      if (!(fault === undefined ? without >= offlineAfter : isMissing) || points.templateAt(index).steady) continue;
+      const changed =
+        fault === undefined ? store.markStale(index) : store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false);
+      if (fault !== undefined) store.countPoll(index);
+      if (changed) this.#host.announce(this, NEW_VALUES);
+    }
+  }
+
+  setStatus(status: DeviceStatus): void {
+    if (status === this.status) return;
+    if (status !== "online" || this.status !== "starting") {
+      this.#host.log.write(`device ${this.id}: ${status}${status !== "online" && this.problem ? `: ${this.problem}` : ""}`);
+    }
+    this.status = status;
+    let news = NEW_HEALTH;
+    if (status === "offline" || status === "wrong-model") {
+      this.progress = 0;
+      for (let index = 0; index < this.points.length; index++) if (this.store.markStale(index)) news |= NEW_VALUES;
+    }
+    this.#host.announce(this, news);
+  }
+
+  setProblem(problem: string | undefined): void {
+    if (problem === this.problem) return;
+    this.problem = problem;
+    this.#host.announce(this, NEW_HEALTH);
+  }
+
+  #usePoints(points: PointTable): void {
+    this.points = this.#host.share(points);
+    this.#host.announce(this, NEW_POINTS);
+  }
+
+  #addReported(name: string): number {
+    const found = this.profile.points.some(isReported) ? templateOf(this.profile, name) : undefined;
+    if (!found || !isReported(found.template)) return -1;
+    const points = this.points.copy().add(found.template, name, found.ordinal);
+    this.store = this.store.grown();
+    this.#usePoints(points);
+    return points.length - 1;
+  }
+
+  /** A repeated or older reading must not replace a newer one. */
+  #hasNewerThan(index: number, utcMs: number): boolean {
+    const { store } = this;
+    if (!store.isRead(index)) return false;
+    if (store.isUtc(index)) return store.timeAt(index) >= Math.floor(utcMs);
+    const nowMs = this.utcMs();
+    return nowMs !== undefined && store.timeAt(index) - this.#host.platform.nowMs() + nowMs > utcMs;
+  }
+}
+
+function isReported(point: Point): boolean {
+  return point.presence === "reported";
+}

@@ -1,0 +1,117 @@
+/** Modbus RTU and ASCII. A command's code is its function, and its data all that follows that. */
+import { hexOf } from "../../bytes/hex.js";
+import { encodeModbusAscii, MODBUS_ASCII, parseModbusAscii } from "../../protocols/modbus/ascii.js";
+import { exceptionName } from "../../protocols/modbus/explain.js";
+import { EXCEPTION_BIT, WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS } from "../../protocols/modbus/pdu.js";
+import { encodeRtu, MODBUS_RTU, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
+import { decodeFields, Misfit } from "../format/decode.js";
+import { boolean, constant, frozen, list, number, sized, skip, U16, U8, unsent } from "../format/fields.js";
+import type { Field, Values } from "../format/fields.js";
+import { DeviceError } from "../format/profile.js";
+import type { Command, DeviceConfig, DeviceContext, Dialect } from "../format/profile.js";
+
+const RTU = "modbus-rtu";
+const ASCII = "modbus-ascii";
+const REGISTERS_MAX = 125;
+
+function pduOf(frame: Uint8Array, config: DeviceConfig): Uint8Array {
+  return config.protocol === ASCII ? parseModbusAscii(frame).pdu : frame.subarray(1, -RTU_CRC_BYTES);
+}
+
+export const MODBUS: Dialect = frozen({
+  codecs: [RTU, ASCII],
+  protocol: (config) => (config.protocol === ASCII ? MODBUS_ASCII : MODBUS_RTU),
+  wrap(code, data, { address, config }) {
+    const pdu = new Uint8Array(1 + data.length);
+    pdu[0] = Number(code);
+    pdu.set(data, 1);
+    return config.protocol === ASCII ? encodeModbusAscii(address, pdu) : encodeRtu(address, pdu);
+  },
+  replyData(frame, request, config) {
+    const pdu = pduOf(frame, config);
+    if (request && (pdu[0] & ~EXCEPTION_BIT) !== pduOf(request, config)[0]) {
+      throw new Misfit("the reply is to another function");
+    }
+    if (pdu[0] & EXCEPTION_BIT) throw new DeviceError(pdu[1], `${exceptionName(pdu[1])} (exception ${hexOf(pdu[1])})`);
+    return pdu.subarray(1);
+  },
+  requestData(frame, code, config) {
+    const pdu = pduOf(frame, config);
+    return pdu[0] === code ? pdu.subarray(1) : undefined;
+  },
+});
+
+/** For the `options` of a profile whose devices may speak Modbus ASCII. */
+export const PROTOCOL_OPTION: Field = frozen(
+  unsent(
+    number("protocol", U8, {
+      choices: [
+        [0, RTU],
+        [1, ASCII],
+      ],
+      default: RTU,
+    }),
+  ),
+);
+
+/** The part of a command that the helpers below fill in. Addresses are as on the wire, from 0. */
+export type Layout = Pick<Command, "code" | "request" | "reply">;
+
+const ECHO = frozen([skip(4)]);
+
+function words(...values: number[]): Field {
+  return constant(...values.flatMap((value) => [value >> 8, value & 0xff]));
+}
+
+/** Functions 01 to 04. `fields` decode what follows the byte count. */
+export function reading(code: number, address: number, count: number, ...fields: Field[]): Layout {
+  return { code, request: [words(address, count)], reply: [sized(U8, ...fields)] };
+}
+
+/** Function 06. */
+export function writingRegister(address: number, field: Field): Layout {
+  return { code: WRITE_REGISTER, request: [words(address), field], reply: ECHO };
+}
+
+/** Function 10. */
+export function writingRegisters(address: number, count: number, ...fields: Field[]): Layout {
+  return { code: WRITE_REGISTERS, request: [words(address, count), sized(U8, ...fields)], reply: ECHO };
+}
+
+/** Function 05. `coil` gives the address: a constant, or a number with an offset. */
+export function writingCoil(coil: Field, name = "on"): Layout {
+  const state = boolean(name, U16, {
+    choices: [
+      [0x0000, false],
+      [0xff00, true],
+    ],
+  });
+  return { code: WRITE_COIL, request: [coil, state], reply: ECHO };
+}
+
+/** Function 03 or 04 of any run. List it after the fixed reads, as it fits their requests too. */
+export function readingAny(code: number): Layout {
+  return {
+    code,
+    request: [number("address", U16), number("count", U16, { min: 1, max: REGISTERS_MAX, default: 1 })],
+    reply: [sized(U8, list("registers", number("register", U16), { count: "count", max: REGISTERS_MAX }))],
+  };
+}
+
+/** Registers that are decoded together, such as a value and its status. */
+export interface RegisterBlock {
+  readonly address: number;
+  readonly count: number;
+  readonly fields: readonly Field[];
+}
+
+/** For the `report` hook of a `readingAny` command: reports the blocks that lie wholly within what was read. */
+export function reportBlocks(device: DeviceContext, blocks: readonly RegisterBlock[], result: Values, args: Values): void {
+  const registers = result.registers as number[];
+  for (const { address, count, fields } of blocks) {
+    const first = address - Number(args.address);
+    if (first < 0 || first + count > registers.length) continue;
+    const bytes = new Uint8Array(registers.slice(first, first + count).flatMap((word) => [word >> 8, word & 0xff]));
+    for (const found of decodeFields(fields, bytes, args).readings) device.report(found);
+  }
+}

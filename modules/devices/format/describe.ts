@@ -1,0 +1,127 @@
+/** Tables as plain JSON, for forms and reference pages. All is copied, as the board cannot stringify a table. */
+import { hexOf } from "../../bytes/hex.js";
+import { fieldsOfTag, lastItemOf, TEXT_BYTES_MAX } from "./encode.js";
+import { isFieldList } from "./fields.js";
+import type { Field, Meaning, Named, Scalar } from "./fields.js";
+import { limitsOf, rawRangeOf } from "./numbers.js";
+import type { RawRange } from "./numbers.js";
+import type { Code, Command, Message, Point, Profile } from "./profile.js";
+
+export interface FieldDescription {
+  name: string;
+  type: "number" | "boolean" | "choice" | "text" | "hex" | "list" | "json";
+  required: boolean;
+  summary?: string;
+  default?: Scalar;
+  unit?: string;
+  /** Of a number; of the length of text or hex, in bytes; of the length of a list. */
+  min?: number;
+  max?: number;
+  step?: number;
+  choices?: Scalar[];
+  /** A list has one of these: what each value is, or the fields of each record. */
+  item?: FieldDescription;
+  fields?: FieldDescription[];
+  /** It applies only while another field has one of these values. */
+  when?: { field: string; is: Scalar[] };
+}
+
+function basicsOf(field: Named, type: FieldDescription["type"], required: boolean): FieldDescription {
+  const { name, summary } = field;
+  return { name, type, required: required && field.default === undefined, summary, default: field.default };
+}
+
+function describeNumber(field: Meaning & Named, range: RawRange, required: boolean): FieldDescription {
+  const choices = field.choices?.map((choice) => choice[1]).filter((value, at, all) => all.indexOf(value) === at);
+  if (choices?.every((choice) => typeof choice === "boolean")) return basicsOf(field, "boolean", required);
+  const basics = basicsOf(field, choices ? "choice" : "number", required);
+  basics.unit = field.unit;
+  if (choices) return Object.assign(basics, { choices });
+  return Object.assign(basics, limitsOf(field, range), { step: range.whole ? (field.scale ?? 1) : undefined });
+}
+
+function describeField(field: Field, required: boolean): FieldDescription[] {
+  switch (field.type) {
+    case "number":
+      return [describeNumber(field, rawRangeOf(field.wire), required)];
+    case "bits":
+      return field.parts.map((part) => describeNumber(part, { min: 0, max: 2 ** part.width - 1, whole: true }, required));
+    case "text":
+    case "hex": {
+      const min = field.min ?? (field.type === "hex" ? field.size : undefined);
+      return [{ ...basicsOf(field, field.type, required), min, max: field.size ?? field.max ?? TEXT_BYTES_MAX }];
+    }
+    case "bitmap": {
+      const item = describeNumber({ name: "number" }, { min: field.first, max: lastItemOf(field), whole: true }, true);
+      return [{ ...basicsOf(field, "list", false), item }];
+    }
+    case "list": {
+      const fixed = typeof field.count === "number" ? field.count : undefined;
+      const min = fixed ?? field.min ?? 0;
+      const of = isFieldList(field.of) ? { fields: describeFields(field.of) } : { item: describeField(field.of, true)[0] };
+      return [{ ...basicsOf(field, "list", required && min > 0), min, max: fixed ?? field.max, ...of }];
+    }
+    case "custom":
+      return [basicsOf(field, field.input ?? "json", required)];
+    case "optional":
+      return describeFields(field.fields, false);
+    case "unsent":
+    case "sized":
+      return describeFields(field.fields, required);
+    case "tagged":
+      return describeFields(field.tags.flatMap(fieldsOfTag), false);
+    case "variant":
+      return field.cases
+        .flatMap((entry) =>
+          describeFields(entry[1], required).map(
+            (inner): FieldDescription => ({ ...inner, when: { field: field.on, is: [entry[0]] } }),
+          ),
+        )
+        .concat(describeFields(field.otherwise ?? [], false));
+    default:
+      return [];
+  }
+}
+
+export function describeFields(fields: readonly Field[], required = true): FieldDescription[] {
+  return fields.flatMap((field) => describeField(field, required));
+}
+
+/** As the documents print it: "51", "MR0". */
+export function codeText(code: Code): string {
+  return typeof code === "number" ? hexOf(code) : code;
+}
+
+export function describeCommand(command: Command): object {
+  return {
+    name: command.name,
+    summary: command.summary,
+    protocol: command.dialect.codecs[0],
+    code: codeText(command.code),
+    effect: command.effect,
+    confirm: command.effect === "dangerous",
+    arguments: describeFields(command.request ?? []),
+    result: describeFields(command.reply ?? []).map(({ name, type, unit }) => ({ name, type, unit })),
+  };
+}
+
+export function describeMessage({ name, summary, dialect, code }: Message): object {
+  return { name, summary, protocol: dialect.codecs[0], code: codeText(code) };
+}
+
+export function describePoint(point: Point): object {
+  const { name, ordinal, kind, label, unit, quantity, count, presence, min, max } = point;
+  return { name, ordinal, kind, label, unit, quantity, count, presence, writable: point.write !== undefined, min, max };
+}
+
+/** All but the points, commands and messages, which are described one by one. */
+export function describeProfile(profile: Profile): object {
+  return {
+    name: profile.name,
+    title: profile.title,
+    needsBus: !profile.pushed,
+    address: profile.address && { ...profile.address },
+    factoryLine: profile.factoryLine && { ...profile.factoryLine },
+    options: describeFields(profile.options ?? []),
+  };
+}

@@ -1,0 +1,63 @@
+/** Running a table's commands, as steps. Hooks build on `call`. */
+import { decodeFields } from "./decode.js";
+import type { Decoded } from "./decode.js";
+import { encodeFields } from "./encode.js";
+import type { Values } from "./fields.js";
+import { commandNamed } from "./profile.js";
+import type { Command, DeviceContext, Message, RequestOptions, Steps } from "./profile.js";
+
+const READINGS_PER_TURN = 12;
+/** After a longer reply, decoding gets a turn to itself. */
+const SHORT_REPLY_BYTES = 8;
+
+/** Hands what was decoded to the device, a few readings a turn. */
+export function* deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Steps {
+  const { readings } = decoded;
+  for (let at = 0; at < readings.length; at++) {
+    if (at > 0 && at % READINGS_PER_TURN === 0) yield 0;
+    device.report(readings[at]);
+  }
+  entry.report?.(device, decoded.result, args);
+}
+
+/** One exchange as the table describes it, without the command's `run` hook. */
+export function* send(device: DeviceContext, command: Command, given: Values, options?: RequestOptions): Steps<Values> {
+  const { dialect, code } = command;
+  const { data, args } = encodeFields(command.request ?? [], given);
+  const address = options?.address ?? command.address;
+  if (command.unlock && dialect.unlock) {
+    yield { dialect, code: dialect.unlock.code, data: new Uint8Array(dialect.unlock.data), address, hold: true };
+  }
+  const reply = yield {
+    dialect,
+    code,
+    data,
+    address,
+    isRead: command.effect === "read",
+    hold: options?.hold ?? command.hold,
+    timeoutMs: options?.timeoutMs ?? command.timeoutMs,
+  };
+  if (reply === undefined) return {};
+  const decoded = decodeFields(command.reply ?? [], reply, args);
+  if (reply.length > SHORT_REPLY_BYTES) yield 0;
+  yield* deliver(device, command, decoded, args);
+  return decoded.result;
+}
+
+/** Runs a command of the device's profile, reports its readings and returns its result. */
+export function* call(
+  device: DeviceContext,
+  which: Command | string,
+  args: Values = {},
+  options?: RequestOptions,
+): Steps<Values> {
+  const command = typeof which === "string" ? commandNamed(device.profile.commands, which) : which;
+  if (!command.run && !command.changes) return yield* send(device, command, args, options);
+  const checked = encodeFields(command.request ?? [], args).args;
+  const result = yield* command.run?.(device, checked, command) ?? send(device, command, checked, options);
+  if (command.changes) {
+    const changes = Object.entries(command.changes).filter((change) => checked[change[1]] !== undefined);
+    device.reconfigure(Object.fromEntries(changes.map((change) => [change[0], checked[change[1]]])));
+  }
+  return result;
+}

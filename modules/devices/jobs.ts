@@ -1,0 +1,112 @@
+/** What the engine asks of a device, as steps: introductions, polls, commands and writes. */
+import { Refusal } from "../system/errors.js";
+import { Fields } from "../system/fields.js";
+import { IDENTIFIED, isBoolean, STARTED } from "./device.js";
+import type { Device } from "./device.js";
+import { Misfit } from "./format/decode.js";
+import { readSwitch, TEXT_BYTES_MAX } from "./format/encode.js";
+import type { Scalar, Value, Values } from "./format/fields.js";
+import { DeviceError } from "./format/profile.js";
+import type { Command, Point, Steps } from "./format/profile.js";
+import { call, send } from "./format/steps.js";
+
+/** The device was there, but its answer was of no use. */
+export function isFault(error: unknown): error is Refusal {
+  return error instanceof DeviceError || error instanceof Misfit;
+}
+
+function* identify(device: Device): Steps<Values | undefined> {
+  const { identity, name } = device.profile;
+  if (!identity) return undefined;
+  let result;
+  try {
+    result = yield* send(device, identity.command, {});
+  } catch (error) {
+    if (!isFault(error)) throw error;
+  }
+  const model = result && identity.model(result).slice(0, 64);
+  // A device that is not the same as before has other points.
+  if (model !== device.model) device.progress &= ~STARTED;
+  device.model = model;
+  if (identity.verdict(result) === "no") {
+    const why = `it ${model ? `identifies as "${model}"` : "does not identify itself"}, which is not a ${name}`;
+    device.setProblem(why);
+    device.setStatus("wrong-model");
+    throw new Refusal(`${device.id}: ${why}`, 409);
+  }
+  if (device.status === "wrong-model") device.setStatus("starting");
+  device.progress |= IDENTIFIED;
+  return result;
+}
+
+/** Confirms the model and discovers the points, as far as that is still to do. */
+function* introduce(device: Device): Steps {
+  if (device.progress === (IDENTIFIED | STARTED)) return;
+  const identity = yield* identify(device);
+  if (!(device.progress & STARTED) && device.profile.start) yield* device.profile.start(device, identity);
+  device.progress = IDENTIFIED | STARTED;
+}
+
+/** One command that the device refuses does not keep the others from being polled. */
+export function* poll(device: Device): Steps {
+  yield* introduce(device);
+  const polls = device.profile.poll ?? [];
+  if (typeof polls === "function") return yield* polls(device);
+  let fault;
+  for (let at = 0; at < polls.length; at++) {
+    try {
+      yield* call(device, polls[at].command, polls[at].args);
+    } catch (error) {
+      if (!isFault(error)) throw error;
+      fault ??= error;
+    }
+  }
+  if (fault) throw fault;
+}
+
+export function* runCommand(device: Device, command: Command, args: Values): Steps<Values> {
+  if (!command.anyModel) {
+    if (command.effect === "dangerous") device.progress &= ~IDENTIFIED;
+    try {
+      yield* introduce(device);
+    } catch (error) {
+      // The command may be what repairs a device whose discovery fails.
+      if (!isFault(error)) throw error;
+    }
+  }
+  return yield* call(device, command, args);
+}
+
+export interface Write {
+  readonly point: Point;
+  readonly value: Scalar;
+}
+
+export function checkWrite(device: Device, name: string, given: unknown): Write {
+  const point = device.points.find(name);
+  if (!point) throw new Refusal(`${device.id} has no value "${name}"`, 404);
+  if (!point.write) throw new Refusal(`${name} is read-only`, 400);
+  const input = new Fields({ value: given });
+  if (isBoolean(point)) return { point, value: readSwitch(input, "value") };
+  if (point.kind === "text") return { point, value: input.text("value", point.max ?? TEXT_BYTES_MAX) };
+  return { point, value: input.number("value", point.min ?? -Number.MAX_VALUE, point.max ?? Number.MAX_VALUE) };
+}
+
+function filled(template: Value, write: Write): Value {
+  if (template === "$value") return write.value;
+  if (template === "$number") return write.point.number;
+  if (typeof template !== "object" || template === null) return template;
+  if (Array.isArray(template)) return template.map((item: Value) => filled(item, write));
+  return Object.fromEntries(Object.entries(template).map((entry) => [entry[0], filled(entry[1] as Value, write)]));
+}
+
+export function* setValue(device: Device, name: string, given: unknown): Steps {
+  yield* introduce(device);
+  const write = checkWrite(device, name, given);
+  const { point, value } = write;
+  if (typeof point.write === "function") return yield* point.write(device, value, point);
+  if (!point.write) return;
+  yield* call(device, point.write.command, filled(point.write.args, write) as Values);
+  if (point.write.readBack) yield* call(device, point.write.readBack);
+  else if (!device.profile.pushed) device.report({ name, value });
+}

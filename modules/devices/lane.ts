@@ -1,0 +1,150 @@
+/** The engine's presence on one bus, or among the devices that have none: polls, commands and unsolicited frames. */
+import type { Bus } from "../bus/bus.js";
+import type { BusSubscriber } from "../bus/observers.js";
+import type { Timer } from "../platform.js";
+import type { BusProtocol } from "../protocols/protocol.js";
+import { messageOf, Refusal } from "../system/errors.js";
+import type { Log } from "../system/log.js";
+import { IDENTIFIED } from "./device.js";
+import type { Device } from "./device.js";
+import { matchMessage } from "./explain.js";
+import type { MatchedMessage } from "./explain.js";
+import type { Values } from "./format/fields.js";
+import type { Steps } from "./format/profile.js";
+import { deliver } from "./format/steps.js";
+import { Poller } from "./poller.js";
+import { Runner } from "./runner.js";
+import type { RunnerHost } from "./runner.js";
+
+const INBOX_MAX = 16;
+
+interface Arrival {
+  readonly device: Device;
+  readonly protocol: BusProtocol;
+  readonly frame: Uint8Array;
+}
+
+export function speaks(device: Device, protocol: BusProtocol): boolean {
+  return device.profile.commands[0]?.dialect.protocol?.(device.config).family === protocol.family;
+}
+
+export class Lane implements BusSubscriber {
+  readonly bus: Bus | undefined;
+  readonly #host: RunnerHost & { readonly log: Log };
+  readonly #poller: Poller;
+  readonly #commands: Runner;
+  readonly #timer: Timer;
+  #inbox: Arrival[] = [];
+  /** The readings of a long message, which take several turns. */
+  #delivery: Steps | undefined = undefined;
+
+  constructor(host: RunnerHost & { readonly log: Log }, bus: Bus | undefined) {
+    this.#host = host;
+    this.bus = bus;
+    this.#poller = new Poller(host, bus);
+    this.#commands = new Runner(host, bus, "command");
+    this.#timer = host.platform.createTimer(() => this.#readInbox());
+    bus?.subscribe(this);
+  }
+
+  get devices(): readonly Device[] {
+    return this.#poller.devices;
+  }
+
+  setDevices(devices: readonly Device[]): void {
+    for (const device of this.devices) {
+      if (!devices.includes(device)) this.#drop(device);
+    }
+    this.#poller.devices = devices;
+    this.#poller.wake();
+    for (const { profile, config } of devices) {
+      let last;
+      for (const { dialect } of profile.messages ?? []) {
+        if (dialect !== last && dialect.protocol) this.bus?.expect(dialect.protocol(config));
+        last = dialect;
+      }
+    }
+  }
+
+  run<Result>(device: Device, steps: Steps<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => this.#commands.add({ device, steps, resolve, reject }));
+  }
+
+  /** Brings the next poll forward, so that values show what a write has done. */
+  pollSoon(device: Device): void {
+    if (!device.profile.poll) return;
+    device.dueMs = Math.min(device.dueMs, this.#host.platform.nowMs());
+    this.#poller.wake();
+  }
+
+  /** A poll that began under the old settings could no longer be understood. */
+  abortPoll(device: Device): void {
+    this.#poller.abort(device, new Refusal("the device's settings have changed", 409));
+  }
+
+  /** Steps that report a message's readings, and then queue its answer. They make no request. */
+  *receive(device: Device, { message, decoded }: MatchedMessage, args: Values = {}): Steps {
+    device.heard();
+    yield* deliver(device, message, decoded, args);
+    if (!message.respond) return;
+    this.run(device, message.respond(device, decoded.result)).catch((error: unknown) => this.#complain(device, error));
+  }
+
+  onUnsolicited(protocol: BusProtocol, bytes: Uint8Array, start: number, end: number): void {
+    const address = protocol.replyAddress(bytes, start, end);
+    const { devices } = this;
+    for (let at = 0; at < devices.length; at++) {
+      const device = devices[at];
+      if (device.config.address !== address || !device.profile.messages || !speaks(device, protocol)) continue;
+      // The newest frame holds the present state, so the oldest that waits is the one to lose.
+      if (this.#inbox.push({ device, protocol, frame: bytes.slice(start, end) }) > INBOX_MAX) this.#inbox.splice(1, 1);
+      this.#timer.start(0);
+    }
+  }
+
+  close(): void {
+    const why = new Refusal("the bus was closed", 503);
+    this.bus?.unsubscribe(this);
+    this.#poller.close(why);
+    this.#commands.close(why);
+    this.#timer.close();
+  }
+
+  #drop(device: Device): void {
+    const why = new Refusal(`${device.id} was removed or changed`, 409);
+    this.#poller.abort(device, why);
+    this.#commands.abort(device, why);
+    if (this.#inbox[0]?.device === device) this.#delivery = undefined;
+    this.#inbox = this.#inbox.filter((arrival) => arrival.device !== device);
+  }
+
+  #readInbox(): void {
+    const arrival = this.#inbox[0];
+    if (!arrival) return;
+    let isDone = true;
+    try {
+      if (this.#delivery) isDone = this.#delivery.next().done === true;
+      else isDone = (this.#delivery = this.#open(arrival)) === undefined;
+    } catch (error) {
+      this.#complain(arrival.device, error);
+    }
+    if (isDone) {
+      this.#delivery = undefined;
+      this.#inbox.shift();
+    }
+    if (this.#inbox.length > 0) this.#timer.start(0);
+  }
+
+  #open({ device, protocol, frame }: Arrival): Steps | undefined {
+    const { profile, config } = device;
+    // The same message means other things on other models. A device that is never polled is taken on trust.
+    const isUnconfirmed = profile.identity && !(device.progress & IDENTIFIED) && !device.online && config.pollMs > 0;
+    if (isUnconfirmed || device.status === "wrong-model") return undefined;
+    const matched = matchMessage(profile, protocol.name, frame, config);
+    return matched && this.receive(device, matched);
+  }
+
+  #complain(device: Device, error: unknown): void {
+    this.#host.log.write(`device ${device.id}: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,75 @@
+/** Tells subscribers what has changed, a little each turn. A value that changes twice meanwhile is told once. */
+import type { Platform, Timer } from "../platform.js";
+import { messageOf } from "../system/errors.js";
+import type { Log } from "../system/log.js";
+import { NEW_HEALTH, NEW_POINTS, NEW_VALUES } from "./device.js";
+import type { Device } from "./device.js";
+
+const VALUES_PER_TURN = 4;
+
+export interface DeviceSubscriber {
+  /** The device is new, or its points have changed, and with them their indexes. */
+  onPoints?(device: Device): void;
+  /** Its `status` or `problem` has changed. */
+  onHealth?(device: Device): void;
+  /** The value or quality of these points has changed: read them with `device.valueAt`. */
+  onValues?(device: Device, indexes: readonly number[]): void;
+  /** Called at once. A device whose config has changed is removed, and comes back as a new one. */
+  onRemoved?(device: Device): void;
+}
+
+export class News {
+  readonly #log: Log;
+  readonly #timer: Timer;
+  #subscribers: readonly DeviceSubscriber[] = [];
+  #waiting: Device[] = [];
+
+  constructor(platform: Platform, log: Log) {
+    this.#log = log;
+    this.#timer = platform.createTimer(() => this.#tellNext());
+  }
+
+  subscribe(subscriber: DeviceSubscriber): () => void {
+    this.#subscribers = [...this.#subscribers, subscriber];
+    return () => void (this.#subscribers = this.#subscribers.filter((other) => other !== subscriber));
+  }
+
+  announce(device: Device, news: number): void {
+    if (device.news === 0 && this.#waiting.push(device) === 1) this.#timer.start(0);
+    device.news |= news;
+  }
+
+  remove(device: Device): void {
+    this.#waiting = this.#waiting.filter((other) => other !== device);
+    // With news that is never cleared, it is never queued again.
+    device.news = NEW_HEALTH;
+    this.#tell((subscriber) => subscriber.onRemoved?.(device));
+  }
+
+  close(): void {
+    this.#timer.close();
+  }
+
+  #tellNext(): void {
+    const device = this.#waiting.shift();
+    if (!device) return;
+    const kind = device.news & -device.news;
+    const indexes = kind === NEW_VALUES ? device.store.takeChanged(VALUES_PER_TURN) : [];
+    if (indexes.length < VALUES_PER_TURN) device.news -= kind;
+    if (device.news !== 0) this.#waiting.push(device);
+    if (this.#waiting.length > 0) this.#timer.start(0);
+    if (kind === NEW_POINTS) this.#tell((subscriber) => subscriber.onPoints?.(device));
+    else if (kind === NEW_HEALTH) this.#tell((subscriber) => subscriber.onHealth?.(device));
+    else if (indexes.length > 0) this.#tell((subscriber) => subscriber.onValues?.(device, indexes));
+  }
+
+  #tell(tell: (subscriber: DeviceSubscriber) => void): void {
+    for (const subscriber of this.#subscribers) {
+      try {
+        tell(subscriber);
+      } catch (error) {
+        this.#log.write(`a subscriber to devices failed: ${messageOf(error)}`);
+      }
+    }
+  }
+}

@@ -1,0 +1,119 @@
+/**
+ * The points that one device has. An object per point would not fit the board's memory, so each is a line of one
+ * string, which names a shared template and holds only what differs from it. Searching it is native code.
+ */
+import { Refusal } from "../system/errors.js";
+import type { Point, Profile } from "./format/profile.js";
+
+export const POINTS_MAX = 256;
+export const ORDINAL_MAX = 511;
+
+export type PointDetails = Partial<Pick<Point, "label" | "unit" | "quantity" | "number" | "min" | "max">>;
+
+export class PointTable {
+  length = 0;
+  /** Per point: LF, name, VT, index, TAB, template, TAB, ordinal, TAB, details as JSON. */
+  #rows = "\n";
+  #templates: Point[] = [];
+
+  /** `template` is a module-level table entry, which gives the kind and how to write. */
+  add(template: Point, name = template.name, ordinal = template.ordinal, details?: PointDetails): this {
+    if (this.length >= POINTS_MAX) throw new Refusal(`a device can have ${POINTS_MAX} values at most`);
+    if (!/^[ -\uffff]{1,64}$/.test(name)) throw new Refusal("a value's name must be 1 to 64 printable characters");
+    if (this.indexOf(name) >= 0) throw new Refusal(`two values are named "${name}"`);
+    let shared = this.#templates.indexOf(template);
+    if (shared < 0) shared = this.#templates.push(template) - 1;
+    this.#rows += `${name}\v${this.length++}\t${shared}\t${ordinal}\t${details ? JSON.stringify(details) : ""}\n`;
+    return this;
+  }
+
+  /** Members 1 to `count` of a series. */
+  addSeries(template: Point, count: number, details?: PointDetails): this {
+    for (let number = 1; number <= Math.min(count, template.count ?? 0); number++) {
+      this.add(template, template.name.replace("{#}", String(number)), template.ordinal + number - 1, details);
+    }
+    return this;
+  }
+
+  /** -1 if there is no such point. */
+  indexOf(name: string): number {
+    const at = this.#rows.indexOf(`\n${name}\v`);
+    return at < 0 ? -1 : parseInt(this.#rows.slice(at + name.length + 2, at + name.length + 5), 10);
+  }
+
+  /** Made on each call: do not keep it. */
+  at(index: number): Point {
+    const cells = this.#row(index).split(/[\v\t]/);
+    const template = this.#templates[Number(cells[2])];
+    const ordinal = Number(cells[3]);
+    const number = template.count === undefined ? template.number : ordinal - template.ordinal + 1;
+    const label = template.label?.replace("{#}", String(number));
+    const own = { name: cells[0], ordinal, number, label, count: undefined };
+    return Object.assign({}, template, own, cells[4] ? (JSON.parse(cells[4]) as PointDetails) : undefined);
+  }
+
+  find(name: string): Point | undefined {
+    const index = this.indexOf(name);
+    return index < 0 ? undefined : this.at(index);
+  }
+
+  /** Devices share equal tables, so one that is in use is copied before it is added to. */
+  copy(): PointTable {
+    const copy = new PointTable();
+    copy.length = this.length;
+    copy.#rows = this.#rows;
+    copy.#templates = this.#templates.slice();
+    return copy;
+  }
+
+  withDetails(index: number, details: PointDetails): PointTable {
+    const row = this.#row(index);
+    const cut = row.lastIndexOf("\t") + 1;
+    const merged = JSON.stringify({ ...(JSON.parse(row.slice(cut) || "{}") as PointDetails), ...details });
+    const copy = this.copy();
+    copy.#rows = this.#rows.replace(`\n${row}\n`, () => `\n${row.slice(0, cut)}${merged}\n`);
+    return copy;
+  }
+
+  templateAt(index: number): Point {
+    const row = this.#row(index);
+    return this.#templates[parseInt(row.slice(row.indexOf("\t") + 1), 10)];
+  }
+
+  nameAt(index: number): string {
+    const row = this.#row(index);
+    return row.slice(0, row.indexOf("\v"));
+  }
+
+  equals(other: PointTable): boolean {
+    return this.#rows === other.#rows && this.#templates.every((template, at) => template === other.#templates[at]);
+  }
+
+  #row(index: number): string {
+    const at = this.#rows.indexOf(`\v${index}\t`);
+    return this.#rows.slice(this.#rows.lastIndexOf("\n", at) + 1, this.#rows.indexOf("\n", at));
+  }
+}
+
+/** A profile's fixed points, and as many of each discovered one as `counts` says: `{ "input{#}": 4 }`. */
+export function pointsOf(profile: Profile, counts: Readonly<Record<string, number>> = {}): PointTable {
+  const table = new PointTable();
+  for (const point of profile.points) {
+    const count = counts[point.name] ?? (point.presence ? 0 : (point.count ?? 1));
+    if (point.count !== undefined) table.addSeries(point, count);
+    else if (count > 0) table.add(point);
+  }
+  return table;
+}
+
+/** The entry of a profile's table that a name belongs to, and the ordinal that it has there. */
+export function templateOf(profile: Profile, name: string): { template: Point; ordinal: number } | undefined {
+  const digits = /[1-9]\d*(?=\D*$)/.exec(name);
+  const pattern = digits && `${name.slice(0, digits.index)}{#}${name.slice(digits.index + digits[0].length)}`;
+  for (const template of profile.points) {
+    if (template.name === name) return { template, ordinal: template.ordinal };
+    const number = template.name === pattern ? Number(digits?.[0]) : Infinity;
+    if (number <= (template.count ?? 0)) return { template, ordinal: template.ordinal + number - 1 };
+  }
+  return undefined;
+}

@@ -1,0 +1,97 @@
+/**
+ * Polls the devices of one bus, one at a time, the longest overdue first. Each keeps to a fixed grid of times, and a
+ * slot that has passed is skipped, so there is neither drift nor a burst to catch up.
+ */
+import type { Bus } from "../bus/bus.js";
+import type { Timer } from "../platform.js";
+import { messageOf, Refusal } from "../system/errors.js";
+import type { Log } from "../system/log.js";
+import type { Device } from "./device.js";
+import { DeviceError } from "./format/profile.js";
+import { isFault, poll } from "./jobs.js";
+import { Runner } from "./runner.js";
+import type { RunnerHost } from "./runner.js";
+
+/** How often a device of the wrong model is asked again what it is. */
+const WRONG_MODEL_RETRY_MS = 10_000;
+
+export class Poller {
+  devices: readonly Device[] = [];
+  readonly #host: RunnerHost & { readonly log: Log };
+  readonly #runner: Runner;
+  readonly #timer: Timer;
+  /** The device being polled. Once it is taken away, the end of its poll counts for nothing. */
+  #current: Device | undefined = undefined;
+
+  constructor(host: RunnerHost & { readonly log: Log }, bus: Bus | undefined) {
+    this.#host = host;
+    this.#runner = new Runner(host, bus, "poll");
+    this.#timer = host.platform.createTimer(() => this.#pollNext());
+  }
+
+  /** To be called after any change of `devices`, or to an earlier `dueMs`. */
+  wake(): void {
+    this.#timer.start(0);
+  }
+
+  abort(device: Device, why: Refusal): void {
+    if (device !== this.#current) return;
+    this.#current = undefined;
+    this.#runner.abort(device, why);
+    this.wake();
+  }
+
+  close(why: Refusal): void {
+    this.#current = undefined;
+    this.#runner.close(why);
+    this.#timer.close();
+  }
+
+  #pollNext(): void {
+    if (this.#current) return;
+    let next: Device | undefined;
+    for (let at = 0; at < this.devices.length; at++) {
+      const device = this.devices[at];
+      if (device.config.pollMs > 0 && (!next || device.dueMs < next.dueMs)) next = device;
+    }
+    if (!next) return;
+    const nowMs = this.#host.platform.nowMs();
+    if (next.dueMs > nowMs) return this.#timer.start(next.dueMs - nowMs);
+    const { pollMs } = next.config;
+    next.dueMs += pollMs * (1 + Math.floor((nowMs - next.dueMs) / pollMs));
+    if (next.profile.poll) return this.#poll(next, nowMs);
+    this.#watch(next, nowMs);
+    this.wake();
+  }
+
+  /** A device that reports by itself has missed a period if it was not heard in it. */
+  #watch(device: Device, nowMs: number): void {
+    const { heardMs } = device;
+    const wasHeard = nowMs - heardMs <= device.config.pollMs;
+    device.setProblem(wasHeard || device.missedPolls + 1 < device.config.offlineAfter ? undefined : "it has gone quiet");
+    device.endPoll(wasHeard);
+    device.heardMs = heardMs;
+  }
+
+  #poll(device: Device, startedMs: number): void {
+    const end = (error?: unknown): void => {
+      if (device !== this.#current) return;
+      this.#current = undefined;
+      this.wake();
+      if (device.status === "wrong-model" && error instanceof Refusal && error.status === 409) {
+        return device.sleep(WRONG_MODEL_RETRY_MS);
+      }
+      this.#count(device, error, device.heardMs > startedMs);
+    };
+    this.#current = device;
+    this.#runner.add({ device, steps: poll(device), resolve: end, reject: end });
+  }
+
+  #count(device: Device, error: unknown, wasHeard: boolean): void {
+    const problem = error === undefined ? undefined : messageOf(error);
+    if (problem !== undefined && !(error instanceof Refusal)) this.#host.log.write(`device ${device.id}: ${problem}`);
+    device.setProblem(problem);
+    if (!isFault(error)) return device.endPoll(error === undefined || wasHeard);
+    device.endPoll(true, error instanceof DeviceError ? problem : "the reply did not fit the profile");
+  }
+}

@@ -1,0 +1,51 @@
+/** How Spinel devices say what they are: "Quido RS 4/4; v0253.04.48; f66 97; t1". */
+import { FORMAT_97 } from "../../dialects/spinel.js";
+import { custom, frozen } from "../../format/fields.js";
+import type { Cursor, Field, Values } from "../../format/fields.js";
+import type { Command, Identity } from "../../format/profile.js";
+import { decodeLatin1 } from "../../../bytes/text.js";
+
+/** Sections are split on ";" and told by their first letter, in either case. None but the name is required. */
+function decodeIdentity(cursor: Cursor, record: Values): string {
+  const text = decodeLatin1(cursor.bytes, cursor.take(cursor.end - cursor.at, "the name"), cursor.end).trim();
+  record.model = text.split(";")[0].trim();
+  const version = /; *v(\d+)\.(\d+)\.(\d+)/i.exec(text);
+  if (version) {
+    record.product = Number(version[1]);
+    record.hardware = Number(version[2]);
+    record.software = Number(version[3]);
+  }
+  const formats = /; *f(\d+( \d+)*)/i.exec(text);
+  if (formats) record.formats = formats[1].split(" ").map(Number);
+  return text;
+}
+
+/** Gives `text`, `model`, and where the text has them `product`, `hardware`, `software` and `formats`. */
+export const IDENTITY_TEXT: Field = frozen(custom("text", { input: "text", decode: decodeIdentity }));
+
+export const IDENTIFY: Command = frozen({
+  name: "identify",
+  summary: "Read the name and version",
+  dialect: FORMAT_97,
+  code: 0xf3,
+  effect: "read",
+  anyModel: true,
+  reply: [IDENTITY_TEXT],
+});
+
+export function modelOf(result: Values): string {
+  return String(result.text);
+}
+
+/** The identity of a family whose model names begin with one of `names`, in any letter case. */
+export function namedLike(names: readonly string[], command: Command = IDENTIFY): Identity {
+  return {
+    command,
+    model: modelOf,
+    verdict(result) {
+      if (!result) return "maybe";
+      const model = String(result.model).toLowerCase();
+      return names.some((name) => model.startsWith(name.toLowerCase())) ? "yes" : "no";
+    },
+  };
+}

@@ -1,0 +1,80 @@
+/** What Papouch devices share when they speak Modbus: holding registers 0 to 5, and function 11. */
+import { READ_HOLDING_REGISTERS, REPORT_SERVER_ID, WRITE_REGISTER } from "../../../protocols/modbus/pdu.js";
+import { MODBUS, reading, writingRegister } from "../../dialects/modbus.js";
+import type { Layout } from "../../dialects/modbus.js";
+import { constant, frozen, number, sized, skip, U16, U8 } from "../../format/fields.js";
+import type { Field } from "../../format/fields.js";
+import { commandsIn } from "../../format/profile.js";
+import type { Command, Dialect } from "../../format/profile.js";
+import { IDENTITY_TEXT } from "./identity.js";
+import { ADDRESS_AFTER_SWITCH, FACTORY_ADDRESS, followProtocol, speeds } from "./system.js";
+import type { Choices } from "./system.js";
+
+export const MODBUS_ADDRESS = frozen({ min: 1, max: 247, default: FACTORY_ADDRESS });
+
+/** Writing 00FF to register 0, on its own, allows one setting. */
+export const PAPOUCH_MODBUS: Dialect = frozen({
+  ...MODBUS,
+  unlock: { code: WRITE_REGISTER, data: [0x00, 0x00, 0x00, 0xff] },
+});
+
+export const MODBUS_IDENTIFY: Command = frozen({
+  name: "identify",
+  summary: "Read the name and version",
+  dialect: MODBUS,
+  code: REPORT_SERVER_ID,
+  effect: "read",
+  anyModel: true,
+  // The address and the run indicator come first.
+  reply: [sized(U8, skip(2), IDENTITY_TEXT)],
+});
+
+const FORMATS = frozen(["8N1", "8E1", "8O1", "8N2", "8E2", "8O2"].map((format, code) => [code, format] as const));
+const ADDRESS = frozen(number("address", U16, { min: MODBUS_ADDRESS.min, max: MODBUS_ADDRESS.max }));
+const BAUD = frozen(number("baud", U16, { choices: speeds(1200, 115200), unit: "Bd" }));
+const FORMAT = frozen(number("format", U16, { choices: FORMATS }));
+const FRAME_GAP = frozen(number("frameGap", U16, { min: 4, max: 100, summary: "In byte times" }));
+
+const SPINEL_OR_MODBUS: Choices = frozen([
+  [1, "spinel"],
+  [2, "modbus"],
+]);
+
+/** `writing` lays out a write of one register, for a family that lacks function 06. */
+export function modbusSystem(
+  dialect: Dialect = PAPOUCH_MODBUS,
+  writing: (address: number, field: Field) => Layout = writingRegister,
+  protocols: Choices = SPINEL_OR_MODBUS,
+): readonly Command[] {
+  const protocol = number("protocol", U16, { choices: protocols });
+  const switching = writing(5, protocol);
+  const cutsOff = { effect: "dangerous", unlock: true } as const;
+  return commandsIn(dialect, [
+    {
+      name: "enableConfiguration",
+      summary: "Allow the next write to configure; commands that need this send it themselves",
+      effect: "write",
+      ...writing(0, constant(0x00, 0xff)),
+    },
+    {
+      name: "readCommunication",
+      summary: "Read the address, speed, format, frame gap and protocol",
+      effect: "read",
+      ...reading(READ_HOLDING_REGISTERS, 1, 5, ADDRESS, BAUD, FORMAT, FRAME_GAP, protocol),
+    },
+    { name: "setAddress", summary: "Set the Modbus address", ...cutsOff, ...writing(1, ADDRESS), changes: { address: "address" } },
+    { name: "setSpeed", summary: "Set the speed", ...cutsOff, ...writing(2, BAUD), changes: { baud: "baud" } },
+    { name: "setFormat", summary: "Set the parity and stop bits", ...cutsOff, ...writing(3, FORMAT), changes: { format: "format" } },
+    { name: "setFrameGap", summary: "Set the pause that ends a frame", ...cutsOff, ...writing(4, FRAME_GAP) },
+    {
+      name: "switchProtocol",
+      summary: "Switch to another protocol",
+      ...cutsOff,
+      ...switching,
+      request: [...(switching.request ?? []), ADDRESS_AFTER_SWITCH],
+      run: followProtocol,
+    },
+  ]);
+}
+
+export const MODBUS_SYSTEM = modbusSystem();

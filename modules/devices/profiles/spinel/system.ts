@@ -1,0 +1,325 @@
+/** Spinel's system instructions. A family picks those that its own document lists. */
+import { UNIVERSAL_ADDRESS } from "../../../protocols/spinel/instructions.js";
+import { Refusal } from "../../../system/errors.js";
+import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
+import { boolean, constant, frozen, hex, HEX_BYTE, HEX_DIGIT } from "../../format/fields.js";
+import { literal, number, optional, skip, text, U16, U32, U8, unsent } from "../../format/fields.js";
+import type { Field, Scalar, Values } from "../../format/fields.js";
+import { commandsIn, messagesIn } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { IDENTIFY, IDENTITY_TEXT } from "./identity.js";
+
+export type Choices = readonly (readonly [number, Scalar])[];
+
+export const FACTORY_ADDRESS = 0x31;
+export const SPINEL_ADDRESS = frozen({ min: 0, max: 0xfd, default: FACTORY_ADDRESS });
+export const FACTORY_LINE = frozen({ baud: 9600, format: "8N1" });
+
+const USER_DATA_BYTES = 16;
+/** By speed code. */
+const BAUDS = frozen([110, 300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400]);
+
+/** The speed codes of a family that runs from `min` to `max` Bd. */
+export function speeds(min: number, max: number): Choices {
+  return BAUDS.map((baud, code) => [code, baud] as const).filter((choice) => choice[1] >= min && choice[1] <= max);
+}
+
+const ALL_SPEEDS = frozen(speeds(0, Infinity));
+export const PRODUCT_AND_SERIAL: readonly Field[] = frozen([
+  number("product", U16, { summary: "The first number on the label" }),
+  number("serial", U16, { summary: "The number after the slash on the label" }),
+]);
+
+function* writeUserData(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  if (Number(args.offset) + String(args.text).length > USER_DATA_BYTES) {
+    throw new Refusal(`text: from offset ${args.offset}, only ${USER_DATA_BYTES - Number(args.offset)} characters fit`);
+  }
+  return yield* send(device, command, args);
+}
+
+/** The serial number may be another device's, as when two share an address. Only our own is followed. */
+function* setAddressBySerial(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  let own: Values | undefined;
+  try {
+    own = yield* call(device, READ_PRODUCTION_DATA);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+  }
+  yield* send(device, command, args);
+  const followed = own?.product === args.product && own?.serial === args.serial;
+  if (followed) device.reconfigure({ address: args.address });
+  return { followed };
+}
+
+function* setAddress66(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, command, args);
+  device.reconfigure({ address: String(args.address).charCodeAt(0) });
+  return result;
+}
+
+/** Moves the config to the profile for the new protocol, where the family has one. */
+export function* followProtocol(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, command, args);
+  const profile = device.profile.siblings?.[String(args.protocol)];
+  if (profile) device.reconfigure({ profile, address: args.address, format: FACTORY_LINE.format });
+  return result;
+}
+
+/** A device keeps one address for each protocol. */
+export const ADDRESS_AFTER_SWITCH: Field = frozen(
+  unsent(number("address", U8, { min: 1, max: 247, default: FACTORY_ADDRESS, summary: "Its address in the new protocol" })),
+);
+
+/** E0, for a family's own speeds and addresses. */
+export function setCommunication(bauds: Choices, addresses: { min: number; max: number } = SPINEL_ADDRESS): Command {
+  return {
+    name: "setCommunication",
+    summary: "Set the address and speed; the device then restarts",
+    dialect: FORMAT_97,
+    code: 0xe0,
+    effect: "dangerous",
+    unlock: true,
+    request: [
+      number("address", U8, { min: addresses.min, max: addresses.max }),
+      number("baud", U8, { choices: bauds, unit: "Bd" }),
+    ],
+    changes: { address: "address", baud: "baud" },
+  };
+}
+
+/** SS, for a family's own speeds. */
+export function setSpeed66(bauds: Choices): Command {
+  return {
+    name: "setSpeed66",
+    summary: "Set the speed, in format 66",
+    dialect: FORMAT_66,
+    code: "SS",
+    effect: "dangerous",
+    unlock: true,
+    request: [number("baud", HEX_DIGIT, { choices: bauds, unit: "Bd" })],
+    changes: { baud: "baud" },
+  };
+}
+
+/** ED, for a family's own protocol ids. A choice that names one of the profile's `siblings` is followed. */
+export function switchProtocol(protocols: Choices): Command {
+  return {
+    name: "switchProtocol",
+    summary: "Switch to another protocol",
+    dialect: FORMAT_97,
+    code: 0xed,
+    effect: "dangerous",
+    unlock: true,
+    request: [number("protocol", U8, { choices: protocols }), ADDRESS_AFTER_SWITCH],
+    run: followProtocol,
+  };
+}
+
+const READ_PRODUCTION_DATA: Command = frozen({
+  name: "readProductionData",
+  summary: "Read the product and serial numbers",
+  dialect: FORMAT_97,
+  code: 0xfa,
+  effect: "read",
+  anyModel: true,
+  reply: [...PRODUCT_AND_SERIAL, hex("other")],
+});
+
+const BYTE_TIMEOUT = frozen([number("timeoutMs", U8, { scale: 10, min: 10, unit: "ms" })]);
+
+/** With the widest choices that any family has: those of the Quido. */
+export const SYSTEM_97: readonly Command[] = frozen([
+  IDENTIFY,
+  READ_PRODUCTION_DATA,
+  setCommunication(ALL_SPEEDS),
+  switchProtocol([
+    [0x01, "spinel"],
+    [0x02, "modbus"],
+    [0x0a, "spinel97-only"],
+  ]),
+  ...commandsIn(FORMAT_97, [
+    {
+      name: "enableConfiguration",
+      summary: "Allow the next instruction to configure; commands that need this send it themselves",
+      code: 0xe4,
+      effect: "write",
+    },
+    {
+      name: "readCommunication",
+      summary: "Read the address and speed",
+      code: 0xf0,
+      effect: "read",
+      anyModel: true,
+      reply: [number("address", U8), number("baud", U8, { choices: ALL_SPEEDS, unit: "Bd" })],
+    },
+    {
+      name: "setAddressBySerial",
+      summary: "Set the address of whichever device on the bus has this serial number",
+      code: 0xeb,
+      effect: "dangerous",
+      anyModel: true,
+      address: UNIVERSAL_ADDRESS,
+      request: [number("address", U8, { max: SPINEL_ADDRESS.max }), ...PRODUCT_AND_SERIAL],
+      run: setAddressBySerial,
+    },
+    {
+      name: "identifyBySerial",
+      summary: "Read the name and version of whichever device on the bus has this serial number",
+      code: 0xf3,
+      effect: "read",
+      anyModel: true,
+      address: UNIVERSAL_ADDRESS,
+      request: PRODUCT_AND_SERIAL,
+      reply: [IDENTITY_TEXT],
+    },
+    {
+      name: "readIoCounts",
+      summary: "Read how many inputs, outputs and thermometers there are",
+      code: 0xf3,
+      effect: "read",
+      request: [constant(0x01)],
+      reply: [number("inputs", U8), number("outputs", U8), number("thermometers", U8)],
+    },
+    {
+      name: "writeUserData",
+      summary: "Store up to 16 characters in the device",
+      code: 0xe2,
+      effect: "write",
+      request: [
+        number("offset", U8, { max: USER_DATA_BYTES - 1, default: 0 }),
+        text("text", { min: 1, max: USER_DATA_BYTES, untrimmed: true }),
+      ],
+      run: writeUserData,
+    },
+    {
+      name: "readUserData",
+      summary: "Read the stored characters",
+      code: 0xf2,
+      effect: "read",
+      anyModel: true,
+      reply: [text("text")],
+    },
+    {
+      name: "setStatus",
+      summary: "Set the user's status byte, which any restart clears",
+      code: 0xe1,
+      effect: "write",
+      request: [number("status", U8)],
+    },
+    {
+      name: "readStatus",
+      summary: "Read the user's status byte",
+      code: 0xf1,
+      effect: "read",
+      anyModel: true,
+      reply: [number("status", U8)],
+    },
+    {
+      name: "readRunTime",
+      summary: "Read the status byte and the time since the last restart",
+      code: 0xf1,
+      effect: "read",
+      request: [constant(0x31)],
+      reply: [number("status", U8), optional(number("seconds", U32, { unit: "s" }))],
+    },
+    {
+      name: "readErrorCount",
+      summary: "Read the count of link errors, and so restart it",
+      code: 0xf4,
+      effect: "write",
+      reply: [number("errors", U8)],
+    },
+    {
+      name: "setChecksumChecking",
+      summary: "Choose whether the device ignores frames with a wrong checksum",
+      code: 0xee,
+      effect: "write",
+      request: [boolean("enabled")],
+    },
+    {
+      name: "readChecksumChecking",
+      summary: "Read whether checksums are checked",
+      code: 0xfe,
+      effect: "read",
+      reply: [boolean("enabled")],
+    },
+    {
+      name: "setByteTimeout",
+      summary: "Set the longest pause within a frame",
+      code: 0xe5,
+      effect: "write",
+      request: BYTE_TIMEOUT,
+    },
+    { name: "readByteTimeout", summary: "Read the longest pause within a frame", code: 0xf5, effect: "read", reply: BYTE_TIMEOUT },
+    { name: "reset", summary: "Restart the device, which clears counters and outputs", code: 0xe3, effect: "dangerous" },
+    { name: "restoreDefaults", summary: "Restore the factory settings", code: 0x8f, effect: "dangerous", unlock: true },
+  ]),
+]);
+
+/** Format 66 cannot carry `*` or a control character. */
+const PRINTABLE = "[ -)+-~]+";
+
+export const SYSTEM_66: readonly Command[] = frozen([
+  setSpeed66(ALL_SPEEDS),
+  ...commandsIn(FORMAT_66, [
+    { name: "identify66", summary: "Read the name and version, in format 66", code: "?", effect: "read", anyModel: true, reply: [IDENTITY_TEXT] },
+    { name: "enableConfiguration66", summary: "Allow the next instruction to configure, in format 66", code: "E", effect: "write" },
+    {
+      name: "setAddress66",
+      summary: "Set the address to a digit or letter, in format 66",
+      code: "AS",
+      effect: "dangerous",
+      unlock: true,
+      request: [text("address", { size: 1, pattern: "[0-9A-Za-z]" })],
+      run: setAddress66,
+    },
+    {
+      name: "readCommunication66",
+      summary: "Read the address and speed, in format 66",
+      code: "CP",
+      effect: "read",
+      anyModel: true,
+      reply: [text("address", { size: 1 }), number("baud", HEX_DIGIT, { choices: ALL_SPEEDS, unit: "Bd" })],
+    },
+    {
+      name: "writeUserData66",
+      summary: "Store up to 16 characters, in format 66",
+      code: "DW",
+      effect: "write",
+      request: [
+        number("offset", HEX_DIGIT, { default: 0 }),
+        text("text", { min: 1, max: USER_DATA_BYTES, pattern: PRINTABLE, untrimmed: true }),
+      ],
+      run: writeUserData,
+    },
+    { name: "readUserData66", summary: "Read the stored characters, in format 66", code: "DR", effect: "read", reply: [text("text")] },
+    {
+      name: "setStatus66",
+      summary: "Set the user's status character, in format 66",
+      code: "SW",
+      effect: "write",
+      request: [text("status", { size: 1, pattern: PRINTABLE, untrimmed: true })],
+    },
+    { name: "readStatus66", summary: "Read the user's status character, in format 66", code: "SR", effect: "read", reply: [text("status")] },
+    { name: "reset66", summary: "Restart the device, in format 66", code: "RE", effect: "dangerous" },
+  ]),
+]);
+
+/** Sent when the service pins are shorted. List it before a family's own messages with ACK 0F. */
+export const SYSTEM_MESSAGES = messagesIn(FORMAT_97, [
+  {
+    name: "serviceInfo",
+    summary: "The address, speed and protocol, sent when the service pins are shorted",
+    code: 0x0f,
+    fields: [
+      literal("Address:"),
+      number("address", HEX_BYTE),
+      literal(" Speed:"),
+      number("baud", HEX_DIGIT, { choices: ALL_SPEEDS, unit: "Bd" }),
+      literal(" Protocol:"),
+      number("protocol", HEX_DIGIT),
+      skip(),
+    ],
+  },
+]);

@@ -1,0 +1,49 @@
+/** What the Papouch TE485 strain-gauge transmitter is, in either protocol. */
+import { frozen, number, U16 } from "../../format/fields.js";
+import type { Field, Values, Wire } from "../../format/fields.js";
+import type { DeviceContext, Point } from "../../format/profile.js";
+import { BY_STATUS } from "../spinel/status.js";
+
+export const MODEL_NAMES = frozen(["TE485"]);
+
+/** Neither has a unit: the scale of `value` is whatever load was given at calibration. */
+export const POINTS: readonly Point[] = frozen([
+  { name: "value", ordinal: 0, kind: "measurement", label: "Calibrated value" },
+  { name: "uncalibrated", ordinal: 1, kind: "measurement", label: "Value before calibration" },
+]);
+
+/** Out of range, the numbers mislead and may even change sign, so the status decides. */
+export function strain(point: string, wire: Wire): Field {
+  return number(point, wire, { point, invalidWhen: BY_STATUS });
+}
+
+export function sensitivity(wire: Wire, name = "sensitivity"): Field {
+  return number(name, wire, {
+    unit: "mV/V",
+    choices: [
+      [0, 2],
+      [3, 3],
+      [1, 5],
+      [2, 10],
+    ],
+  });
+}
+
+export function rate(wire: Wire): Field {
+  return number("rate", wire, {
+    unit: "1/s",
+    choices: [
+      [0, 6.25],
+      [1, 50],
+    ],
+  });
+}
+
+export const ZERO = frozen(number("zero", U16, { summary: "The raw reading without load" }));
+export const RAW_AT_LOAD = frozen(number("rawAtLoad", U16, { summary: "The raw reading under the load" }));
+export const LOAD = frozen(number("load", U16, { summary: "What the load is to read as; use over 80 % of the range" }));
+
+/** While any of the three constants has its default, the device applies none. */
+export function noteIfCalibrated(_device: DeviceContext, result: Values): void {
+  result.calibrated = result.zero !== 0x8000 && result.rawAtLoad !== 0xffff && result.load !== 0xffff;
+}

@@ -1,0 +1,101 @@
+import { READ_HOLDING_REGISTERS, READ_INPUT_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import { reading, readingAny, reportBlocks, writingRegister, writingRegisters } from "../../dialects/modbus.js";
+import { constant, frozen, I16, number, U16, unsent } from "../../format/fields.js";
+import type { Values } from "../../format/fields.js";
+import { commandsIn, NoAnswer, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { namedLike } from "../spinel/identity.js";
+import { MODBUS_ADDRESS, MODBUS_IDENTIFY, MODBUS_SYSTEM, PAPOUCH_MODBUS } from "../spinel/modbus-system.js";
+import { FACTORY_LINE, PRODUCT_AND_SERIAL } from "../spinel/system.js";
+import { LOAD, MODEL_NAMES, noteIfCalibrated, POINTS, rate, RAW_AT_LOAD, sensitivity, strain, ZERO } from "./common.js";
+
+const MEASUREMENT = frozen([number("status", U16), strain("value", I16), strain("uncalibrated", I16)]);
+
+/** A value means nothing without its status. */
+const INPUT_BLOCKS = frozen([
+  { address: 0, count: 2, fields: MEASUREMENT.slice(0, 2) },
+  { address: 0, count: 3, fields: MEASUREMENT },
+]);
+
+/** The document is unsure which registers need the unlock, so every write gets it. */
+const RECALIBRATES = frozen({ effect: "dangerous", unlock: true } as const);
+
+function reportInputs(device: DeviceContext, result: Values, args: Values): void {
+  reportBlocks(device, INPUT_BLOCKS, result, args);
+}
+
+function* calibrateSpan(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  yield* call(device, "setLoad", args);
+  return yield* send(device, command, args);
+}
+
+/** The serial number cannot be read in Modbus, so the config follows only if nothing is left at the old address. */
+function* followIfMoved(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  yield* send(device, command, args);
+  try {
+    yield* call(device, MODBUS_IDENTIFY);
+    return { followed: false };
+  } catch (error) {
+    if (!(error instanceof NoAnswer)) throw error;
+  }
+  yield* call(device, MODBUS_IDENTIFY, {}, { address: Number(args.address) });
+  device.reconfigure({ address: args.address });
+  return { followed: true };
+}
+
+const TAKE_SPAN = frozen(writingRegister(21, constant(0x01, 0x00)));
+
+export const TE485_MODBUS = profile({
+  name: "te485-modbus",
+  title: "Papouch TE485 strain-gauge transmitter, in Modbus RTU",
+  address: MODBUS_ADDRESS,
+  factoryLine: FACTORY_LINE,
+  siblings: { spinel: "te485" },
+  identity: namedLike(MODEL_NAMES, MODBUS_IDENTIFY),
+  points: POINTS,
+  poll: [{ command: "measure" }],
+  commands: [
+    MODBUS_IDENTIFY,
+    ...MODBUS_SYSTEM,
+    ...commandsIn(PAPOUCH_MODBUS, [
+      { name: "measure", summary: "Read both values", effect: "read", ...reading(READ_INPUT_REGISTERS, 0, 3, ...MEASUREMENT) },
+      {
+        name: "readCalibration",
+        summary: "Read the sensitivity and the calibration constants",
+        effect: "read",
+        ...reading(READ_HOLDING_REGISTERS, 16, 5, sensitivity(U16), sensitivity(U16, "calibratedSensitivity"), ZERO, RAW_AT_LOAD, LOAD),
+        report: noteIfCalibrated,
+      },
+      {
+        name: "setSensitivity",
+        summary: "Set the gauge's sensitivity, which erases the calibration",
+        ...RECALIBRATES,
+        ...writingRegister(16, sensitivity(U16)),
+      },
+      { name: "setZero", summary: "Set the raw reading without load", ...RECALIBRATES, ...writingRegister(18, ZERO) },
+      { name: "setRawAtLoad", summary: "Set the raw reading under the load", ...RECALIBRATES, ...writingRegister(19, RAW_AT_LOAD) },
+      { name: "setLoad", summary: "Set what the load is to read as", ...RECALIBRATES, ...writingRegister(20, LOAD) },
+      { name: "calibrateZero", summary: "Take the present load as zero", ...RECALIBRATES, ...writingRegister(21, constant(0x00, 0x00)) },
+      {
+        name: "calibrateSpan",
+        summary: "Take the present load as the given load",
+        ...RECALIBRATES,
+        ...TAKE_SPAN,
+        request: [...(TAKE_SPAN.request ?? []), unsent(LOAD)],
+        run: calibrateSpan,
+      },
+      { name: "setRate", summary: "Set the sampling rate", effect: "write", unlock: true, ...writingRegister(22, rate(U16)) },
+      {
+        name: "setAddressBySerial",
+        summary: "Set the address, if the device has this serial number",
+        effect: "dangerous",
+        unlock: true,
+        ...writingRegisters(7, 3, number("address", U16, { min: 1, max: 247 }), ...PRODUCT_AND_SERIAL),
+        run: followIfMoved,
+      },
+      { name: "readInputRegisters", summary: "Read any input registers", effect: "read", ...readingAny(READ_INPUT_REGISTERS), report: reportInputs },
+      { name: "readHoldingRegisters", summary: "Read any holding registers", effect: "read", ...readingAny(READ_HOLDING_REGISTERS) },
+    ]),
+  ],
+});

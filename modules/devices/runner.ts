@@ -1,0 +1,165 @@
+/** Drives steps, one job at a time on one place in a bus's round. Each resumption is a turn of its own. */
+import type { Bus } from "../bus/bus.js";
+import { refusalFor } from "../bus/exchange.js";
+import { overrideLine } from "../bus/line.js";
+import { ACCEPTED, ANSWERED, SENT, Transaction } from "../bus/transaction.js";
+import type { BusUser } from "../bus/transaction.js";
+import type { Platform, Timer } from "../platform.js";
+import { Refusal } from "../system/errors.js";
+import type { Device } from "./device.js";
+import { NoAnswer } from "./format/profile.js";
+import type { Request, Steps } from "./format/profile.js";
+
+const JOBS_MAX = 16;
+
+/** Carries a frame to a device that has no bus. It throws, or rejects with, a Refusal if it cannot. */
+export type Sender = (device: Device, frame: Uint8Array) => void | Promise<void>;
+
+export interface RunnerHost {
+  readonly platform: Platform;
+  sender: Sender | undefined;
+  /** Shared, so that two runners never use one signature in a row. */
+  sequence: number;
+}
+
+export interface Job<Result = unknown> {
+  readonly device: Device;
+  readonly steps: Steps<Result>;
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+export class Runner implements BusUser {
+  readonly #host: RunnerHost;
+  readonly #bus: Bus | undefined;
+  readonly #transaction: Transaction;
+  readonly #timer: Timer;
+  /** The first is running. */
+  #jobs: Job[] = [];
+  #request: Request | undefined = undefined;
+  #reply: Uint8Array | undefined = undefined;
+  #error: unknown = undefined;
+
+  constructor(host: RunnerHost, bus: Bus | undefined, label: string) {
+    this.#host = host;
+    this.#bus = bus;
+    this.#transaction = new Transaction(this, label, new Uint8Array(0));
+    this.#timer = host.platform.createTimer(() => this.#resume());
+  }
+
+  get isIdle(): boolean {
+    return this.#jobs.length === 0;
+  }
+
+  add<Result>(job: Job<Result>): void {
+    if (this.#jobs.length >= JOBS_MAX) return job.reject(new Refusal(`${JOBS_MAX} commands are waiting already`, 503));
+    if (this.#jobs.push(job as Job) === 1) this.#timer.start(0);
+  }
+
+  /** Ends the jobs of one device, or all. */
+  abort(device: Device | undefined, why: Refusal): void {
+    const running = this.#jobs[0];
+    const ended = this.#jobs.filter((job) => !device || job.device === device);
+    this.#jobs = this.#jobs.filter((job) => !ended.includes(job));
+    if (ended.includes(running)) this.#startNext();
+    for (const job of ended) job.reject(why);
+  }
+
+  close(why: Refusal): void {
+    this.abort(undefined, why);
+    this.#timer.close();
+  }
+
+  onSettled(_transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    if (outcome === ANSWERED) this.#reply = bytes.slice(start, end);
+    else if (outcome !== SENT) this.#error = noAnswer(outcome);
+    this.#timer.start(0);
+  }
+
+  #startNext(): void {
+    this.#bus?.cancel(this.#transaction);
+    this.#request = this.#reply = this.#error = undefined;
+    if (this.isIdle) this.#timer.stop();
+    else this.#timer.start(0);
+  }
+
+  #resume(): void {
+    const job = this.#jobs[0];
+    let step;
+    try {
+      step = this.#advance(job);
+    } catch (error) {
+      if (this.#finish(job)) job.reject(error);
+      return;
+    }
+    if (step.done) {
+      if (this.#finish(job)) job.resolve(step.value);
+    } else if (job === this.#jobs[0]) {
+      if (typeof step.value === "number") this.#timer.start(step.value);
+      else this.#send(job, step.value);
+    }
+  }
+
+  /** False if the job was aborted from within its own step. */
+  #finish(job: Job): boolean {
+    if (job !== this.#jobs[0]) return false;
+    this.#jobs.shift();
+    this.#startNext();
+    return true;
+  }
+
+  #advance({ device, steps }: Job): IteratorResult<Request | number> {
+    const reply = this.#reply;
+    let error = this.#error;
+    let data;
+    try {
+      data = reply && this.#request?.dialect.replyData(reply, this.#transaction.bytes, device.config);
+    } catch (refusal) {
+      error = refusal;
+    }
+    this.#request = this.#reply = this.#error = undefined;
+    return error === undefined ? steps.next(data) : steps.throw(error);
+  }
+
+  #send(job: Job, request: Request): void {
+    const { config } = job.device;
+    const { dialect } = request;
+    const bus = this.#bus;
+    try {
+      const address = request.address ?? config.address ?? 0;
+      const frame = dialect.wrap(request.code, request.data, { address, sequence: ++this.#host.sequence, config });
+      if (!dialect.protocol) return this.#hand(job, frame);
+      if (!bus) throw new Refusal(`the bus "${config.bus}" is not running`, 503);
+      const transaction = this.#transaction;
+      transaction.protocol = dialect.protocol(config);
+      transaction.bytes = frame;
+      transaction.end = frame.length;
+      transaction.line = overrideLine(bus.line, config);
+      transaction.timeoutMs = Math.max(request.timeoutMs ?? 0, config.timeoutMs ?? 0);
+      transaction.knownRead = request.isRead ?? false;
+      transaction.holdsBus = request.hold ?? false;
+      this.#request = request;
+      const outcome = bus.submit(transaction);
+      if (outcome !== ACCEPTED) throw noAnswer(outcome);
+    } catch (error) {
+      this.#error = error;
+      this.#timer.start(0);
+    }
+  }
+
+  #hand(job: Job, frame: Uint8Array): void {
+    const { sender } = this.#host;
+    if (!sender) throw new Refusal("nothing is set up to carry frames to this device", 503);
+    const carryOn = (error?: unknown): void => {
+      if (job !== this.#jobs[0]) return;
+      this.#error = error;
+      this.#timer.start(0);
+    };
+    Promise.resolve(sender(job.device, frame)).then(() => carryOn(), carryOn);
+  }
+}
+
+function noAnswer(outcome: number): NoAnswer {
+  const { message, status } = refusalFor(outcome);
+  return new NoAnswer(outcome, message, status);
+}

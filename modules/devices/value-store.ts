@@ -1,0 +1,136 @@
+/** One device's latest values, 16 bytes each. Only text values are objects. */
+import type { Scalar } from "./format/fields.js";
+
+const RECORD_BYTES = 16;
+const SECONDS = 8;
+const MILLISECONDS = 12;
+const REASON = 14;
+const FLAGS = 15;
+
+/** Polls that have ended since the last reading, the one that brought it included. */
+const POLLS_MASK = 0x0f;
+const IS_READ = 0x10;
+const IS_UTC = 0x20;
+const IS_STALE = 0x40;
+const IS_CHANGED = 0x80;
+
+export const OFFLINE_AFTER_MAX = POLLS_MASK - 1;
+const REASONS_MAX = 64;
+
+/** The reasons for null values, shared by all devices so that each value keeps one byte. 0 is none. */
+export class Reasons {
+  readonly #texts = ["", "invalid"];
+
+  codeOf(reason = "invalid"): number {
+    const known = this.#texts.indexOf(reason);
+    if (known > 0) return known;
+    return this.#texts.length < REASONS_MAX ? this.#texts.push(reason) - 1 : 1;
+  }
+
+  textOf(code: number): string {
+    return this.#texts[code];
+  }
+}
+
+export class ValueStore extends DataView<ArrayBuffer> {
+  declare private texts: Record<number, string> | undefined;
+
+  constructor(count: number) {
+    super(new ArrayBuffer(count * RECORD_BYTES));
+  }
+
+  /** `reason` is 0 for a good value. Returns whether anything but the time has changed. */
+  put(index: number, value: Scalar, reason: number, timeMs: number, isUtc: boolean): boolean {
+    const at = index * RECORD_BYTES;
+    const flags = this.getUint8(at + FLAGS);
+    let changed = (flags & (IS_READ | IS_STALE)) !== IS_READ || this.getUint8(at + REASON) !== reason;
+    if (typeof value === "string") {
+      this.texts ??= {};
+      changed ||= this.texts[index] !== value;
+      this.texts[index] = value;
+    } else {
+      changed ||= this.getFloat64(at) !== +value;
+      this.setFloat64(at, +value);
+    }
+    const seconds = Math.floor(timeMs / 1000);
+    this.setUint32(at + SECONDS, seconds);
+    this.setUint16(at + MILLISECONDS, timeMs - seconds * 1000);
+    this.setUint8(at + REASON, reason);
+    this.setUint8(at + FLAGS, IS_READ | (isUtc ? IS_UTC : 0) | (changed ? IS_CHANGED : flags & IS_CHANGED));
+    return changed;
+  }
+
+  numberAt(index: number): number {
+    return this.getFloat64(index * RECORD_BYTES);
+  }
+
+  textAt(index: number): string | undefined {
+    return this.texts?.[index];
+  }
+
+  reasonAt(index: number): number {
+    return this.getUint8(index * RECORD_BYTES + REASON);
+  }
+
+  /** Monotonic, unless `isUtc`. */
+  timeAt(index: number): number {
+    const at = index * RECORD_BYTES;
+    return this.getUint32(at + SECONDS) * 1000 + this.getUint16(at + MILLISECONDS);
+  }
+
+  isRead(index: number): boolean {
+    return (this.getUint8(index * RECORD_BYTES + FLAGS) & IS_READ) !== 0;
+  }
+
+  isUtc(index: number): boolean {
+    return (this.getUint8(index * RECORD_BYTES + FLAGS) & IS_UTC) !== 0;
+  }
+
+  isStale(index: number): boolean {
+    return (this.getUint8(index * RECORD_BYTES + FLAGS) & IS_STALE) !== 0;
+  }
+
+  /** Counts the end of a poll, and returns how many in a row have not brought this value. */
+  countPoll(index: number): number {
+    const at = index * RECORD_BYTES + FLAGS;
+    const flags = this.getUint8(at);
+    if ((flags & POLLS_MASK) < POLLS_MASK) this.setUint8(at, flags + 1);
+    return flags & POLLS_MASK;
+  }
+
+  /** Returns whether that is news. */
+  markStale(index: number): boolean {
+    const at = index * RECORD_BYTES + FLAGS;
+    const flags = this.getUint8(at);
+    if ((flags & (IS_READ | IS_STALE)) !== IS_READ) return false;
+    this.setUint8(at, flags | IS_STALE | IS_CHANGED);
+    return true;
+  }
+
+  /** The indexes of up to `max` values that have changed since they were last taken. */
+  takeChanged(max: number): number[] {
+    const indexes: number[] = [];
+    for (let at = FLAGS, end = this.byteLength; at < end; at += RECORD_BYTES) {
+      const flags = this.getUint8(at);
+      if (flags < IS_CHANGED) continue;
+      this.setUint8(at, flags - IS_CHANGED);
+      if (indexes.push((at - FLAGS) / RECORD_BYTES) === max) break;
+    }
+    return indexes;
+  }
+
+  /** A copy with room for one more. */
+  grown(): ValueStore {
+    const grown = new ValueStore(this.byteLength / RECORD_BYTES + 1);
+    new Uint8Array(grown.buffer).set(new Uint8Array(this.buffer));
+    if (this.texts) grown.texts = this.texts;
+    return grown;
+  }
+
+  adopt(index: number, source: ValueStore, sourceIndex: number): void {
+    const record = new Uint8Array(source.buffer, sourceIndex * RECORD_BYTES, RECORD_BYTES);
+    new Uint8Array(this.buffer).set(record, index * RECORD_BYTES);
+    const text = source.textAt(sourceIndex);
+    if (text !== undefined) (this.texts ??= {})[index] = text;
+  }
+}

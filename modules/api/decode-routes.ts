@@ -60,6 +60,11 @@ function readOptionsAlone(fields: Fields, profile: Profile): Record<string, unkn
 
 export function decodeRoutes(profiles?: readonly Profile[]): Route[] {
   return [
-    { method: "POST", path: "/api/decode", access: "read", handle: ({ body }) => ({ json: decodeFrame(body, profiles) }) },
+    {
+      method: "POST",
+      path: "/api/decode",
+      access: "read",
+      handle: ({ body }) => ({ json: decodeFrame(body, profiles) }),
+    },
   ];
 }

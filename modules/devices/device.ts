@@ -197,7 +197,9 @@ export class Device implements DeviceContext {
       const isMissing = without > 0 || !store.isRead(index);
       if (!(fault === undefined ? without >= offlineAfter : isMissing) || points.templateAt(index).steady) continue;
       const changed =
-        fault === undefined ? store.markStale(index) : store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false);
+        fault === undefined
+          ? store.markStale(index)
+          : store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false);
       if (fault !== undefined) store.countPoll(index);
       if (changed) this.#host.announce(this, NEW_VALUES);
     }
@@ -206,7 +208,9 @@ export class Device implements DeviceContext {
   setStatus(status: DeviceStatus): void {
     if (status === this.status) return;
     if (status !== "online" || this.status !== "starting") {
-      this.#host.log.write(`device ${this.id}: ${status}${status !== "online" && this.problem ? `: ${this.problem}` : ""}`);
+      this.#host.log.write(
+        `device ${this.id}: ${status}${status !== "online" && this.problem ? `: ${this.problem}` : ""}`,
+      );
     }
     this.status = status;
     let news = NEW_HEALTH;

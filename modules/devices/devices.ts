@@ -94,7 +94,8 @@ export class Devices implements DeviceHost, RunnerHost {
       if (config.pollMs !== device.config.pollMs) {
         device.dueMs = this.platform.nowMs() + (device.profile.poll ? 0 : config.pollMs);
       }
-      if (!before.includes(device) || config.label !== device.config.label) this.announce(device, NEW_POINTS | NEW_HEALTH);
+      if (!before.includes(device) || config.label !== device.config.label)
+        this.announce(device, NEW_POINTS | NEW_HEALTH);
       device.config = config;
     }
     this.#assignLanes();

@@ -111,7 +111,11 @@ export function matchMessage(
   });
 }
 
-function matchRequest(device: StandIn, codec: string, frame: Uint8Array): { command: Command; args: Values } | undefined {
+function matchRequest(
+  device: StandIn,
+  codec: string,
+  frame: Uint8Array,
+): { command: Command; args: Values } | undefined {
   return firstFit(device.profile.commands, codec, (command) => {
     const data = command.dialect.requestData(frame, command.code, device.config);
     return data && { command, args: decodeFields(command.request ?? [], data).result };
@@ -124,7 +128,13 @@ function collect(device: StandIn, entry: Command | Message, decoded: Decoded, ar
   return device.values;
 }
 
-function explainReply(device: StandIn, command: Command, frame: Uint8Array, request?: Uint8Array, args?: Values): Explanation {
+function explainReply(
+  device: StandIn,
+  command: Command,
+  frame: Uint8Array,
+  request?: Uint8Array,
+  args?: Values,
+): Explanation {
   const about = { role: "reply", name: command.name, arguments: args } as const;
   try {
     const data = command.dialect.replyData(frame, request, device.config);

@@ -68,7 +68,9 @@ export class Poller {
   #watch(device: Device, nowMs: number): void {
     const { heardMs } = device;
     const wasHeard = nowMs - heardMs <= device.config.pollMs;
-    device.setProblem(wasHeard || device.missedPolls + 1 < device.config.offlineAfter ? undefined : "it has gone quiet");
+    device.setProblem(
+      wasHeard || device.missedPolls + 1 < device.config.offlineAfter ? undefined : "it has gone quiet",
+    );
     device.endPoll(wasHeard);
     device.heardMs = heardMs;
   }
@@ -84,7 +86,7 @@ export class Poller {
       this.#count(device, error, device.heardMs > startedMs);
     };
     this.#current = device;
-    this.#runner.add({ device, steps: poll(device), resolve: end, reject: end });
+    this.#runner.add({ device, steps: poll(device), resolve: () => end(), reject: end });
   }
 
   #count(device: Device, error: unknown, wasHeard: boolean): void {

@@ -106,7 +106,12 @@ export interface RegisterBlock {
 }
 
 /** For the `report` hook of a `readingAny` command: reports the blocks that lie wholly within what was read. */
-export function reportBlocks(device: DeviceContext, blocks: readonly RegisterBlock[], result: Values, args: Values): void {
+export function reportBlocks(
+  device: DeviceContext,
+  blocks: readonly RegisterBlock[],
+  result: Values,
+  args: Values,
+): void {
   const registers = result.registers as number[];
   for (const { address, count, fields } of blocks) {
     const first = address - Number(args.address);

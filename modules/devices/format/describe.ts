@@ -45,7 +45,9 @@ function describeField(field: Field, required: boolean): FieldDescription[] {
     case "number":
       return [describeNumber(field, rawRangeOf(field.wire), required)];
     case "bits":
-      return field.parts.map((part) => describeNumber(part, { min: 0, max: 2 ** part.width - 1, whole: true }, required));
+      return field.parts.map((part) =>
+        describeNumber(part, { min: 0, max: 2 ** part.width - 1, whole: true }, required),
+      );
     case "text":
     case "hex": {
       const min = field.min ?? (field.type === "hex" ? field.size : undefined);
@@ -58,7 +60,9 @@ function describeField(field: Field, required: boolean): FieldDescription[] {
     case "list": {
       const fixed = typeof field.count === "number" ? field.count : undefined;
       const min = fixed ?? field.min ?? 0;
-      const of = isFieldList(field.of) ? { fields: describeFields(field.of) } : { item: describeField(field.of, true)[0] };
+      const of = isFieldList(field.of)
+        ? { fields: describeFields(field.of) }
+        : { item: describeField(field.of, true)[0] };
       return [{ ...basicsOf(field, "list", required && min > 0), min, max: fixed ?? field.max, ...of }];
     }
     case "custom":
@@ -73,9 +77,10 @@ function describeField(field: Field, required: boolean): FieldDescription[] {
     case "variant":
       return field.cases
         .flatMap((entry) =>
-          describeFields(entry[1], required).map(
-            (inner): FieldDescription => ({ ...inner, when: { field: field.on, is: [entry[0]] } }),
-          ),
+          describeFields(entry[1], required).map((inner): FieldDescription => ({
+            ...inner,
+            when: { field: field.on, is: [entry[0]] },
+          })),
         )
         .concat(describeFields(field.otherwise ?? [], false));
     default:

@@ -86,7 +86,9 @@ export class Te485 extends SpinelDevice {
       [0x51, "MR0", "value"],
       [0x5f, "RR0", "raw"],
     ] as const) {
-      this.on(code, (data) => (data.length ? ACK_BAD_DATA : [1, this.measure().status, ...bytesOf(this.measure()[which])]));
+      this.on(code, (data) =>
+        data.length ? ACK_BAD_DATA : [1, this.measure().status, ...bytesOf(this.measure()[which])],
+      );
       this.onText(text, () => ` 1 ${this.measure().status.toString(16).padStart(2, "0")} ${this.measure()[which]}`);
     }
     this.on(0x11, (data) => {

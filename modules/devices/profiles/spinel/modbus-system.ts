@@ -62,9 +62,21 @@ export function modbusSystem(
       effect: "read",
       ...reading(READ_HOLDING_REGISTERS, 1, 5, ADDRESS, BAUD, FORMAT, FRAME_GAP, protocol),
     },
-    { name: "setAddress", summary: "Set the Modbus address", ...cutsOff, ...writing(1, ADDRESS), changes: { address: "address" } },
+    {
+      name: "setAddress",
+      summary: "Set the Modbus address",
+      ...cutsOff,
+      ...writing(1, ADDRESS),
+      changes: { address: "address" },
+    },
     { name: "setSpeed", summary: "Set the speed", ...cutsOff, ...writing(2, BAUD), changes: { baud: "baud" } },
-    { name: "setFormat", summary: "Set the parity and stop bits", ...cutsOff, ...writing(3, FORMAT), changes: { format: "format" } },
+    {
+      name: "setFormat",
+      summary: "Set the parity and stop bits",
+      ...cutsOff,
+      ...writing(3, FORMAT),
+      changes: { format: "format" },
+    },
     { name: "setFrameGap", summary: "Set the pause that ends a frame", ...cutsOff, ...writing(4, FRAME_GAP) },
     {
       name: "switchProtocol",

@@ -68,7 +68,9 @@ export function* followProtocol(device: DeviceContext, args: Values, command: Co
 
 /** A device keeps one address for each protocol. */
 export const ADDRESS_AFTER_SWITCH: Field = frozen(
-  unsent(number("address", U8, { min: 1, max: 247, default: FACTORY_ADDRESS, summary: "Its address in the new protocol" })),
+  unsent(
+    number("address", U8, { min: 1, max: 247, default: FACTORY_ADDRESS, summary: "Its address in the new protocol" }),
+  ),
 );
 
 /** E0, for a family's own speeds and addresses. */
@@ -251,8 +253,19 @@ export const SYSTEM_97: readonly Command[] = frozen([
       effect: "write",
       request: BYTE_TIMEOUT,
     },
-    { name: "readByteTimeout", summary: "Read the longest pause within a frame", code: 0xf5, effect: "read", reply: BYTE_TIMEOUT },
-    { name: "reset", summary: "Restart the device, which clears counters and outputs", code: 0xe3, effect: "dangerous" },
+    {
+      name: "readByteTimeout",
+      summary: "Read the longest pause within a frame",
+      code: 0xf5,
+      effect: "read",
+      reply: BYTE_TIMEOUT,
+    },
+    {
+      name: "reset",
+      summary: "Restart the device, which clears counters and outputs",
+      code: 0xe3,
+      effect: "dangerous",
+    },
     { name: "restoreDefaults", summary: "Restore the factory settings", code: 0x8f, effect: "dangerous", unlock: true },
   ]),
 ]);
@@ -263,8 +276,20 @@ const PRINTABLE = "[ -)+-~]+";
 export const SYSTEM_66: readonly Command[] = frozen([
   setSpeed66(ALL_SPEEDS),
   ...commandsIn(FORMAT_66, [
-    { name: "identify66", summary: "Read the name and version, in format 66", code: "?", effect: "read", anyModel: true, reply: [IDENTITY_TEXT] },
-    { name: "enableConfiguration66", summary: "Allow the next instruction to configure, in format 66", code: "E", effect: "write" },
+    {
+      name: "identify66",
+      summary: "Read the name and version, in format 66",
+      code: "?",
+      effect: "read",
+      anyModel: true,
+      reply: [IDENTITY_TEXT],
+    },
+    {
+      name: "enableConfiguration66",
+      summary: "Allow the next instruction to configure, in format 66",
+      code: "E",
+      effect: "write",
+    },
     {
       name: "setAddress66",
       summary: "Set the address to a digit or letter, in format 66",
@@ -293,7 +318,13 @@ export const SYSTEM_66: readonly Command[] = frozen([
       ],
       run: writeUserData,
     },
-    { name: "readUserData66", summary: "Read the stored characters, in format 66", code: "DR", effect: "read", reply: [text("text")] },
+    {
+      name: "readUserData66",
+      summary: "Read the stored characters, in format 66",
+      code: "DR",
+      effect: "read",
+      reply: [text("text")],
+    },
     {
       name: "setStatus66",
       summary: "Set the user's status character, in format 66",
@@ -301,7 +332,13 @@ export const SYSTEM_66: readonly Command[] = frozen([
       effect: "write",
       request: [text("status", { size: 1, pattern: PRINTABLE, untrimmed: true })],
     },
-    { name: "readStatus66", summary: "Read the user's status character, in format 66", code: "SR", effect: "read", reply: [text("status")] },
+    {
+      name: "readStatus66",
+      summary: "Read the user's status character, in format 66",
+      code: "SR",
+      effect: "read",
+      reply: [text("status")],
+    },
     { name: "reset66", summary: "Restart the device, in format 66", code: "RE", effect: "dangerous" },
   ]),
 ]);

@@ -59,12 +59,26 @@ export const TE485_MODBUS = profile({
     MODBUS_IDENTIFY,
     ...MODBUS_SYSTEM,
     ...commandsIn(PAPOUCH_MODBUS, [
-      { name: "measure", summary: "Read both values", effect: "read", ...reading(READ_INPUT_REGISTERS, 0, 3, ...MEASUREMENT) },
+      {
+        name: "measure",
+        summary: "Read both values",
+        effect: "read",
+        ...reading(READ_INPUT_REGISTERS, 0, 3, ...MEASUREMENT),
+      },
       {
         name: "readCalibration",
         summary: "Read the sensitivity and the calibration constants",
         effect: "read",
-        ...reading(READ_HOLDING_REGISTERS, 16, 5, sensitivity(U16), sensitivity(U16, "calibratedSensitivity"), ZERO, RAW_AT_LOAD, LOAD),
+        ...reading(
+          READ_HOLDING_REGISTERS,
+          16,
+          5,
+          sensitivity(U16),
+          sensitivity(U16, "calibratedSensitivity"),
+          ZERO,
+          RAW_AT_LOAD,
+          LOAD,
+        ),
         report: noteIfCalibrated,
       },
       {
@@ -74,9 +88,19 @@ export const TE485_MODBUS = profile({
         ...writingRegister(16, sensitivity(U16)),
       },
       { name: "setZero", summary: "Set the raw reading without load", ...RECALIBRATES, ...writingRegister(18, ZERO) },
-      { name: "setRawAtLoad", summary: "Set the raw reading under the load", ...RECALIBRATES, ...writingRegister(19, RAW_AT_LOAD) },
+      {
+        name: "setRawAtLoad",
+        summary: "Set the raw reading under the load",
+        ...RECALIBRATES,
+        ...writingRegister(19, RAW_AT_LOAD),
+      },
       { name: "setLoad", summary: "Set what the load is to read as", ...RECALIBRATES, ...writingRegister(20, LOAD) },
-      { name: "calibrateZero", summary: "Take the present load as zero", ...RECALIBRATES, ...writingRegister(21, constant(0x00, 0x00)) },
+      {
+        name: "calibrateZero",
+        summary: "Take the present load as zero",
+        ...RECALIBRATES,
+        ...writingRegister(21, constant(0x00, 0x00)),
+      },
       {
         name: "calibrateSpan",
         summary: "Take the present load as the given load",
@@ -85,7 +109,13 @@ export const TE485_MODBUS = profile({
         request: [...(TAKE_SPAN.request ?? []), unsent(LOAD)],
         run: calibrateSpan,
       },
-      { name: "setRate", summary: "Set the sampling rate", effect: "write", unlock: true, ...writingRegister(22, rate(U16)) },
+      {
+        name: "setRate",
+        summary: "Set the sampling rate",
+        effect: "write",
+        unlock: true,
+        ...writingRegister(22, rate(U16)),
+      },
       {
         name: "setAddressBySerial",
         summary: "Set the address, if the device has this serial number",
@@ -94,8 +124,19 @@ export const TE485_MODBUS = profile({
         ...writingRegisters(7, 3, number("address", U16, { min: 1, max: 247 }), ...PRODUCT_AND_SERIAL),
         run: followIfMoved,
       },
-      { name: "readInputRegisters", summary: "Read any input registers", effect: "read", ...readingAny(READ_INPUT_REGISTERS), report: reportInputs },
-      { name: "readHoldingRegisters", summary: "Read any holding registers", effect: "read", ...readingAny(READ_HOLDING_REGISTERS) },
+      {
+        name: "readInputRegisters",
+        summary: "Read any input registers",
+        effect: "read",
+        ...readingAny(READ_INPUT_REGISTERS),
+        report: reportInputs,
+      },
+      {
+        name: "readHoldingRegisters",
+        summary: "Read any holding registers",
+        effect: "read",
+        ...readingAny(READ_HOLDING_REGISTERS),
+      },
     ]),
   ],
 });

@@ -22,7 +22,13 @@ export const TE485 = profile({
   messages: SYSTEM_MESSAGES,
   commands: [
     ...commandsIn(FORMAT_97, [
-      { name: "measure", summary: "Read the calibrated value", code: 0x51, effect: "read", reply: [...CHANNEL_AND_STATUS, strain("value", I16)] },
+      {
+        name: "measure",
+        summary: "Read the calibrated value",
+        code: 0x51,
+        effect: "read",
+        reply: [...CHANNEL_AND_STATUS, strain("value", I16)],
+      },
       {
         name: "measureUncalibrated",
         summary: "Read the value before calibration",
@@ -59,7 +65,13 @@ export const TE485 = profile({
         effect: "dangerous",
         request: [sensitivity(U8)],
       },
-      { name: "readSensitivity", summary: "Read the sensitivity", code: 0x15, effect: "read", reply: [sensitivity(U8)] },
+      {
+        name: "readSensitivity",
+        summary: "Read the sensitivity",
+        code: 0x15,
+        effect: "read",
+        reply: [sensitivity(U8)],
+      },
       { name: "setRate", summary: "Set the sampling rate", code: 0x16, effect: "write", request: [rate(U8)] },
       { name: "readRate", summary: "Read the sampling rate", code: 0x17, effect: "read", reply: [rate(U8)] },
     ]),

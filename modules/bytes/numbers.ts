@@ -37,3 +37,9 @@ export function writeHexByte(bytes: Uint8Array, at: number, value: number): void
   bytes[at] = HEX_DIGITS[(value >> 4) & 0xf];
   bytes[at + 1] = HEX_DIGITS[value & 0xf];
 }
+
+/** Writes at `target[at]` the bytes that the pairs of hex digits in `text[start, end)` spell, and returns their end. */
+export function readHexBytes(target: Uint8Array, at: number, text: Uint8Array, start: number, end: number): number {
+  while (start < end) target[at++] = (HEX_VALUES[text[start++]] << 4) | HEX_VALUES[text[start++]];
+  return at;
+}

@@ -181,7 +181,7 @@ function describeRequest({ lead, text }: AdamFrame): string {
 
 function decode(frame: Uint8Array, request?: Uint8Array): DecodedFrame {
   const asked = request && parseRequestWith(parseAdam, request);
-  const isReply = isWholeLine(REPLY, frame);
+  const isReply = frame[0] === VALUE || frame[0] === DONE || frame[0] === REFUSED;
   const parsed = parseAdam(frame, isReply ? asked?.hasChecksum : undefined);
   const { lead, address, text } = parsed;
   const answersRequest = request && isAnswer(request, request.length, frame, 0, frame.length);

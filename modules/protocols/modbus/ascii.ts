@@ -1,7 +1,8 @@
 /** Modbus ASCII: a colon, then unit, PDU and LRC as pairs of hex digits, then CR LF. */
 import { sum8 } from "../../bytes/checksums.js";
 import { hexOf } from "../../bytes/hex.js";
-import { HEX_VALUES, readHexByte, writeHexByte } from "../../bytes/numbers.js";
+import { HEX_VALUES, readHexByte, readHexBytes, writeHexByte } from "../../bytes/numbers.js";
+import { decodeLatin1 } from "../../bytes/text.js";
 import { Refusal } from "../../system/errors.js";
 import { parseRequestWith, requireChecksum, requireLength } from "../codec-support.js";
 import { CR, LF, typedText } from "../line-framer.js";
@@ -99,10 +100,7 @@ export function writeAsciiFrame(
  * may be one buffer if `at <= start`. Allocates nothing.
  */
 export function readAsciiFrame(target: Uint8Array, at: number, frame: Uint8Array, start: number, end: number): number {
-  const lrcAt = end - 4;
-  for (start++; start < lrcAt; start += 2)
-    target[at++] = (HEX_VALUES[frame[start]] << 4) | HEX_VALUES[frame[start + 1]];
-  return at;
+  return readHexBytes(target, at, frame, start + 1, end - 4);
 }
 
 /** As `writeAsciiFrame`, from a whole RTU frame. */
@@ -123,11 +121,12 @@ export function encodeModbusAscii(unit: number, pdu: ArrayLike<number>): Uint8Ar
 }
 
 function readPairs(text: Uint8Array, start: number, end: number): Uint8Array {
-  for (let at = start; at < end; at++) {
-    if (HEX_VALUES[text[at]] < 0) throw new Refusal(`${WHAT} has hex digits, not ${hexOf(text[at])} at offset ${at}`);
-  }
+  const at = start + decodeLatin1(text, start, end).search(/[^0-9a-f]/i);
+  if (at >= start) throw new Refusal(`${WHAT} has hex digits, not ${hexOf(text[at])} at offset ${at}`);
   if ((end - start) % 2 !== 0) throw new Refusal(`${WHAT} has an even number of hex digits, not ${end - start}`);
-  return Uint8Array.from({ length: (end - start) / 2 }, (_, index) => readHexByte(text, start + 2 * index));
+  const bytes = new Uint8Array((end - start) / 2);
+  readHexBytes(bytes, 0, text, start, end);
+  return bytes;
 }
 
 /** Checks the LRC. */

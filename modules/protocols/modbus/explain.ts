@@ -71,6 +71,11 @@ const EXCEPTION_NAMES: Readonly<Record<number, string | undefined>> = Object.fre
 /** By the function that reads them. */
 const ITEM_NAMES = Object.freeze(["", "coil", "discrete input", "holding register", "input register"]);
 
+/** The lowest bit first. */
+const NIBBLE_BITS = Object.freeze(
+  Array.from({ length: 16 }, (_, n) => [0, 1, 2, 3].map((bit) => (n >> bit) & 1).join("")),
+);
+
 export function exceptionName(code: number): string {
   return EXCEPTION_NAMES[code] ?? "unknown exception";
 }
@@ -81,16 +86,16 @@ function functionName(code: number): string {
 
 function wordsOf(pdu: Uint8Array, start: number, end = pdu.length): number[] {
   const words: number[] = [];
-  for (let at = start; at + 2 <= Math.min(end, pdu.length); at += 2) words.push((pdu[at] << 8) | pdu[at + 1]);
+  const last = Math.min(end, pdu.length) - 1;
+  while (start < last) words.push((pdu[start++] << 8) | pdu[start++]);
   return words;
 }
 
 /** "0110…", the first item first. A string, as 2,000 array entries would take 32 KB on the board. */
 function bitsOf(pdu: Uint8Array, start: number, count: number): string {
   let bits = "";
-  for (let at = start; at < pdu.length; at++) {
-    bits += (pdu[at] + 0x100).toString(2).slice(1).split("").reverse().join("");
-  }
+  const end = pdu.length;
+  while (start < end) bits += NIBBLE_BITS[pdu[start] & 0xf] + NIBBLE_BITS[pdu[start++] >> 4];
   return bits.slice(0, count);
 }
 

@@ -3,13 +3,20 @@
  * byte is two hex digits. There is no length and no checksum.
  */
 import { encodeHex, hexOf } from "../../bytes/hex.js";
-import { readHexByte } from "../../bytes/numbers.js";
+import { readHexByte, readHexBytes } from "../../bytes/numbers.js";
 import { Refusal } from "../../system/errors.js";
-import { parseRequestWith, quoted, requireInteger, requireLength } from "../codec-support.js";
+import { parseRequestWith, quoted, requireLength } from "../codec-support.js";
 import { encodeText, isWholeLine, LineFramer, lineSyntax, textOfLine, typedText } from "../line-framer.js";
 import { ANSWER, UNRELATED, type BusProtocol } from "../protocol.js";
 import { explainFrame, type SpinelFrame } from "./explain.js";
-import { INSTRUCTION_MIN, mayAnswer, READ_COUNTERS, traitsOfInstruction, UNSOLICITED_ACK_MIN } from "./instructions.js";
+import {
+  INSTRUCTION_MIN,
+  mayAnswer,
+  READ_COUNTERS,
+  requireFrameHead,
+  traitsOfInstruction,
+  UNSOLICITED_ACK_MIN,
+} from "./instructions.js";
 
 const ADDRESS = 2;
 const SIGNATURE = 4;
@@ -33,9 +40,7 @@ export function encodeSpinel65(
   code: number,
   data: ArrayLike<number> = [],
 ): Uint8Array {
-  requireInteger("A Spinel address", address, 0, 255);
-  requireInteger("A Spinel signature", signature, 0, 255);
-  requireInteger("A Spinel instruction", code, 0, 255);
+  requireFrameHead(address, signature, code);
   const line = `*A${hexOf(address)}${String.fromCharCode(signature)}${hexOf(code)}${encodeHex(Uint8Array.from(data))}`;
   return sealLine(line);
 }
@@ -55,12 +60,13 @@ export function parseSpinel65(frame: Uint8Array): SpinelFrame {
       `${WHAT} has two hex digits of address, a signature other than "*" and pairs of hex digits: not ${quoted(line)}`,
     );
   }
-  const dataBytes = (frame.length - FRAME_BYTES_MIN) / 2;
+  const data = new Uint8Array((frame.length - FRAME_BYTES_MIN) / 2);
+  readHexBytes(data, 0, frame, DATA, frame.length - 1);
   return {
     address: readHexByte(frame, ADDRESS),
     signature: frame[SIGNATURE],
     code: readHexByte(frame, CODE),
-    data: Uint8Array.from({ length: dataBytes }, (_, index) => readHexByte(frame, DATA + 2 * index)),
+    data,
   };
 }
 

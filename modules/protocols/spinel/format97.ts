@@ -3,7 +3,7 @@ import { sum8 } from "../../bytes/checksums.js";
 import { hexOf } from "../../bytes/hex.js";
 import { readU16be, writeU16be } from "../../bytes/numbers.js";
 import { Refusal } from "../../system/errors.js";
-import { parseRequestWith, requireChecksum, requireInteger, requireLength } from "../codec-support.js";
+import { parseRequestWith, requireChecksum, requireLength } from "../codec-support.js";
 import { CR } from "../line-framer.js";
 import { ANSWER, BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, UNRELATED, type BusProtocol, type Framer } from "../protocol.js";
 import { explainFrame, type SpinelFrame } from "./explain.js";
@@ -12,6 +12,7 @@ import {
   mayAnswer,
   PREFIX,
   READ_COUNTERS,
+  requireFrameHead,
   traitsOfInstruction,
   UNSOLICITED_ACK_MIN,
 } from "./instructions.js";
@@ -77,9 +78,7 @@ export function encodeSpinel97(
   code: number,
   data: ArrayLike<number> = [],
 ): Uint8Array {
-  requireInteger("A Spinel address", address, 0, 255);
-  requireInteger("A Spinel signature", signature, 0, 255);
-  requireInteger("A Spinel instruction", code, 0, 255);
+  requireFrameHead(address, signature, code);
   requireLength("The data of a Spinel 97 frame", data.length, 0, FRAME_BYTES_MAX - SPINEL_97_BYTES_MIN);
   const frame = new Uint8Array(SPINEL_97_BYTES_MIN + data.length);
   frame.set([PREFIX, FORMAT, 0, 0, address, signature, code]);

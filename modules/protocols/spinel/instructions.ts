@@ -1,5 +1,5 @@
 /** What Spinel's formats share: addresses, acknowledge codes, and what the numbered instructions do. */
-import { byteSet } from "../codec-support.js";
+import { byteSet, requireInteger } from "../codec-support.js";
 import { ANONYMOUS_REPLY, HOLDS_BUS, IS_READ, NO_REPLY } from "../protocol.js";
 
 export const PREFIX = 0x2a;
@@ -48,4 +48,10 @@ export function mayAnswer(from: number, address: number, code: number, firstData
   if (address === BROADCAST_ADDRESS) return code === IDENTIFY;
   // This is answered from the new address, whereas E0 is answered from the old one.
   return code === SET_ADDRESS_BY_SERIAL && from === firstDataByte;
+}
+
+export function requireFrameHead(address: number, signature: number, code: number): void {
+  requireInteger("A Spinel address", address, 0, 255);
+  requireInteger("A Spinel signature", signature, 0, 255);
+  requireInteger("A Spinel instruction", code, 0, 255);
 }

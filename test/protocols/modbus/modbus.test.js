@@ -196,6 +196,7 @@ test("a bad frame is refused with its cause", (t) => {
   refuses(t, () => MODBUS_RTU.decode(rtu("83 02"), bytesOf("01")), /^In the request: .* at least 4 bytes/);
   refuses(t, () => MODBUS_ASCII.decode(bytesOfText(":010300300001CC\r\n")), /expected CB, found CC/);
   refuses(t, () => MODBUS_ASCII.decode(bytesOfText(":010300300001CB")), /CR LF/);
+  refuses(t, () => MODBUS_ASCII.decode(bytesOfText(":G10300300001CB\r\n")), /not 47 at offset 1/);
   refuses(t, () => encodeRtu(256, [3]), /unit must be .* 0 to 255, not 256/);
 });
 

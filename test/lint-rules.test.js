@@ -1,0 +1,28 @@
+import test from "ava";
+import { Linter } from "eslint";
+import { ferry485 } from "../tools/build/lint-rules.js";
+
+function complaints(filename, code) {
+  const rules = { "ferry485/import-direction": "error", "ferry485/no-module-state": "error" };
+  return new Linter().verify(code, [{ plugins: { ferry485 }, rules }], filename).map(({ ruleId }) => ruleId);
+}
+
+test("modules import only from the layers above them, and nothing of a host", (t) => {
+  t.deepEqual(complaints("modules/bus/a.js", 'import "../protocols/b.js"; import "./c.js";'), []);
+  for (const source of ["../listeners/b.js", "node:fs", "../../tools/b.js", "../bridge.js"]) {
+    t.deepEqual(complaints("modules/bus/a.js", `import "${source}";`), ["ferry485/import-direction"], source);
+  }
+  t.deepEqual(complaints("modules/http/a.js", 'export * from "../mqtt/b.js";'), ["ferry485/import-direction"]);
+});
+
+test("modules keep no state that could change", (t) => {
+  const stateful = [
+    "export let count = 0;",
+    "const scratch = new Uint8Array(8);",
+    "const seen = []; export function note(x) { seen.push(x); }",
+    "const totals = {}; export function note() { totals.count++; }",
+    "export class Pool { static free = 0; }",
+  ];
+  for (const code of stateful) t.deepEqual(complaints("modules/bus/a.js", code), ["ferry485/no-module-state"], code);
+  t.deepEqual(complaints("modules/bus/a.js", "const T = [1]; export function f() { let T = []; T.push(1); }"), []);
+});

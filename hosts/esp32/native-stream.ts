@@ -1,0 +1,37 @@
+import type { StreamEvents } from "../../modules/platform.js";
+import type { EventLoop } from "./event-loop.js";
+import { STATE_READABLE, STATE_WRITABLE } from "./native.js";
+
+/** Turns a native stream's state, which can be read at any time, into the events that `StreamEvents` promises. */
+export class NativeStream {
+  protected readonly loop: EventLoop;
+  /** Undefined once closed. */
+  protected events: StreamEvents | undefined;
+  protected owesReadable = true;
+  protected owesWritable = false;
+
+  constructor(loop: EventLoop, events: StreamEvents) {
+    this.loop = loop;
+    this.events = events;
+  }
+
+  protected announce(state: number): void {
+    // Each call is guarded on its own: no further signal would come for the events after one that threw.
+    if (this.owesWritable && (state & STATE_WRITABLE) !== 0) {
+      this.owesWritable = false;
+      try {
+        this.events?.onWritable();
+      } catch (error) {
+        this.loop.report(error);
+      }
+    }
+    if (this.owesReadable && (state & STATE_READABLE) !== 0) {
+      this.owesReadable = false;
+      try {
+        this.events?.onReadable();
+      } catch (error) {
+        this.loop.report(error);
+      }
+    }
+  }
+}

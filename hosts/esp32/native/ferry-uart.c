@@ -1,0 +1,131 @@
+// RS485 and plain UARTs over ESP-IDF's driver. A port's driver and task stay once it has been opened.
+#include "ferry.h"
+
+#include "driver/uart.h"
+#include "freertos/FreeRTOS.h"
+#include "freertos/queue.h"
+#include "freertos/task.h"
+#include "hal/uart_ll.h"
+
+// 355 ms at 115200 baud: longer than a collection or a flash erase holds up JavaScript.
+#define RECEIVE_BYTES 4096
+#define SEND_BYTES 2048
+// The driver spins until a write fits, so keep clear of the end of its estimate.
+#define SEND_MARGIN_BYTES 64
+#define DRAIN_MS 20
+#define EVENTS_MAX 32
+#define IDLE_CHARACTERS 2
+// The FIFO is emptied after about 2 ms of data, so that a long frame never looks like silence to the bus.
+#define BAUD_PER_FIFO_BYTE 5000
+#define FIFO_BYTES_MAX 32
+#define TASK_STACK_BYTES 2048
+#define TASK_PRIORITY 12
+
+enum { FRAMING, PARITY, OVERRUN, ERROR_KINDS };
+
+static struct {
+  QueueHandle_t events;
+  volatile uint32_t errors[ERROR_KINDS];
+} ports[UART_NUM_MAX];
+
+static void watch(void *argument) {
+  int port = (intptr_t)argument;
+  for (uart_event_t event;;) {
+    if (!xQueueReceive(ports[port].events, &event, portMAX_DELAY)) continue;
+    if (event.type == UART_FRAME_ERR || event.type == UART_BREAK) ports[port].errors[FRAMING] += 1;
+    else if (event.type == UART_PARITY_ERR) ports[port].errors[PARITY] += 1;
+    else if (event.type == UART_FIFO_OVF) ports[port].errors[OVERRUN] += 1;
+    else ferry_signal(SOURCE_UART + port);
+  }
+}
+
+static void install(xsMachine *the, uart_port_t port, int transmit, int receive, int driverEnable) {
+  const uart_config_t first = {
+      .baud_rate = 9600,
+      .data_bits = UART_DATA_8_BITS,
+      .stop_bits = UART_STOP_BITS_1,
+      .source_clk = UART_SCLK_DEFAULT,
+  };
+  QueueHandle_t *events = &ports[port].events;
+  // With the handler in IRAM, bytes are still received while flash is being written.
+  esp_err_t result = uart_driver_install(port, RECEIVE_BYTES, SEND_BYTES, EVENTS_MAX, events, ESP_INTR_FLAG_IRAM);
+  ferry_check(the, result, "installing the UART driver");
+  result = uart_param_config(port, &first);
+  // The mode comes before the pins: until it is set, RTS is high, and the driver would be on.
+  if (result == ESP_OK) result = uart_set_mode(port, driverEnable < 0 ? UART_MODE_UART : UART_MODE_RS485_HALF_DUPLEX);
+  if (result == ESP_OK) result = uart_set_pin(port, transmit, receive, driverEnable, UART_PIN_NO_CHANGE);
+  if (result == ESP_OK) result = uart_enable_intr_mask(port, UART_INTR_FRAM_ERR);
+  if (result == ESP_OK &&
+      xTaskCreate(watch, "uart", TASK_STACK_BYTES, (void *)(intptr_t)port, TASK_PRIORITY, NULL) != pdPASS)
+    result = ESP_ERR_NO_MEM;
+  if (result != ESP_OK) uart_driver_delete(port);
+  ferry_check(the, result, "setting up the UART");
+}
+
+void ferry_uart_open(xsMachine *the) {
+  uart_port_t port = ferry_index(the, 0, UART_NUM_MAX);
+  if (!uart_is_driver_installed(port))
+    install(the, port, xsmcToInteger(xsArg(1)), xsmcToInteger(xsArg(2)), xsmcToInteger(xsArg(3)));
+  ferry_check(the, uart_flush_input(port), "clearing the UART");
+  for (int kind = 0; kind < ERROR_KINDS; kind++) ports[port].errors[kind] = 0;
+}
+
+void ferry_uart_configure(xsMachine *the) {
+  static const uart_parity_t parities[] = {UART_PARITY_DISABLE, UART_PARITY_EVEN, UART_PARITY_ODD};
+  uart_port_t port = ferry_index(the, 0, UART_NUM_MAX);
+  int baud = xsmcToInteger(xsArg(1));
+  uart_word_length_t dataBits = UART_DATA_5_BITS + (xsmcToInteger(xsArg(2)) - 5);
+  uart_parity_t parity = parities[ferry_index(the, 3, 3)];
+  uart_stop_bits_t stopBits = xsmcToInteger(xsArg(4)) == 2 ? UART_STOP_BITS_2 : UART_STOP_BITS_1;
+  int threshold = baud / BAUD_PER_FIFO_BYTE;
+  threshold = threshold < 1 ? 1 : threshold > FIFO_BYTES_MAX ? FIFO_BYTES_MAX : threshold;
+
+  // The bus reckons when its last frame has left, and a busy moment may have held that frame up.
+  uart_wait_tx_done(port, pdMS_TO_TICKS(DRAIN_MS));
+  ferry_check(the, uart_set_baudrate(port, baud), "setting the baud rate");
+  ferry_check(the, uart_set_word_length(port, dataBits), "setting the data bits");
+  ferry_check(the, uart_set_parity(port, parity), "setting the parity");
+  ferry_check(the, uart_set_stop_bits(port, stopBits), "setting the stop bits");
+  // The idle time is kept in bits, so it is set again after the character's length.
+  ferry_check(the, uart_set_rx_timeout(port, IDLE_CHARACTERS), "setting the idle time");
+  ferry_check(the, uart_set_rx_full_threshold(port, threshold), "setting the FIFO threshold");
+}
+
+static size_t bytesWaiting(uart_port_t port) {
+  size_t count = 0;
+  uart_get_buffered_data_len(port, &count);
+  return count;
+}
+
+static size_t roomToSend(uart_port_t port) {
+  size_t room = 0;
+  uart_get_tx_buffer_free_size(port, &room);
+  return room > SEND_MARGIN_BYTES ? room - SEND_MARGIN_BYTES : 0;
+}
+
+void ferry_uart_state(xsMachine *the) {
+  uart_port_t port = ferry_index(the, 0, UART_NUM_MAX);
+  xsmcSetInteger(xsResult, (bytesWaiting(port) ? STATE_READABLE : 0) | (roomToSend(port) ? STATE_WRITABLE : 0));
+}
+
+void ferry_uart_read(xsMachine *the) {
+  uart_port_t port = ferry_index(the, 0, UART_NUM_MAX);
+  size_t max;
+  uint8_t *bytes = ferry_span(the, 1, true, &max);
+  int count = max ? uart_read_bytes(port, bytes, max, 0) : 0;
+  if (bytesWaiting(port)) ferry_signal(SOURCE_UART + port);
+  xsmcSetInteger(xsResult, count < 0 ? 0 : count);
+}
+
+void ferry_uart_write(xsMachine *the) {
+  uart_port_t port = ferry_index(the, 0, UART_NUM_MAX);
+  size_t length, room = roomToSend(port);
+  const uint8_t *bytes = ferry_span(the, 1, false, &length);
+  if (length > room) length = room;
+  int count = length ? uart_write_bytes(port, bytes, length) : 0;
+  xsmcSetInteger(xsResult, count < 0 ? 0 : count);
+}
+
+void ferry_uart_errors(xsMachine *the) {
+  xsmcSetNumber(xsResult, ports[ferry_index(the, 0, UART_NUM_MAX)].errors[ferry_index(the, 1, ERROR_KINDS)]);
+}

@@ -1,0 +1,96 @@
+import { spawnSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import type { Command } from "commander";
+import { Refusal } from "../../../modules/system/errors.js";
+import { boardNameOf, boardNames } from "../../firmware/boards.js";
+import { builtImages, faultOf, readPartitions } from "../../firmware/layout.js";
+import { findProgram, imageFolder } from "../../firmware/paths.js";
+import { CommandError, EXIT_FAILED } from "../exit-codes.js";
+
+interface Options {
+  readonly board?: string;
+  readonly port: string;
+  readonly baud: string;
+  readonly erase?: boolean;
+}
+
+type Placement = readonly [offset: number, path: string];
+
+function chooseFolder(folder: string | undefined, board: string | undefined): string {
+  if (folder !== undefined && board === undefined) return resolve(folder);
+  if (folder === undefined && board !== undefined) return imageFolder(boardNameOf(board));
+  throw new Refusal(`give either the folder of a build, or --board with one of ${boardNames().join(", ")}`);
+}
+
+function placeImages(folder: string): Placement[] {
+  if (statSync(folder, { throwIfNoEntry: false })?.isFile())
+    throw new Refusal(`${folder} is a file; give the folder of its build`);
+  return builtImages().map((image) => {
+    const path = join(folder, image.file);
+    if (!existsSync(path)) throw new Refusal(`${path} is missing; build it with "npm run firmware -- --board NAME"`);
+    const fault = faultOf(image, readFileSync(path));
+    if (fault) throw new Refusal(fault);
+    return [image.offset, path];
+  });
+}
+
+/** Blank "otadata" boots the slot that is being written, and another firmware's "nvs" could stop the SDK's start-up. */
+function placeBlanks(folder: string): Placement[] {
+  const partitions = readPartitions();
+  return ["nvs", "otadata"].map((label) => {
+    const path = join(folder, `${label}.bin`);
+    writeFileSync(path, Buffer.alloc(partitions[label].sizeBytes, 0xff));
+    return [partitions[label].offset, path];
+  });
+}
+
+function findEsptool(): { program: string; writeFlash: string } {
+  const program = findProgram("esptool") ?? findProgram("esptool.py");
+  if (program === undefined) {
+    throw new CommandError(
+      "Espressif's esptool is not on PATH; \"pip install esptool\" or ESP-IDF's export.sh puts it there",
+      EXIT_FAILED,
+    );
+  }
+  // Version 5 renamed its commands.
+  const major = spawnSync(program, ["version"], { encoding: "utf8" }).stdout?.match(/(\d+)\.\d+/)?.[1];
+  return { program, writeFlash: Number(major) < 5 ? "write_flash" : "write-flash" };
+}
+
+function flash(folder: string | undefined, options: Options): void {
+  if (!/^[1-9]\d{3,6}$/.test(options.baud))
+    throw new Refusal(`--baud must be a number such as 115200, not "${options.baud}"`);
+  const images = placeImages(chooseFolder(folder, options.board));
+  const { program, writeFlash } = findEsptool();
+  const scratch = mkdtempSync(join(tmpdir(), "ferry485-flash-"));
+  try {
+    const placements = [...images, ...placeBlanks(scratch)].sort(([one], [other]) => one - other);
+    const args = ["--chip", "esp32", "--port", options.port, "--baud", options.baud, writeFlash];
+    if (options.erase) args.push("--erase-all");
+    args.push(...placements.flatMap(([offset, path]) => [`0x${offset.toString(16)}`, path]));
+    if (spawnSync(program, args, { stdio: "inherit" }).status !== 0) {
+      const hint =
+        "A board with no USB port needs IO0 held to ground while it is powered up; on a long cable, try --baud 115200";
+      throw new CommandError(`esptool failed; its messages are above. ${hint}`, EXIT_FAILED);
+    }
+  } finally {
+    rmSync(scratch, { recursive: true });
+  }
+  const kept = options.erase ? "It is unclaimed and has no config" : "Any config and password that it had are kept";
+  console.log(`The board is flashed. ${kept}. Restart it with IO0 free, then run "ferry485 discover".`);
+}
+
+export function register(program: Command): void {
+  program
+    .command("flash")
+    .description("write built firmware to a board over its serial port, with Espressif's esptool")
+    .argument("[folder]", "the folder of a build")
+    .option("--board <name>", 'take what "npm run firmware" built for this board')
+    .requiredOption("--port <path>", "the board's serial port")
+    .option("--baud <rate>", "the speed to write at", "460800")
+    .option("--erase", "also erase the config, the password, tokens and update keys")
+    .addHelpText("after", "\nExample:\n  ferry485 flash --board wt32-eth01 --port /dev/ttyUSB0")
+    .action(flash);
+}

@@ -1,0 +1,86 @@
+import { spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join, relative, resolve } from "node:path";
+import { Command } from "commander";
+import { packageVersion } from "../../hosts/node/package-files.js";
+import { Refusal } from "../../modules/system/errors.js";
+import { CommandError, EXIT_FAILED, EXIT_USAGE, exitCodeOf } from "../cli/exit-codes.js";
+import { APPLICATION_NAME, writeApplication } from "./application.js";
+import { boardNames, loadBoard } from "./boards.js";
+import { builtImages, faultOf, FIRMWARE_FILE } from "./layout.js";
+import { imageFolder } from "./paths.js";
+import { buildEnvironment, missingTools, SDK_VERSION, sdkVersion } from "./toolchain.js";
+
+function checkTools(): void {
+  const missing = missingTools(process.env);
+  if (missing.length > 0) {
+    const list = missing.map((line) => `  - ${line}\n`).join("");
+    throw new CommandError(
+      `the firmware cannot be built here yet. Missing:\n${list}See docs/firmware.md.`,
+      EXIT_FAILED,
+    );
+  }
+  const found = sdkVersion(process.env.MODDABLE ?? "");
+  if (found !== SDK_VERSION)
+    console.warn(`This is written for the Moddable SDK ${SDK_VERSION}; yours is ${found ?? "unknown"}.`);
+}
+
+function runMcconfig(manifest: string, output: string): void {
+  mkdirSync(output, { recursive: true });
+  const args = ["-m", "-p", "esp32", "-t", "build", "-o", output, manifest];
+  const { status } = spawnSync("mcconfig", args, { stdio: "inherit", env: buildEnvironment(process.env) });
+  if (status !== 0) throw new CommandError("the SDK's build failed; its messages are above", EXIT_FAILED);
+}
+
+/** The SDK's makefile carries on after a failure of ESP-IDF, so only the files say whether there was one. */
+function readImages(folder: string): Map<string, Buffer> {
+  const entries = builtImages().map((image): [string, Buffer] => {
+    const path = join(folder, image.file);
+    if (!existsSync(path))
+      throw new CommandError(`the build made no ${image.file}; its messages are above`, EXIT_FAILED);
+    const bytes = readFileSync(path);
+    const fault = faultOf(image, bytes);
+    if (fault) throw new CommandError(fault, EXIT_FAILED);
+    return [image.file, bytes];
+  });
+  return new Map(entries);
+}
+
+function build(options: { board?: string; out?: string }): void {
+  if (options.board === undefined) throw new Refusal(`say which board with --board: ${boardNames().join(", ")}`);
+  const board = loadBoard(options.board);
+  const version = packageVersion();
+  checkTools();
+  const folder = resolve(options.out ?? imageFolder(board.name));
+  const application = writeApplication(join(folder, "application"), board, version);
+  const output = join(folder, "sdk");
+  const binaries = join(output, "bin/esp32/release", APPLICATION_NAME);
+  const idfBuild = join(output, "tmp/esp32/release", APPLICATION_NAME, "xsProj-esp32/build");
+  // An image of an earlier build must not pass for this one's.
+  for (const stale of [folder, binaries, idfBuild]) rmSync(join(stale, FIRMWARE_FILE), { force: true });
+  // ESP-IDF makes the image again only if this is gone too.
+  rmSync(join(idfBuild, ".bin_timestamp"), { force: true });
+  runMcconfig(application.manifest, output);
+  const images = readImages(binaries);
+  for (const [file, bytes] of images) writeFileSync(join(folder, file), bytes);
+
+  const shown = relative(".", folder) || ".";
+  const page = application.hasPage ? "the web page" : "no web page";
+  console.log(`Built ${version} for ${board.name}: ${images.get(FIRMWARE_FILE)?.length} bytes, with ${application.moduleCount} modules and ${page}.
+  First time:   ferry485 flash ${shown} --port PORT
+  As an update: ferry485 sign ${join(shown, FIRMWARE_FILE)} --key KEY --board ${board.name} --version ${version}`);
+}
+
+try {
+  new Command("npm run firmware --")
+    .description("Builds the firmware with the installed Moddable SDK and ESP-IDF.")
+    .option("--board <name>", `${boardNames().join(", ")}, or the .json file of your own`)
+    .option("--out <folder>", "where to build (default: build/firmware/BOARD)")
+    .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : EXIT_USAGE))
+    .action(build)
+    .parse();
+} catch (error) {
+  if (!(error instanceof Refusal)) throw error;
+  console.error(`firmware: ${error.message}`);
+  process.exitCode = exitCodeOf(error);
+}

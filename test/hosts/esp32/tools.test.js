@@ -1,0 +1,146 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import test from "ava";
+import { runChild, temporaryDirectory } from "#test/support/children.js";
+import { boardNames, loadBoard, readBoard } from "#tools/firmware/boards.js";
+import { ROOT } from "#tools/firmware/paths.js";
+
+const IMAGES = { "bootloader.bin": "e903", "partition-table.bin": "aa50", "xs_esp32.bin": "e906" };
+
+function put(path, content = "") {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, content, { mode: 0o755 });
+}
+
+/** A stand-in for an outside program: `body` is CommonJS that sees `fs` and `args`. */
+function putProgram(path, body = "") {
+  put(path, `#!${process.execPath}\nconst fs = require("fs"), args = process.argv.slice(2);\n${body}`);
+}
+
+const firmware = (t, env, ...args) =>
+  runChild(t, process.execPath, [join(ROOT, "dist/tools/firmware/main.js"), ...args], { env });
+const flash = (t, PATH, ...args) =>
+  runChild(t, process.execPath, [join(ROOT, "dist/tools/cli/main.js"), "flash", "--port", "no-such-port", ...args], {
+    env: { PATH },
+  });
+
+function standInToolchain(t, mcconfig) {
+  const folder = temporaryDirectory(t);
+  put(join(folder, "sdk/examples/manifest_base.json"));
+  put(join(folder, "sdk/tools/VERSION"), "8.2.3\n");
+  put(join(folder, "idf/components/esp_eth/CMakeLists.txt"));
+  for (const name of ["xsc", "xsl", "idf.py", "xtensa-esp32-elf-gcc", "make"]) putProgram(join(folder, "bin", name));
+  putProgram(join(folder, "bin/mcconfig"), mcconfig);
+  return { MODDABLE: join(folder, "sdk"), IDF_PATH: join(folder, "idf"), PATH: join(folder, "bin") };
+}
+
+const makesImages = (firmwareBytes) => `
+  const folder = args[args.indexOf("-o") + 1] + "/bin/esp32/release/" + require(args.at(-1)).build.NAME;
+  fs.mkdirSync(folder, { recursive: true });
+  for (const [file, hex] of Object.entries(${JSON.stringify(IMAGES)}))
+    fs.writeFileSync(folder + "/" + file, Buffer.alloc(file.startsWith("xs") ? ${firmwareBytes} : 2, hex, "hex"));`;
+
+function standInBuild(t, esptoolVersion, exitCode = 0) {
+  const folder = temporaryDirectory(t);
+  for (const [file, hex] of Object.entries(IMAGES)) put(join(folder, file), Buffer.from(hex, "hex"));
+  putProgram(
+    join(folder, "esptool"),
+    `if (args[0] === "version") return console.log("esptool v${esptoolVersion}");
+     const show = (file) => file.split("/").pop() + ":" + fs.readFileSync(file).toString("hex", 0, 2);
+     console.log(args.map((arg) => (arg.endsWith(".bin") ? show(arg) : arg)).join(" "));
+     process.exitCode = ${exitCode};`,
+  );
+  return folder;
+}
+
+test("the three boards are sound, and are found as people type their names", (t) => {
+  t.deepEqual(
+    boardNames()
+      .map((name) => loadBoard(name).name)
+      .sort(),
+    ["lilygo-t-poe-pro", "olimex-esp32-poe", "wt32-eth01"],
+  );
+  t.deepEqual(loadBoard("WT32_ETH01"), loadBoard("wt32-eth01"));
+});
+
+test("a board file with a BOM, CRLF and other letter case reads like a clean one", (t) => {
+  const file = join(temporaryDirectory(t), "WT32-ETH01.JSON");
+  const clean = readFileSync(join(ROOT, "hosts/esp32/boards/wt32-eth01.json"), "utf8");
+  put(file, `\ufeff${clean.toUpperCase().replaceAll("\n", "\r\n")}`);
+  t.deepEqual(loadBoard(file), loadBoard("wt32-eth01"));
+});
+
+test("a pin that cannot work is refused, with its field and the reason", (t) => {
+  const ethernet = { phyAddress: 0, clock: 17, clockDirection: "out" };
+  const port = { uart: 1, transmit: 4, receive: 36 };
+  const refuses = (changes, message) =>
+    t.throws(() => readBoard("own", { ethernet, serial: { a: port }, ...changes }), { message });
+  refuses({ serial: { a: { ...port, transmit: 35 } } }, /serial\.a\.transmit.*input only/);
+  refuses({ serial: { a: { ...port, driverEnable: 17 } } }, /serial\.a\.driverEnable.*ethernet\.clock has/);
+  refuses({ serial: { a: { ...port, receive: 21 } } }, /Ethernet's data/);
+  refuses({ serial: { a: port, b: { uart: 1, transmit: 13, receive: 14 } } }, /serial\.b\.uart.*another port/);
+  refuses({ serial: {} }, /at least one port/);
+  refuses({ factoryReset: 6 }, /factoryReset.*flash chip/);
+  refuses({ factoryRest: 13 }, /factoryRest/);
+  refuses({ ethernet: { ...ethernet, clockDirection: "in" } }, /ethernet\.clock.*must be pin 0/);
+});
+
+test("with no SDK, the build names each thing that is missing", async (t) => {
+  const { code, stderr } = await firmware(t, { PATH: "" }, "--board", "wt32-eth01");
+  t.is(code, 1);
+  t.regex(stderr, /Missing:\n {2}- The Moddable SDK 8\.2\.3.*set MODDABLE.*\n {2}- ESP-IDF v6\.0.*\n {2}- GNU make/);
+  const unexported = await firmware(t, { ...standInToolchain(t), PATH: "" }, "--board", "wt32-eth01");
+  t.regex(unexported.stderr, /The SDK's tools.*\n.*IDF_PATH\/export\.sh/);
+});
+
+test("with no board or an unknown one, the build lists the boards", async (t) => {
+  for (const args of [[], ["--board", "esp8266"]]) {
+    const { code, stderr } = await firmware(t, {}, ...args);
+    t.is(code, 2);
+    t.regex(stderr, /olimex-esp32-poe, wt32-eth01/);
+  }
+});
+
+test("a build leaves its images; one that then fails quietly does not pass the old image off as new", async (t) => {
+  const out = temporaryDirectory(t);
+  const build = (mcconfig) => firmware(t, standInToolchain(t, mcconfig), "--board", "wt32-eth01", "--out", out);
+  const good = await build(makesImages(1000));
+  t.regex(good.stdout, /for wt32-eth01: 1000 bytes/);
+  t.true(Object.keys(IMAGES).every((file) => existsSync(join(out, file))));
+  t.regex((await build("")).stderr, /made no xs_esp32\.bin/);
+  t.regex((await build(makesImages(1966082))).stderr, /has 1966082 bytes, and its place in flash holds 1966080/);
+  t.false(existsSync(join(out, "xs_esp32.bin")));
+});
+
+test("flash gives esptool each image at its address, and leaves the stored records alone", async (t) => {
+  const folder = standInBuild(t, "5.1.0");
+  const { code, stdout } = await flash(t, folder, folder);
+  t.is(code, 0);
+  t.is(
+    stdout.split("\n")[0],
+    "--chip esp32 --port no-such-port --baud 460800 write-flash 0x1000 bootloader.bin:e903 " +
+      "0x8000 partition-table.bin:aa50 0x9000 nvs.bin:ffff 0xe000 otadata.bin:ffff 0x10000 xs_esp32.bin:e906",
+  );
+});
+
+test("flash speaks to an older esptool in its own words, and passes on a failure", async (t) => {
+  const folder = standInBuild(t, "4.8.1", 2);
+  const { code, stdout, stderr } = await flash(t, folder, folder, "--erase");
+  t.is(code, 1);
+  t.regex(stdout, / write_flash --erase-all 0x1000 /);
+  t.regex(stderr, /esptool failed.*IO0/);
+});
+
+test("flash writes nothing without esptool, a build, or a true image", async (t) => {
+  const folder = standInBuild(t, "5.1.0");
+  const refusal = async (...args) => {
+    const { code, stdout, stderr } = await flash(t, ...args);
+    t.true(code > 0 && stdout === "");
+    return stderr;
+  };
+  t.regex(await refusal("", folder), /esptool is not on PATH/);
+  t.regex(await refusal(folder), /either the folder of a build, or --board/);
+  t.regex(await refusal(folder, join(folder, "none")), /bootloader\.bin is missing; build it with/);
+  put(join(folder, "xs_esp32.bin"), "a signed update");
+  t.regex(await refusal(folder, folder), /xs_esp32\.bin is not what ESP-IDF builds/);
+});

@@ -99,10 +99,10 @@ export class Flight {
     this.#characterMs = characterMs;
     if (line !== this.#link.line) this.#link.configure(line);
 
-    let timeoutMs = transaction.timeoutMs;
-    if (traits & NO_REPLY) timeoutMs = this.#config.broadcastPauseMs;
-    else if (timeoutMs === 0) {
-      timeoutMs = Math.max(this.#config.timeoutMs, protocol?.replyTimeoutMs?.(this.request, 0, length) ?? 0);
+    let timeoutMs = traits & NO_REPLY ? 0 : transaction.timeoutMs;
+    if (timeoutMs === 0) {
+      const usualMs = traits & NO_REPLY ? this.#config.broadcastPauseMs : this.#config.timeoutMs;
+      timeoutMs = Math.max(usualMs, protocol?.replyTimeoutMs?.(this.request, 0, length) ?? 0);
     }
     this.timeoutMs = timeoutMs;
     if (!protocol) {

@@ -6,7 +6,12 @@ export function hexOf(value: number, digits = 2): string {
 /** Upper-case hex, two digits a byte. */
 export function encodeHex(bytes: Uint8Array, start = 0, end = bytes.length): string {
   let text = "";
-  for (let at = start; at < end; at++) text += (bytes[at] + 0x100).toString(16).slice(1);
+  let at = start;
+  // Three bytes a step, behind a leading 1 that keeps their zeros: XS pays for each call.
+  for (; at + 2 < end; at += 3) {
+    text += (0x1000000 | (bytes[at] << 16) | (bytes[at + 1] << 8) | bytes[at + 2]).toString(16).slice(1);
+  }
+  for (; at < end; at++) text += (0x100 | bytes[at]).toString(16).slice(1);
   return text.toUpperCase();
 }
 

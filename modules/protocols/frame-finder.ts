@@ -1,6 +1,9 @@
 import type { ByteQueue } from "../bytes/byte-queue.js";
 import { BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, type BusProtocol, type Framer } from "./protocol.js";
 
+/** A frame that only silence ends is looked for this far into noise: each try costs a checksum over all the rest. */
+const NOISE_BEFORE_UNKNOWN_MAX = 8;
+
 /** Told of the bytes that a search gives up, just before it drops them. */
 export interface SkippedBytesSink {
   onSkipped(bytes: Uint8Array, start: number, end: number, badChecksum: boolean): void;
@@ -18,7 +21,7 @@ export function findFrame(queue: ByteQueue, framer: Framer, silent: boolean, sin
   let at = start;
   let length = NEED_MORE;
   for (; at < end; at++) {
-    length = framer.measure(bytes, at, end, silent);
+    length = framer.measure(bytes, at, end, silent && at - start < NOISE_BEFORE_UNKNOWN_MAX);
     if (length > 0) break;
     if (length === BAD_CHECKSUM && firstUnfinished < 0) badChecksum = true;
     if (length === NEED_MORE && end - at < queue.capacity) {

@@ -3,6 +3,8 @@ import { ANSWERED, BACKED_OFF, LINE_BUSY, NO_LINK, NOT_MASTER, SENT, TOO_LONG } 
 import { decodeHex, encodeHex } from "#modules/bytes/hex.js";
 import { SPINEL_97 } from "#modules/protocols/spinel/format97.js";
 import { SpinelDevice, spinelFrame } from "#tools/simulator/devices/spinel.js";
+import { UMB } from "#modules/protocols/umb/binary.js";
+import { umbFrame } from "#tools/simulator/devices/umb.js";
 import { CLIENT_ADDRESS } from "#test/support/simulation.js";
 import { busRig, readRegister, registerReply, rtu } from "./rig.js";
 
@@ -90,6 +92,15 @@ test("field fault 7: a broadcast goes out once, is followed by a pause, and is n
   t.deepEqual([broadcast.outcome, read.reply, rest], [SENT, encodeHex(rtu("01 03 02 00 2A")), []]);
   t.true(second.startMs - first.endMs >= 100 - 1e-9);
   t.like(bus.counters, { broadcasts: 1, timeouts: 0 });
+});
+
+test("the pause after a broadcast is the protocol's, where that is longer", async (t) => {
+  const { ask, clock, sentFrames } = busRig();
+  ask(umbFrame(0x7000, 0xf001, 0x25, [0x10]), { protocol: UMB });
+  ask(readRegister(1, 0));
+  await clock.runMs(2000);
+  const [first, second] = sentFrames();
+  t.is(Math.round(second.startMs - first.endMs), 500);
 });
 
 test("E4 keeps the bus for its sender's next request, but not for ever", async (t) => {

@@ -86,9 +86,11 @@ class RtuFramer implements Framer {
   #untilSilence(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
     const length = end - start;
     if (length > this.#limit) return NOT_A_FRAME;
+    // Not kept up as bytes arrive: in a stream of noise, every byte would start a CRC over the 256 before it.
+    if (!silent) return NEED_MORE;
     this.#crc = crc16Modbus(bytes, start + this.#checked, end, this.#crc);
     this.#checked = length;
-    if (!silent || this.#crc !== 0) return NEED_MORE;
+    if (this.#crc !== 0) return NEED_MORE;
     const pduEnd = end - RTU_CRC_BYTES;
     const isWhole = this.#isReply
       ? isWholeReplyPdu(bytes, start + 1, pduEnd)

@@ -33,6 +33,11 @@ export function isAnswer(message: unknown): boolean {
   return fieldOf(message, "status") !== undefined || fieldOf(message, "event") !== undefined;
 }
 
+/** As `isAnswer`, from a document's names at any depth, before it is parsed. */
+export function hasNamesOfAnswer(names: ReadonlySet<string>): boolean {
+  return names.has("status") || names.has("event");
+}
+
 export function isMeantAsRequest(message: unknown): boolean {
   return fieldOf(message, "path") !== undefined;
 }

@@ -2,6 +2,7 @@
  * The API over UDP, one JSON datagram each way. A sender's address may be forged, so it takes no password, serves no
  * admin route, and limits what it sends.
  */
+import { decodeLatin1 } from "../bytes/text.js";
 import { includesAccess } from "../http/gate.js";
 import type { Access, Route } from "../http/route.js";
 import { type Match, refusalFor, type Router } from "../http/router.js";
@@ -9,8 +10,9 @@ import type { Listener, ListenerConfig, ListenerContext, ListenerKind, ListenerS
 import type { UdpEvents, UdpSocket } from "../platform.js";
 import { isAllowed, isLocalAddress } from "../system/address-filter.js";
 import type { Grant } from "../system/auth/credentials.js";
+import { findToken } from "../system/auth/secrets.js";
 import { Refusal } from "../system/errors.js";
-import { parseJsonInSteps } from "../system/json-text.js";
+import { JsonReader } from "../system/json-text.js";
 import { LEASE_MS, Leases } from "./json-udp-leases.js";
 import { Allowance, SenderRates } from "./json-udp-rate.js";
 import {
@@ -18,6 +20,7 @@ import {
   DATAGRAM_BYTES_MAX,
   encodeAnswer,
   encodeRefusal,
+  hasNamesOfAnswer,
   isAnswer,
   isMeantAsRequest,
   type Peer,
@@ -109,11 +112,8 @@ class JsonUdpListener implements Listener, UdpEvents {
     this.#inFlight++;
     try {
       if (!datagram) throw new Refusal(`a request may have at most ${DATAGRAM_BYTES_MAX} bytes`, 413);
-      const steps = parseJsonInSteps(datagram);
-      let step = steps.next();
-      for (; !step.done; step = steps.next()) await this.#endTurn();
-      message = step.value;
-      if (isAnswer(message)) return;
+      message = await this.#parse(datagram);
+      if (message === undefined || isAnswer(message)) return;
       id = readId(message);
       if (!isWithinLimits) throw new Refusal("too many requests; further ones are dropped until they slow down", 429);
       this.#counts.requests++;
@@ -124,6 +124,25 @@ class JsonUdpListener implements Listener, UdpEvents {
     } finally {
       this.#inFlight--;
     }
+  }
+
+  /** Undefined for what seems to be an answer and is not worth the RAM that its names would take. */
+  async #parse(datagram: Uint8Array): Promise<unknown> {
+    const { credentials, strangersNames } = this.#router.gate;
+    let mayBeAnswer = false;
+    function admits(names: ReadonlySet<string>): boolean {
+      mayBeAnswer = hasNamesOfAnswer(names);
+      if (!mayBeAnswer && strangersNames.admits(names)) return true;
+      const token = findToken(decodeLatin1(datagram));
+      return token !== undefined && credentials.verifyToken(token) !== undefined;
+    }
+    const reader = new JsonReader(datagram, { admits });
+    try {
+      while (!reader.step()) await this.#endTurn();
+    } catch (error) {
+      if (!mayBeAnswer) throw error;
+    }
+    return reader.value;
   }
 
   #dispatch(peer: Peer, id: RequestId, request: UdpRequest): Promise<Uint8Array> {

@@ -33,6 +33,10 @@ export class Channel implements StreamEvents {
     return this.#resume && !this.#isPausing ? this.#platform.nowMs() - this.#allowedAtMs : 0;
   }
 
+  get leftMs(): number {
+    return this.#deadlineMs - this.#platform.nowMs();
+  }
+
   /** Sets the time within which the client must do its part of what follows. */
   allow(limitMs: number): void {
     this.#allowedAtMs = this.#platform.nowMs();
@@ -44,7 +48,9 @@ export class Channel implements StreamEvents {
     await this.pause();
     while (!this.isClosed && !this.pending) {
       if (this.readNow() === END_OF_STREAM) return false;
-      if (!this.pending) await this.#waitForClient();
+      if (this.pending) break;
+      if (this.leftMs <= 0) throw new Refusal("the request took too long to arrive", 408);
+      await this.#sleep(this.leftMs);
     }
     return !this.isClosed;
   }
@@ -70,8 +76,8 @@ export class Channel implements StreamEvents {
       const count = this.writeNow(bytes, at);
       at += count;
       if (count > 0) this.allow(stallMs);
-      if (this.#platform.nowMs() >= this.#deadlineMs) this.close();
-      else if (at < bytes.length) await this.#waitForClient();
+      if (this.leftMs <= 0) this.close();
+      else if (at < bytes.length) await this.#sleep(this.leftMs);
     }
   }
 
@@ -81,24 +87,21 @@ export class Channel implements StreamEvents {
 
   /** Gives the thread to the bus and the other clients. */
   pause(): Promise<void> {
-    const paused = this.sleep(0);
-    this.#isPausing = true;
-    return paused;
+    return this.#sleep(0);
   }
 
-  /** Ends early at any event of the stream, or at `wake`. */
-  sleep(delayMs: number): Promise<void> {
-    if (this.isClosed) return Promise.resolve();
-    this.#isPausing = false;
-    this.#timer.start(delayMs);
-    return new Promise((resolve) => (this.#resume = resolve));
+  /** Calls `resume` once, and never from inside a call: after the delay, at any event of the stream, or at `wake`. */
+  callBack(delayMs: number, resume: () => void): void {
+    this.#resume = resume;
+    this.#isPausing = delayMs === 0;
+    if (this.isClosed) this.wake();
+    else this.#timer.start(Math.max(delayMs, 0));
   }
 
   wake(): void {
-    const resume = this.#resume;
+    if (this.#resume) void Promise.resolve().then(this.#resume);
     this.#resume = undefined;
     if (!this.isClosed) this.#timer.stop();
-    resume?.();
   }
 
   close(): void {
@@ -122,9 +125,7 @@ export class Channel implements StreamEvents {
     this.close();
   }
 
-  #waitForClient(): Promise<void> {
-    const leftMs = this.#deadlineMs - this.#platform.nowMs();
-    if (leftMs <= 0) throw new Refusal("the request took too long to arrive", 408);
-    return this.sleep(leftMs);
+  #sleep(delayMs: number): Promise<void> {
+    return new Promise((resolve) => this.callBack(delayMs, resolve));
   }
 }

@@ -1,11 +1,13 @@
 /** Server-sent events to one viewer. A slow viewer loses whole events, and never holds more than its queue. */
 import { END_OF_STREAM } from "../bytes/byte-queue.js";
 import { encodeUtf8 } from "../bytes/text.js";
-import type { Platform } from "../platform.js";
+import type { Grant } from "../system/auth/credentials.js";
 import type { Channel } from "./channel.js";
 import { eventQueueBytesMax, HEARTBEAT_MS, STALL_MS } from "./limits.js";
 import { formatHead } from "./response.js";
-import type { EventSink } from "./route.js";
+import type { Access, EventSink } from "./route.js";
+import { refusalFor } from "./router.js";
+import type { ServerState } from "./server-state.js";
 
 /** What a queued event takes besides its bytes: its view and buffer objects. */
 const ENTRY_OVERHEAD_BYTES = 160;
@@ -18,25 +20,43 @@ export class EventStream implements EventSink {
   /** Until then, the request can still be refused. */
   hasStarted = false;
   readonly #channel: Channel;
-  readonly #platform: Platform;
-  readonly #isAdmitted: () => boolean;
+  readonly #server: ServerState;
+  readonly #access: Access;
+  readonly #grant: Grant | undefined;
   readonly #queue: Uint8Array[] = [];
   #queuedBytes = 0;
   #sentOfFirst = 0;
   #lastProgressMs: number;
   #isEnding = false;
+  #unsubscribe: (() => void) | undefined;
+  #stopWatching: (() => void) | undefined;
 
-  constructor(channel: Channel, platform: Platform, isAdmitted: () => boolean) {
+  constructor(server: ServerState, channel: Channel, access: Access, grant: Grant | undefined) {
+    this.#server = server;
     this.#channel = channel;
-    this.#platform = platform;
-    this.#isAdmitted = isAdmitted;
-    this.#lastProgressMs = platform.nowMs();
+    this.#access = access;
+    this.#grant = grant;
+    this.#lastProgressMs = server.platform.nowMs();
+  }
+
+  /** Takes the channel over, unless `subscribe` throws. */
+  open(subscribe: (sink: EventSink) => () => void): void {
+    try {
+      this.#unsubscribe = subscribe(this);
+    } catch (error) {
+      this.#isEnding = true;
+      throw error;
+    }
+    this.#start();
+    this.#server.eventStreams.add(this);
+    this.#stopWatching = this.#server.router.gate.credentials.watch(this.#channel.wake.bind(this.#channel));
+    this.#tendAfter(0);
   }
 
   send(event: string, data: unknown): boolean {
     if (!this.#isAdmitted()) this.#channel.close();
     if (this.#isEnding || this.#channel.isClosed) return false;
-    if (this.#queuedBytes >= eventQueueBytesMax(this.#platform.system.isBoard)) return false;
+    if (this.#queuedBytes >= eventQueueBytesMax(this.#server.platform.system.isBoard)) return false;
     const text = `event: ${event.replace(/[\r\n]/g, " ")}\ndata: ${JSON.stringify(data) ?? "null"}\n\n`;
     this.#start();
     this.#enqueue(encodeUtf8(text));
@@ -49,20 +69,42 @@ export class EventStream implements EventSink {
     this.#channel.wake();
   }
 
-  /** Resolves once the stream is over. */
-  async run(): Promise<void> {
-    const channel = this.#channel;
-    this.#start();
-    while (this.#isAdmitted()) {
-      this.#flush();
-      const isDrained = this.#queue.length === 0;
-      const quietMs = this.#platform.nowMs() - this.#lastProgressMs;
-      const received = channel.readNow();
-      channel.pending = undefined;
-      if (received === END_OF_STREAM || (isDrained ? this.#isEnding : quietMs >= STALL_MS)) return;
-      // The heartbeat keeps proxies from giving up, and finds a viewer that has vanished.
-      if (isDrained && quietMs >= HEARTBEAT_MS) this.#enqueue(encodeUtf8(":\n\n"));
-      else await channel.sleep(received > 0 ? 0 : (isDrained ? HEARTBEAT_MS : STALL_MS) - quietMs);
+  abort(): void {
+    this.#channel.close();
+  }
+
+  #isAdmitted(): boolean {
+    return !this.#server.isClosed && this.#server.router.gate.stillAdmits(this.#access, this.#grant);
+  }
+
+  #tendAfter(delayMs: number): void {
+    this.#channel.callBack(delayMs, () => this.#tend());
+  }
+
+  #tend(): void {
+    if (!this.#isAdmitted()) return this.#end();
+    this.#flush();
+    const isDrained = this.#queue.length === 0;
+    const received = this.#channel.readNow();
+    this.#channel.pending = undefined;
+    if (received === END_OF_STREAM || (isDrained ? this.#isEnding : this.#quietMs() >= STALL_MS)) return this.#end();
+    // The heartbeat keeps proxies from giving up, and finds a viewer that has vanished.
+    if (isDrained && this.#quietMs() >= HEARTBEAT_MS) this.#enqueue(encodeUtf8(":\n\n"));
+    this.#tendAfter(received > 0 ? 0 : (this.#queue.length === 0 ? HEARTBEAT_MS : STALL_MS) - this.#quietMs());
+  }
+
+  #quietMs(): number {
+    return this.#server.platform.nowMs() - this.#lastProgressMs;
+  }
+
+  #end(): void {
+    this.#channel.close();
+    this.#server.eventStreams.delete(this);
+    this.#stopWatching?.();
+    try {
+      this.#unsubscribe?.();
+    } catch (error) {
+      refusalFor(error, this.#server.log, "http: ending an event stream");
     }
   }
 
@@ -75,7 +117,7 @@ export class EventStream implements EventSink {
   #enqueue(bytes: Uint8Array): void {
     this.#queuedBytes += bytes.length + ENTRY_OVERHEAD_BYTES;
     if (this.#queue.push(bytes) > 1) return;
-    this.#lastProgressMs = this.#platform.nowMs();
+    this.#lastProgressMs = this.#server.platform.nowMs();
     this.#flush();
   }
 
@@ -83,7 +125,7 @@ export class EventStream implements EventSink {
     while (this.#queue.length > 0) {
       const first = this.#queue[0];
       const count = this.#channel.writeNow(first, this.#sentOfFirst);
-      if (count > 0) this.#lastProgressMs = this.#platform.nowMs();
+      if (count > 0) this.#lastProgressMs = this.#server.platform.nowMs();
       this.#sentOfFirst += count;
       if (this.#sentOfFirst < first.length) return;
       this.#queue.shift();

@@ -1,10 +1,8 @@
 /** One request and its answer. */
 import { encodeUtf8 } from "../bytes/text.js";
-import type { Platform } from "../platform.js";
 import type { Caller, Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
-import { parseJsonInSteps } from "../system/json-text.js";
-import type { Log } from "../system/log.js";
+import { JsonReader } from "../system/json-text.js";
 import type { Channel } from "./channel.js";
 import { encodeEventStreamHead, EventStream } from "./event-stream.js";
 import { jsonBodyBytesMax, STALL_MS } from "./limits.js";
@@ -12,30 +10,19 @@ import { RequestBody } from "./request-body.js";
 import type { RequestHead } from "./request-head.js";
 import { allowsBody, type Delivery, encodeJsonResponse, encodeRefusal, formatHead, headerOf } from "./response.js";
 import type { ApiResponse, Route } from "./route.js";
-import { refusalFor, type Router } from "./router.js";
+import { refusalFor } from "./router.js";
+import type { ServerState } from "./server-state.js";
 
 type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
 
-/** What the connections of one server share. */
-export interface ServerState {
-  readonly platform: Platform;
-  readonly log: Log;
-  readonly router: Router;
-  readonly eventStreamsMax: number;
-  eventStreams: number;
-  /** A body beyond the usual limit takes much of a board's RAM, so they come one at a time. */
-  isReadingLongBody: boolean;
-  isClosed: boolean;
-  requests: number;
-  refusals: number;
-}
-
 export class Exchange implements Delivery {
   readonly body: RequestBody;
   readonly omitsBody: boolean;
+  readonly startedMs: number;
   isInHandler = false;
-  isEventStream = false;
+  /** The channel then belongs to the stream. */
+  becameEventStream = false;
   readonly #server: ServerState;
   readonly #channel: Channel;
   readonly #head: RequestHead;
@@ -45,6 +32,7 @@ export class Exchange implements Delivery {
   constructor(server: ServerState, channel: Channel, head: RequestHead) {
     this.body = new RequestBody(channel, head);
     this.omitsBody = head.method === "HEAD";
+    this.startedMs = server.platform.nowMs();
     this.#server = server;
     this.#channel = channel;
     this.#head = head;
@@ -64,7 +52,7 @@ export class Exchange implements Delivery {
       const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
       route = match.route;
       const grant = await router.gate.admit(route.access, head.secret, caller);
-      const body = route.streamsBody || this.body.isComplete ? undefined : await this.#readJson(route);
+      const body = route.streamsBody || this.body.isComplete ? undefined : await this.#readJson(route, grant);
       await this.#channel.pause();
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
@@ -101,7 +89,7 @@ export class Exchange implements Delivery {
   }
 
   /** The body is JSON whatever its Content-Type: `curl -d` calls it a form. */
-  async #readJson(route: Route): Promise<unknown> {
+  async #readJson(route: Route, grant: Grant | undefined): Promise<unknown> {
     const server = this.#server;
     const usualBytesMax = jsonBodyBytesMax(server.platform.system.isBoard);
     const bytesMax = route.bodyBytesMax ?? usualBytesMax;
@@ -109,18 +97,23 @@ export class Exchange implements Delivery {
     if (isLong && server.isReadingLongBody) throw new Refusal("another long request is being read; try again", 503);
     if (isLong) server.isReadingLongBody = true;
     try {
-      const bytes = await this.body.readAll(bytesMax);
-      if (bytes.length === 0) return undefined;
-      const steps = parseJsonInSteps(bytes);
-      for (;;) {
+      const reader = await this.#receiveJson(bytesMax, grant);
+      if (!reader) return undefined;
+      do {
         await this.#channel.pause();
         if (this.#channel.isClosed) throw new Refusal("the connection ended before the body was read");
-        const step = steps.next();
-        if (step.done) return step.value;
-      }
+      } while (!reader.step());
+      return reader.value;
     } finally {
       if (isLong) server.isReadingLongBody = false;
     }
+  }
+
+  /** Apart, so that only the reader holds the bytes, and can let them go. */
+  async #receiveJson(bytesMax: number, grant: Grant | undefined): Promise<JsonReader | undefined> {
+    const bytes = await this.body.readAll(bytesMax);
+    if (bytes.length === 0) return undefined;
+    return new JsonReader(bytes, grant ? undefined : this.#server.router.gate.strangersNames);
   }
 
   async #sendPieces(response: PiecesResponse): Promise<void> {
@@ -167,28 +160,17 @@ export class Exchange implements Delivery {
 
   async #streamEvents(response: EventsResponse, route: Route, grant: Grant | undefined): Promise<void> {
     const server = this.#server;
-    const { gate } = server.router;
-    if (server.eventStreams >= server.eventStreamsMax) {
+    if (server.eventStreams.size >= server.eventStreamsMax) {
       throw new Refusal(`all ${server.eventStreamsMax} event streams are in use (http.eventStreamsMax)`, 503);
     }
     this.#mustClose = true;
     if (this.omitsBody) return this.#send(encodeEventStreamHead());
-    const isAdmitted = (): boolean => !server.isClosed && gate.stillAdmits(route.access, grant);
-    const stream = new EventStream(this.#channel, server.platform, isAdmitted);
-    const stopWatching = gate.credentials.watch(() => this.#channel.wake());
-    let unsubscribe: (() => void) | undefined;
-    server.eventStreams++;
-    this.isEventStream = true;
+    const stream = new EventStream(server, this.#channel, route.access, grant);
     try {
-      unsubscribe = response.subscribe(stream);
-      await stream.run();
+      stream.open(response.subscribe);
+      this.becameEventStream = true;
     } finally {
       this.#hasAnswered = stream.hasStarted;
-      this.isEventStream = false;
-      server.eventStreams--;
-      stream.close();
-      stopWatching();
-      unsubscribe?.();
     }
   }
 }

@@ -24,11 +24,6 @@ export function jsonBodyBytesMax(isBoard: boolean): number {
   return isBoard ? 4 * 1024 : 8 * 1024;
 }
 
-/** For the config route's `bodyBytesMax`. */
-export function configBodyBytesMax(isBoard: boolean): number {
-  return isBoard ? 24 * 1024 : 64 * 1024;
-}
-
 export function eventQueueBytesMax(isBoard: boolean): number {
   return isBoard ? 3 * 1024 : 8 * 1024;
 }

@@ -1,16 +1,22 @@
 /** Reads a request line and its headers as they arrive (RFC 9112), keeping only the headers that the server uses. */
-import { decodeLatin1, decodeUtf8, encodeLatin1 } from "../bytes/text.js";
+import { decodeLatin1 } from "../bytes/text.js";
 import { Refusal } from "../system/errors.js";
 import { HEAD_BYTES_MAX, HEADERS_MAX, KEPT_HEADER_BYTES_MAX, REQUEST_LINE_BYTES_MAX } from "./limits.js";
 
 const LF = 0x0a;
 const TLS_HANDSHAKE = 0x16;
-const LINES_PER_FEED = 24;
+const LINES_PER_FEED = 12;
+const BYTES_PER_FEED = 512;
 const NAME_BYTES_MAX = 128;
 
 /** Bytes beyond ASCII are UTF-8 from curl, and Latin-1 from fetch and Python. */
 function decodeText(latin1: string): string {
-  return /[\x80-\xff]/.test(latin1) ? (decodeUtf8(encodeLatin1(latin1)) ?? latin1) : latin1;
+  if (!/[\x80-\xff]/.test(latin1)) return latin1;
+  try {
+    return decodeURIComponent(escape(latin1));
+  } catch {
+    return latin1;
+  }
 }
 
 export class RequestHead {
@@ -36,7 +42,8 @@ export class RequestHead {
   #byteCount = 0;
 
   /** Returns the count of bytes used: fewer than given at the end of the head, or of a turn's share of work. */
-  feed(bytes: Uint8Array): number {
+  feed(received: Uint8Array): number {
+    const bytes = received.subarray(0, BYTES_PER_FEED);
     if (this.#byteCount === 0 && bytes[0] === TLS_HANDSHAKE) throw new Refusal("this port speaks http, not https");
     let at = 0;
     for (let lines = 0; lines < LINES_PER_FEED && at < bytes.length && !this.isComplete; lines++) {

@@ -2,9 +2,8 @@
 import { messageOf, Refusal } from "../system/errors.js";
 import type { Log } from "../system/log.js";
 import type { Gate } from "./gate.js";
+import { decodePercent, parseQuery } from "./query.js";
 import type { Route } from "./route.js";
-
-const QUERY_FIELDS_MAX = 16;
 
 export interface Match {
   readonly route: Route;
@@ -26,28 +25,6 @@ export function refusalFor(error: unknown, log: Log, during: string): Refusal {
   if (error instanceof Refusal) return error;
   log.write(`${during} failed: ${messageOf(error)}`);
   return new Refusal("internal error; GET /api/log has the cause", 500);
-}
-
-function decodePercent(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    throw new Refusal("the URL has a % that does not start a UTF-8 escape; write a percent sign as %25");
-  }
-}
-
-function parseQuery(text: string): Record<string, string> {
-  const query: Record<string, string> = {};
-  const fields = text.split("&", QUERY_FIELDS_MAX + 1);
-  if (fields.length > QUERY_FIELDS_MAX) throw new Refusal(`the query has more than ${QUERY_FIELDS_MAX} fields`);
-  for (const field of fields) {
-    const plain = field.replaceAll("+", " ");
-    const equals = plain.indexOf("=");
-    const name = decodePercent(equals < 0 ? plain : plain.slice(0, equals));
-    if (name === "" || name in Object.prototype) continue;
-    query[name] = equals < 0 ? "" : decodePercent(plain.slice(equals + 1));
-  }
-  return query;
 }
 
 function matchPlaceholders(pattern: string, path: string): Record<string, string> | undefined {

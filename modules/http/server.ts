@@ -6,8 +6,8 @@ import type { Log } from "../system/log.js";
 import { Channel } from "./channel.js";
 import type { HttpConfig } from "./config.js";
 import { Connection } from "./connection.js";
-import type { ServerState } from "./exchange.js";
 import type { Router } from "./router.js";
+import type { Occupant, ServerState } from "./server-state.js";
 
 const READ_BYTES = 1024;
 /** Clients that are being told that there is no place for them. */
@@ -33,7 +33,6 @@ export interface HttpServer {
 
 class Doorway {
   readonly state: ServerState;
-  readonly connections = new Set<Connection>();
   denied = 0;
   readonly #config: HttpConfig;
   readonly #turnedAway: Connection[] = [];
@@ -46,7 +45,8 @@ class Doorway {
       log,
       router,
       eventStreamsMax: config.eventStreamsMax,
-      eventStreams: 0,
+      connections: new Set(),
+      eventStreams: new Set(),
       isReadingLongBody: false,
       isClosed: false,
       requests: 0,
@@ -62,36 +62,37 @@ class Doorway {
     const hasPlace = this.#makePlace();
     this.#scratch ??= new Uint8Array(READ_BYTES);
     const connection = new Connection(this.state, new Channel(incoming, this.state.platform, this.#scratch));
-    if (!hasPlace) return this.#turnAway(connection);
-    this.connections.add(connection);
-    void connection.serve().then(() => this.connections.delete(connection));
+    if (hasPlace) connection.start();
+    else this.#turnAway(connection);
   }
 
   close(): void {
-    this.state.isClosed = true;
-    for (const connection of [...this.connections, ...this.#turnedAway]) {
-      if (!connection.isAnswering) connection.channel.close();
+    const { state } = this;
+    state.isClosed = true;
+    for (const stream of state.eventStreams) stream.abort();
+    for (const connection of [...state.connections, ...this.#turnedAway]) {
+      if (!connection.isAnswering) connection.close();
     }
   }
 
   #makePlace(): boolean {
-    if (this.connections.size - this.state.eventStreams < this.#config.connectionsMax) return true;
-    let leaver: Connection | undefined;
+    const { connections } = this.state;
+    if (connections.size < this.#config.connectionsMax) return true;
+    let leaver: Occupant | undefined;
     let highest = 0;
-    for (const connection of this.connections) {
+    for (const connection of connections) {
       const { dispensability } = connection;
       if (dispensability <= highest) continue;
       highest = dispensability;
       leaver = connection;
     }
-    if (!leaver) return false;
-    leaver.channel.close();
-    return this.connections.delete(leaver);
+    leaver?.close();
+    return leaver !== undefined;
   }
 
   #turnAway(connection: Connection): void {
     const queue = this.#turnedAway;
-    if (queue.push(connection) > TURNED_AWAY_MAX) queue.shift()?.channel.close();
+    if (queue.push(connection) > TURNED_AWAY_MAX) queue.shift()?.close();
     const refusal = new Refusal(`all ${this.#config.connectionsMax} connections are busy (http.connectionsMax)`, 503);
     void connection
       .refuse(refusal)
@@ -116,9 +117,16 @@ export async function openHttpServer(
   return {
     port,
     status() {
-      const { eventStreams, requests, refusals } = doorway.state;
-      const connections = doorway.connections.size - eventStreams;
-      return { port, connections, eventStreams, requests, refusals, denied: doorway.denied };
+      const { denied, state } = doorway;
+      const { requests, refusals } = state;
+      return {
+        port,
+        connections: state.connections.size,
+        eventStreams: state.eventStreams.size,
+        requests,
+        refusals,
+        denied,
+      };
     },
     close() {
       listener.close();

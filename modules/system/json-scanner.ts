@@ -8,6 +8,8 @@ export const JSON_DEPTH_MAX = 16;
 const BYTES_PER_STEP = 192;
 const TOKENS_PER_STEP = 32;
 const WORD_BYTES_MAX = 64;
+const NAME_BYTES_MAX = 256;
+const COLUMN_BYTES_MAX = 256;
 
 const LF = 0x0a;
 const CR = 0x0d;
@@ -34,14 +36,15 @@ const WANT_COMMA = 3;
 /** Long work, which yields wherever the thread may be given up. */
 export type Steps<Result> = Generator<undefined, Result, undefined>;
 
+/** The names so far of an open object, or undefined for an open list. */
 interface Level {
-  /** The names so far of an object; undefined in a list. */
   readonly names: Set<string> | undefined;
 }
 
 export class JsonScanner {
   readonly #bytes: Uint8Array;
   readonly #levels: Level[] = [];
+  readonly #allNames: Set<string> | undefined;
   #at = 0;
   #wanted = WANT_VALUE;
   /** Where the last token was, if it was a comma. */
@@ -51,7 +54,8 @@ export class JsonScanner {
   #effort = 0;
 
   /** `bytes` are UTF-8 or any other superset of ASCII. Comments and trailing commas are overwritten with spaces. */
-  constructor(bytes: Uint8Array) {
+  constructor(bytes: Uint8Array, allNames?: Set<string>) {
+    this.#allNames = allNames;
     this.#bytes = bytes;
   }
 
@@ -138,7 +142,12 @@ export class JsonScanner {
   }
 
   #word(): void {
-    const ahead = decodeLatin1(this.#bytes, this.#at, Math.min(this.#at + WORD_BYTES_MAX, this.#bytes.length));
+    const bytes = this.#bytes;
+    const limit = Math.min(this.#at + WORD_BYTES_MAX, bytes.length);
+    let end = this.#at;
+    while (end < limit && bytes[end] > SPACE && bytes[end] !== COMMA) end++;
+    this.#effort += end - this.#at;
+    const ahead = decodeLatin1(bytes, this.#at, end);
     const word = /^[\w.+-]*/.exec(ahead)?.[0] ?? "";
     if (word === "") this.#refuseUnexpected();
     if (word.length === WORD_BYTES_MAX) this.#refuse("this value is too long for a number; text needs double quotes");
@@ -176,10 +185,12 @@ export class JsonScanner {
 
   /** JSON.parse would keep the last of two equal names and lose the other without a word. */
   #noteName(start: number, end: number): void {
+    if (end - start > NAME_BYTES_MAX) this.#refuse(`a name is longer than ${NAME_BYTES_MAX} bytes`);
     const name = decodeUtf8(this.#bytes, start, end) ?? decodeLatin1(this.#bytes, start, end);
     const names = this.#levels[this.#levels.length - 1].names;
     if (names?.has(name) && !/^(_|comment$)/i.test(name)) this.#refuse(`"${name.slice(0, 64)}" is given twice`);
     names?.add(name);
+    this.#allNames?.add(name);
   }
 
   *#comment(): Steps<void> {
@@ -220,7 +231,7 @@ export class JsonScanner {
   #refuse(why: string, at = this.#at): never {
     // Columns count characters, but a long line (a minified document) is not decoded for that.
     const lineBytes = at - this.#lineStart;
-    const lineText = lineBytes <= 1024 ? decodeUtf8(this.#bytes, this.#lineStart, at) : undefined;
+    const lineText = lineBytes <= COLUMN_BYTES_MAX ? decodeUtf8(this.#bytes, this.#lineStart, at) : undefined;
     throw new Refusal(`not valid JSON at line ${this.#line}, column ${(lineText?.length ?? lineBytes) + 1}: ${why}`);
   }
 }

@@ -6,47 +6,79 @@ import { decodeLatin1, decodeUtf8, encodeUtf8 } from "../bytes/text.js";
 import { Refusal } from "./errors.js";
 import { JSON_DEPTH_MAX, JsonScanner, type Steps } from "./json-scanner.js";
 
-const QUICK_BYTES_MAX = 1536;
-const DECODE_BYTES_PER_STEP = 1024;
+const QUICK_BYTES_MAX = 512;
+const DECODE_BYTES_PER_STEP = 512;
 const RECODE_BYTES_PER_STEP = 128;
+const PIECES_PER_STEP = 16;
+
+const UTF8_BOM = "\xef\xbb\xbf";
 
 /** The characters of bytes 80 to 9F, where Windows-1252 differs from Latin-1. */
 const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
 
 export function parseJsonBytes(bytes: Uint8Array): unknown {
-  const steps = parseJsonInSteps(new Uint8Array(bytes));
-  let step = steps.next();
-  while (!step.done) step = steps.next();
-  return step.value;
+  const reader = new JsonReader(new Uint8Array(bytes));
+  while (!reader.step());
+  return reader.value;
 }
 
 export function parseJsonText(text: string): unknown {
   return parseJsonBytes(encodeUtf8(text));
 }
 
-/** As `parseJsonBytes`, for a caller that gives up the thread between steps. It may overwrite `saved`. */
-export function* parseJsonInSteps(saved: Uint8Array): Steps<unknown> {
-  let bytes = saved;
-  if (isUtf16(bytes)) bytes = yield* utf16ToUtf8(bytes);
-  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) bytes = bytes.subarray(3);
-  const quick = parseIfPlain(bytes);
-  if (quick !== undefined) return quick;
-  yield* new JsonScanner(bytes).scan();
-  const text = (yield* decodeUtf8InSteps(bytes)) ?? (yield* decodeWindows1252(bytes));
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new Refusal("not valid JSON");
+/** Has a say on a document's field names before any becomes a property. */
+export interface NameCheck {
+  admits(names: ReadonlySet<string>): boolean;
+}
+
+/** As `parseJsonBytes`, for a caller that gives up the thread between steps. It may overwrite the bytes. */
+export class JsonReader {
+  value: unknown;
+  #bytes: Uint8Array;
+  readonly #steps: Steps<void>;
+
+  constructor(bytes: Uint8Array, nameCheck?: NameCheck) {
+    this.#bytes = bytes;
+    this.#steps = this.#read(nameCheck);
   }
+
+  /** True once `value` is there. */
+  step(): boolean {
+    return this.#steps.next().done === true;
+  }
+
+  *#read(nameCheck: NameCheck | undefined): Steps<void> {
+    if (isUtf16(this.#bytes)) this.#bytes = yield* utf16ToUtf8(this.#bytes);
+    if (decodeLatin1(this.#bytes.subarray(0, 3)) === UTF8_BOM) this.#bytes = this.#bytes.subarray(3);
+    if (!nameCheck) this.value = parseIfPlain(this.#bytes);
+    if (this.value !== undefined) return;
+    yield;
+    const names = nameCheck && new Set<string>();
+    yield* new JsonScanner(this.#bytes, names).scan();
+    if (names && !nameCheck.admits(names)) {
+      throw new Refusal("this has too many unfamiliar field names for a request without a token");
+    }
+    const pieces = (yield* decodeUtf8InSteps(this.#bytes)) ?? (yield* decodeWindows1252(this.#bytes));
+    // Each form goes before the next is made: a board has no room for four copies of a config.
+    this.#bytes = new Uint8Array(0);
+    yield;
+    const text = pieces.join("");
+    pieces.length = 0;
+    this.value = JSON.parse(text);
+  }
+}
+
+function countOf(text: string, allButWanted: RegExp): number {
+  return text.replace(allButWanted, "").length;
 }
 
 /** Most requests are short and strict, and need native calls only. Undefined leaves the verdict to the scanner. */
 function parseIfPlain(bytes: Uint8Array): unknown {
   const text = bytes.length <= QUICK_BYTES_MAX ? decodeUtf8(bytes) : undefined;
-  if (text === undefined || text.split(/[[{]/, JSON_DEPTH_MAX + 2).length > JSON_DEPTH_MAX + 1) return undefined;
+  if (text === undefined || countOf(text, /[^[{]+/g) > JSON_DEPTH_MAX) return undefined;
   try {
     const value: unknown = JSON.parse(text);
-    const keptEveryName = JSON.stringify(value).split(":").length === text.split(":").length;
+    const keptEveryName = countOf(JSON.stringify(value), /[^:]+/g) === countOf(text, /[^:]+/g);
     return keptEveryName ? value : undefined;
   } catch {
     return undefined;
@@ -78,11 +110,14 @@ function* utf16ToUtf8(bytes: Uint8Array): Steps<Uint8Array> {
     yield;
   }
   const utf8 = new Uint8Array(length);
-  pieces.reduce((offset, piece) => (utf8.set(piece, offset), offset + piece.length), 0);
+  for (let at = 0, offset = 0; at < pieces.length; offset += pieces[at++].length) {
+    utf8.set(pieces[at], offset);
+    if (at % PIECES_PER_STEP === 0) yield;
+  }
   return utf8;
 }
 
-function* decodeUtf8InSteps(bytes: Uint8Array): Steps<string | undefined> {
+function* decodeUtf8InSteps(bytes: Uint8Array): Steps<string[] | undefined> {
   const pieces: string[] = [];
   for (let start = 0; start < bytes.length;) {
     let end = Math.min(start + DECODE_BYTES_PER_STEP, bytes.length);
@@ -93,15 +128,15 @@ function* decodeUtf8InSteps(bytes: Uint8Array): Steps<string | undefined> {
     start = end;
     yield;
   }
-  return pieces.join("");
+  return pieces;
 }
 
-function* decodeWindows1252(bytes: Uint8Array): Steps<string> {
+function* decodeWindows1252(bytes: Uint8Array): Steps<string[]> {
   const pieces: string[] = [];
   for (let start = 0; start < bytes.length; start += RECODE_BYTES_PER_STEP) {
     const latin1 = decodeLatin1(bytes.subarray(start, start + RECODE_BYTES_PER_STEP));
     pieces.push(latin1.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252[char.charCodeAt(0) - 0x80]));
     yield;
   }
-  return pieces.join("");
+  return pieces;
 }

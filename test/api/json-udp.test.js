@@ -238,3 +238,12 @@ test("a handler's bug is a logged 500", async (t) => {
   t.like(await ask({ id: 1, path: "/bug" }), { id: 1, status: 500 });
   t.regex(log.lines().at(-1), /json-udp: GET \/bug failed/);
 });
+
+test("only a datagram with a valid token may bring any number of new field names", async (t) => {
+  const { ask, issue } = await start();
+  const body = Object.fromEntries(Array.from({ length: 120 }, (_, n) => [`n${n}`, 1]));
+  const request = { id: 1, method: "POST", path: "/echo", body };
+  t.regex((await ask({ ...request, token: `f485_${"0".repeat(40)}` })).body.error, /unfamiliar field names/);
+  t.is((await ask({ ...request, token: (await issue("read")).token })).status, 200);
+  t.is(await ask({ id: 1, status: 200, body }), undefined);
+});

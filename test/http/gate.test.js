@@ -86,3 +86,12 @@ test("the config has defaults for a board and a PC, reads back the same, and nam
   t.deepEqual(read(config, true), config);
   t.throws(() => read({ hosts: ["a b"] }, true), { message: /^http.hosts\[0\]: must be a host name/ });
 });
+
+test("strangers can bring only so many new field names, and known names and tokens are not affected", async (t) => {
+  const { api, admin } = await startFrontEnd();
+  const statuses = [];
+  for (let n = 0; n < 100; n++) statuses.push((await api.call("POST", "/echo", { [`name${n}`]: 1 })).status);
+  t.deepEqual([statuses[0], statuses[99]], [200, 400]);
+  t.is((await api.call("POST", "/echo", { protocol: "umb", hex: "01", name0: 1 })).status, 200);
+  t.is((await admin.call("POST", "/echo", { name99: 1 })).status, 200);
+});

@@ -52,5 +52,5 @@ export function differences(a: DeviceConfig, b: DeviceConfig): string[] {
 }
 
 export function isSameDevice(a: DeviceConfig, b: DeviceConfig): boolean {
-  return a === b || differences(a, b).every((key) => INCIDENTAL.includes(key));
+  return JSON.stringify(a) === JSON.stringify(b) || differences(a, b).every((key) => INCIDENTAL.includes(key));
 }

@@ -4,7 +4,7 @@ import type { Log } from "../system/log.js";
 import type { WallClock } from "../system/wall-clock.js";
 import type { Reading, Scalar } from "./format/fields.js";
 import type { DeviceConfig, DeviceContext, Point, Profile } from "./format/profile.js";
-import { pointsOf, templateOf } from "./points.js";
+import { templateOf } from "./points.js";
 import type { PointTable } from "./points.js";
 import { ValueStore } from "./value-store.js";
 import type { Reasons } from "./value-store.js";
@@ -38,6 +38,8 @@ export interface DeviceHost {
   readonly log: Log;
   readonly reasons: Reasons;
   announce(device: Device, news: number): void;
+  /** The points that a device has before anything is discovered. */
+  firstPointsOf(profile: Profile, config: DeviceConfig): PointTable;
   /** An equal table that another device has, or else this one. */
   share(points: PointTable): PointTable;
   peersOf(device: Device): Device[];
@@ -75,7 +77,7 @@ export class Device implements DeviceContext {
     this.id = id;
     this.profile = profile;
     this.config = config;
-    this.points = host.share(profile.pointsFor?.(config) ?? pointsOf(profile));
+    this.points = host.firstPointsOf(profile, config);
     this.store = new ValueStore(this.points.length);
     this.dueMs = host.platform.nowMs() + (profile.poll ? 0 : config.pollMs);
   }
@@ -192,16 +194,14 @@ export class Device implements DeviceContext {
     }
     const { store, points } = this;
     const { platform, reasons } = this.#host;
-    for (let index = 0; index < points.length; index++) {
-      const without = store.countPoll(index);
-      const isMissing = without > 0 || !store.isRead(index);
-      if (!(fault === undefined ? without >= offlineAfter : isMissing) || points.templateAt(index).steady) continue;
-      const changed =
-        fault === undefined
-          ? store.markStale(index)
-          : store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false);
-      if (fault !== undefined) store.countPoll(index);
-      if (changed) this.#host.announce(this, NEW_VALUES);
+    if (fault !== undefined) {
+      for (const index of store.missing()) {
+        if (points.templateAt(index).steady) continue;
+        if (store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false)) this.#host.announce(this, NEW_VALUES);
+      }
+    }
+    for (const index of store.countPoll(offlineAfter)) {
+      if (!points.templateAt(index).steady && store.markStale(index)) this.#host.announce(this, NEW_VALUES);
     }
   }
 

@@ -10,6 +10,7 @@ import { differences, isSameDevice, readDeviceConfig } from "./config.js";
 import { Device, NEW_HEALTH, NEW_POINTS, STARTED } from "./device.js";
 import type { DeviceHost, ValueView } from "./device.js";
 import { explain, inWords, matchMessage } from "./explain.js";
+import { atOnce } from "./format/decode.js";
 import { encodeFields } from "./format/encode.js";
 import type { Values } from "./format/fields.js";
 import type { Command, DeviceConfig, Profile } from "./format/profile.js";
@@ -17,6 +18,7 @@ import { checkWrite, runCommand, setValue } from "./jobs.js";
 import { Lane, speaks } from "./lane.js";
 import { News } from "./news.js";
 import type { DeviceSubscriber } from "./news.js";
+import { pointsOf } from "./points.js";
 import type { PointTable } from "./points.js";
 import { PROFILES } from "./profiles/registry.js";
 import type { RunnerHost, Sender } from "./runner.js";
@@ -46,6 +48,8 @@ export class Devices implements DeviceHost, RunnerHost {
   readonly #news: News;
   #devices: readonly Device[] = [];
   #lanes: Lane[] = [];
+  /** While a config is applied: the first points of its profiles, which are slow to build. */
+  #firstPoints: Map<Profile, PointTable> | undefined = undefined;
 
   constructor(options: DevicesOptions) {
     this.#options = options;
@@ -75,18 +79,14 @@ export class Devices implements DeviceHost, RunnerHost {
   /** Unchanged devices keep their values and state. Call it also when a bus has been replaced. */
   apply(configs: Readonly<Record<string, DeviceConfig>>): void {
     const before = this.#devices;
-    const after: Device[] = [];
-    // New devices join the list as they are made, so that they can share their points.
-    try {
-      for (const id of Object.keys(configs)) {
-        const kept = this.find(id);
-        const isKept = kept !== undefined && isSameDevice(kept.config, configs[id]);
-        after.push(isKept ? kept : new Device(this, id, this.#profileOf(configs[id]), configs[id]));
-        if (!isKept) this.#devices = this.#devices.concat(after[after.length - 1]);
-      }
-    } finally {
-      this.#devices = before;
-    }
+    const byId = new Map(before.map((device) => [device.id, device]));
+    this.#firstPoints = new Map();
+    const after = Object.keys(configs).map((id) => {
+      const kept = byId.get(id);
+      const config = configs[id];
+      return kept && isSameDevice(kept.config, config) ? kept : new Device(this, id, this.#profileOf(config), config);
+    });
+    this.#firstPoints = undefined;
     this.#devices = after;
     for (const device of before) if (!after.includes(device)) this.#news.remove(device);
     for (const device of after) {
@@ -156,10 +156,9 @@ export class Devices implements DeviceHost, RunnerHost {
    */
   push(id: string, frame: Uint8Array, args?: Values): Values {
     const device = this.get(id);
-    const matched = matchMessage(device.profile, undefined, frame, device.config);
+    const matched = atOnce(matchMessage(device.profile, undefined, frame, device.config));
     if (!matched) throw new Refusal(`${device.profile.name} knows no such message`);
-    const steps = this.#laneOf(device).receive(device, matched, args);
-    while (!steps.next().done);
+    atOnce(this.#laneOf(device).receive(device, matched, args));
     return matched.decoded.result;
   }
 
@@ -182,6 +181,14 @@ export class Devices implements DeviceHost, RunnerHost {
     this.#news.announce(device, news);
   }
 
+  firstPointsOf(profile: Profile, config: DeviceConfig): PointTable {
+    const last = this.#firstPoints?.get(profile);
+    const built = profile.pointsFor?.(config) ?? last ?? pointsOf(profile);
+    const points = last?.equals(built) ? last : this.share(built);
+    this.#firstPoints?.set(profile, points);
+    return points;
+  }
+
   share(points: PointTable): PointTable {
     return this.#devices.find((device) => device.points.equals(points))?.points ?? points;
   }
@@ -201,7 +208,7 @@ export class Devices implements DeviceHost, RunnerHost {
     device.progress = 0;
     if (config.profile !== old.profile) {
       device.profile = this.#profileOf(config);
-      device.definePoints(new Device(this, device.id, device.profile, config).points);
+      device.definePoints(this.firstPointsOf(device.profile, config));
       lane.setDevices(lane.devices);
     }
     this.log.write(`device ${device.id}: now has ${changed.map((key) => `${key} ${config[key]}`).join(", ")}`);

@@ -1,7 +1,7 @@
 /** What a lone frame means to a profile: for /api/decode, the monitor, and unsolicited frames. */
 import { Refusal } from "../system/errors.js";
-import { decodeFields, Misfit } from "./format/decode.js";
-import type { Decoded } from "./format/decode.js";
+import { atOnce, decodeInTurns, Misfit } from "./format/decode.js";
+import type { Decoded, Turns } from "./format/decode.js";
 import type { Reading, Scalar, Values } from "./format/fields.js";
 import { DeviceError } from "./format/profile.js";
 import type { Command, DeviceConfig, DeviceContext, Message, Profile } from "./format/profile.js";
@@ -78,18 +78,18 @@ class StandIn implements DeviceContext {
 }
 
 /** The first entry that `attempt` fits. If some were tried and none fitted, the first misfit is thrown. */
-function firstFit<Entry extends Command | Message, Fit>(
+function* firstFit<Entry extends Command | Message, Fit>(
   entries: readonly Entry[],
   codec: string | undefined,
-  attempt: (entry: Entry) => Fit | undefined,
-): Fit | undefined {
+  attempt: (entry: Entry) => Turns<Fit> | undefined,
+): Turns<{ entry: Entry; fit: Fit } | undefined> {
   let misfit;
   for (let at = 0; at < entries.length; at++) {
     const entry = entries[at];
     if (codec !== undefined && !entry.dialect.codecs.includes(codec)) continue;
     try {
-      const fit = attempt(entry);
-      if (fit !== undefined) return fit;
+      const work = attempt(entry);
+      if (work) return { entry, fit: yield* work };
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
       misfit ??= new Misfit(`${entry.name}: ${error.message}`);
@@ -99,16 +99,17 @@ function firstFit<Entry extends Command | Message, Fit>(
   return undefined;
 }
 
-export function matchMessage(
+export function* matchMessage(
   profile: Profile,
   codec: string | undefined,
   frame: Uint8Array,
   config: DeviceConfig,
-): MatchedMessage | undefined {
-  return firstFit(profile.messages ?? [], codec, (message) => {
+): Turns<MatchedMessage | undefined> {
+  const found = yield* firstFit(profile.messages ?? [], codec, (message) => {
     const data = message.dialect.messageData?.(frame, message.code, config);
-    return data && { message, decoded: decodeFields(message.fields, data) };
+    return data && decodeInTurns(message.fields, data);
   });
+  return found && { message: found.entry, decoded: found.fit };
 }
 
 function matchRequest(
@@ -116,10 +117,13 @@ function matchRequest(
   codec: string,
   frame: Uint8Array,
 ): { command: Command; args: Values } | undefined {
-  return firstFit(device.profile.commands, codec, (command) => {
-    const data = command.dialect.requestData(frame, command.code, device.config);
-    return data && { command, args: decodeFields(command.request ?? [], data).result };
-  });
+  const found = atOnce(
+    firstFit(device.profile.commands, codec, (command) => {
+      const data = command.dialect.requestData(frame, command.code, device.config);
+      return data && decodeInTurns(command.request ?? [], data);
+    }),
+  );
+  return found && { command: found.entry, args: found.fit.result };
 }
 
 function collect(device: StandIn, entry: Command | Message, decoded: Decoded, args: Values): Explanation["values"] {
@@ -128,17 +132,17 @@ function collect(device: StandIn, entry: Command | Message, decoded: Decoded, ar
   return device.values;
 }
 
-function explainReply(
+function* explainReply(
   device: StandIn,
   command: Command,
   frame: Uint8Array,
   request?: Uint8Array,
   args?: Values,
-): Explanation {
+): Turns<Explanation> {
   const about = { role: "reply", name: command.name, arguments: args } as const;
   try {
     const data = command.dialect.replyData(frame, request, device.config);
-    const decoded = decodeFields(command.reply ?? [], data, args);
+    const decoded = yield* decodeInTurns(command.reply ?? [], data, args);
     return { ...about, result: decoded.result, values: collect(device, command, decoded, args ?? {}) };
   } catch (error) {
     if (error instanceof DeviceError) return { ...about, refusal: error.message, values: {} };
@@ -147,7 +151,7 @@ function explainReply(
 }
 
 function explainMessage(device: StandIn, codec: string, frame: Uint8Array): Explanation | undefined {
-  const matched = matchMessage(device.profile, codec, frame, device.config);
+  const matched = atOnce(matchMessage(device.profile, codec, frame, device.config));
   if (!matched) return undefined;
   const { message, decoded } = matched;
   return { role: "message", name: message.name, result: decoded.result, values: collect(device, message, decoded, {}) };
@@ -165,9 +169,11 @@ function explainAlone(device: StandIn, codec: string, frame: Uint8Array): Explan
   }
   const explanation =
     explainMessage(device, codec, frame) ??
-    firstFit(device.profile.commands, codec, (command) =>
-      command.dialect.answers?.(frame, command.code) ? explainReply(device, command, frame) : undefined,
-    );
+    atOnce(
+      firstFit(device.profile.commands, codec, (command) =>
+        command.dialect.answers?.(frame, command.code) ? explainReply(device, command, frame) : undefined,
+      ),
+    )?.fit;
   if (!explanation && misfit) throw misfit;
   return explanation;
 }
@@ -193,7 +199,7 @@ export function explain(profile: Profile, config: DeviceConfig, frames: Frames, 
   const message = explainMessage(device, codec, frame);
   if (message) return message;
   const asked = matchRequest(device, codec, request);
-  return asked ? explainReply(device, asked.command, frame, request, asked.args) : unknown;
+  return asked ? atOnce(explainReply(device, asked.command, frame, request, asked.args)) : unknown;
 }
 
 const WORDS_CHARS_MAX = 160;

@@ -123,8 +123,7 @@ export class Lane implements BusSubscriber {
     if (!arrival) return;
     let isDone = true;
     try {
-      if (this.#delivery) isDone = this.#delivery.next().done === true;
-      else isDone = (this.#delivery = this.#open(arrival)) === undefined;
+      isDone = (this.#delivery ??= this.#open(arrival)).next().done === true;
     } catch (error) {
       this.#complain(arrival.device, error);
     }
@@ -135,13 +134,13 @@ export class Lane implements BusSubscriber {
     if (this.#inbox.length > 0) this.#timer.start(0);
   }
 
-  #open({ device, protocol, frame }: Arrival): Steps | undefined {
+  *#open({ device, protocol, frame }: Arrival): Steps {
     const { profile, config } = device;
     // The same message means other things on other models. A device that is never polled is taken on trust.
     const isUnconfirmed = profile.identity && !(device.progress & IDENTIFIED) && !device.online && config.pollMs > 0;
-    if (isUnconfirmed || device.status === "wrong-model") return undefined;
-    const matched = matchMessage(profile, protocol.name, frame, config);
-    return matched && this.receive(device, matched);
+    if (isUnconfirmed || device.status === "wrong-model") return;
+    const matched = yield* matchMessage(profile, protocol.name, frame, config);
+    if (matched) yield* this.receive(device, matched);
   }
 
   #complain(device: Device, error: unknown): void {

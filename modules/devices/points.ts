@@ -10,9 +10,25 @@ export const ORDINAL_MAX = 511;
 
 export type PointDetails = Partial<Pick<Point, "label" | "unit" | "quantity" | "number" | "min" | "max">>;
 
+/** In the order in which a row lists them: the commonest first, so that most rows end early. */
+const DETAILS = Object.freeze(["unit", "number", "quantity", "label", "min", "max"] as const);
+
+function detailsCell(details: PointDetails | undefined): string {
+  if (!details) return "";
+  const { unit, number, quantity, label, min, max } = details;
+  const cell = JSON.stringify([unit, number, quantity, label, min, max]);
+  return cell.replace(/(,null)*\]$/, "").slice(1);
+}
+
+function withCell<Target extends PointDetails>(target: Target, cell: string): Target {
+  const values = cell ? (JSON.parse(`[${cell}]`) as unknown[]) : [];
+  for (let at = 0; at < values.length; at++) if (values[at] !== null) Reflect.set(target, DETAILS[at], values[at]);
+  return target;
+}
+
 export class PointTable {
   length = 0;
-  /** Per point: LF, name, VT, index, TAB, template, TAB, ordinal, TAB, details as JSON. */
+  /** Per point: LF, name, VT, index, TAB, template, TAB, ordinal, TAB, details as JSON values. */
   #rows = "\n";
   #templates: Point[] = [];
 
@@ -23,15 +39,26 @@ export class PointTable {
     if (this.indexOf(name) >= 0) throw new Refusal(`two values are named "${name}"`);
     let shared = this.#templates.indexOf(template);
     if (shared < 0) shared = this.#templates.push(template) - 1;
-    this.#rows += `${name}\v${this.length++}\t${shared}\t${ordinal}\t${details ? JSON.stringify(details) : ""}\n`;
+    this.#rows += `${name}\v${this.length++}\t${shared}\t${ordinal}\t${detailsCell(details)}\n`;
     return this;
   }
 
   /** Members 1 to `count` of a series. */
   addSeries(template: Point, count: number, details?: PointDetails): this {
-    for (let number = 1; number <= Math.min(count, template.count ?? 0); number++) {
-      this.add(template, template.name.replace("{#}", String(number)), template.ordinal + number - 1, details);
+    const last = Math.min(count, template.count ?? 0);
+    if (last < 1) return this;
+    if (this.length + last > POINTS_MAX) throw new Refusal(`a device can have ${POINTS_MAX} values at most`);
+    const [before, after] = template.name.split("{#}");
+    const first = this.length;
+    this.add(template, `${before}1${after}`, template.ordinal, details);
+    const shared = this.#templates.indexOf(template);
+    const cell = detailsCell(details);
+    const rows = [];
+    for (let at = 1; at < last; at++) {
+      rows.push(`${before}${at + 1}${after}\v${first + at}\t${shared}\t${template.ordinal + at}\t${cell}\n`);
     }
+    this.#rows += rows.join("");
+    this.length = first + last;
     return this;
   }
 
@@ -49,7 +76,7 @@ export class PointTable {
     const number = template.count === undefined ? template.number : ordinal - template.ordinal + 1;
     const label = template.label?.replace("{#}", String(number));
     const own = { name: cells[0], ordinal, number, label, count: undefined };
-    return Object.assign({}, template, own, cells[4] ? (JSON.parse(cells[4]) as PointDetails) : undefined);
+    return withCell<Point>(Object.assign({}, template, own), cells[4]);
   }
 
   find(name: string): Point | undefined {
@@ -69,7 +96,7 @@ export class PointTable {
   withDetails(index: number, details: PointDetails): PointTable {
     const row = this.#row(index);
     const cut = row.lastIndexOf("\t") + 1;
-    const merged = JSON.stringify({ ...(JSON.parse(row.slice(cut) || "{}") as PointDetails), ...details });
+    const merged = detailsCell({ ...withCell({}, row.slice(cut)), ...details });
     const copy = this.copy();
     copy.#rows = this.#rows.replace(`\n${row}\n`, () => `\n${row.slice(0, cut)}${merged}\n`);
     return copy;
@@ -86,6 +113,7 @@ export class PointTable {
   }
 
   equals(other: PointTable): boolean {
+    if (this === other) return true;
     return this.#rows === other.#rows && this.#templates.every((template, at) => template === other.#templates[at]);
   }
 

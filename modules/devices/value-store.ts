@@ -90,12 +90,25 @@ export class ValueStore extends DataView<ArrayBuffer> {
     return (this.getUint8(index * RECORD_BYTES + FLAGS) & IS_STALE) !== 0;
   }
 
-  /** Counts the end of a poll, and returns how many in a row have not brought this value. */
-  countPoll(index: number): number {
-    const at = index * RECORD_BYTES + FLAGS;
-    const flags = this.getUint8(at);
-    if ((flags & POLLS_MASK) < POLLS_MASK) this.setUint8(at, flags + 1);
-    return flags & POLLS_MASK;
+  /** The values that the poll now ending has not brought. */
+  missing(): number[] {
+    const indexes: number[] = [];
+    for (let at = FLAGS, end = this.byteLength; at < end; at += RECORD_BYTES) {
+      if ((this.getUint8(at) & (IS_READ | POLLS_MASK)) !== IS_READ) indexes.push((at - FLAGS) / RECORD_BYTES);
+    }
+    return indexes;
+  }
+
+  /** Counts the end of a poll, and returns the values that `limit` or more polls in a row have not brought. */
+  countPoll(limit: number): number[] {
+    const indexes: number[] = [];
+    for (let at = FLAGS, end = this.byteLength; at < end; at += RECORD_BYTES) {
+      const flags = this.getUint8(at);
+      const polls = flags & POLLS_MASK;
+      if (polls >= limit && polls < POLLS_MASK) indexes.push((at - FLAGS) / RECORD_BYTES);
+      if (polls < POLLS_MASK) this.setUint8(at, flags + 1);
+    }
+    return indexes;
   }
 
   /** Returns whether that is news. */

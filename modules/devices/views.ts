@@ -1,7 +1,7 @@
 /** Devices as JSON text, in pieces small enough for one turn each. */
 import type { Device } from "./device.js";
 
-const VALUES_PER_PIECE = 8;
+const VALUES_PER_PIECE = 6;
 
 export function healthOf(device: Device): object {
   const { id, online, status, problem, model } = device;

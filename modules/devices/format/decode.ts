@@ -3,7 +3,7 @@ import { encodeHex, hexOf } from "../../bytes/hex.js";
 import { decodeLatin1, decodeUtf8 } from "../../bytes/text.js";
 import { Refusal } from "../../system/errors.js";
 import { BYTES_LEFT, isFieldList } from "./fields.js";
-import type { BitmapField, Cursor, Field, ListField, Meaning, Reading, TextField } from "./fields.js";
+import type { BitmapField, Cursor, Field, ListField, Meaning, NumberField, Reading, TextField } from "./fields.js";
 import type { Value, Values, Wire } from "./fields.js";
 import { readBinary, valueOf, whyInvalid } from "./numbers.js";
 
@@ -20,7 +20,11 @@ export interface Decoded {
   readonly readings: Reading[];
 }
 
+/** Work that yields 0 wherever its turn should end. */
+export type Turns<Result = void> = Generator<0, Result, unknown>;
+
 const NUMBER_CHARS_MAX = 32;
+const FIELDS_PER_TURN = 14;
 
 class Decoder implements Cursor {
   readonly bytes: Uint8Array;
@@ -30,6 +34,8 @@ class Decoder implements Cursor {
   end: number;
   /** The place in the innermost list, from 1. */
   #place = 0;
+  /** Fields decoded in this turn. */
+  work = 0;
   readonly #outer: Values[] = [];
 
   constructor(bytes: Uint8Array, args: Values) {
@@ -53,41 +59,49 @@ class Decoder implements Cursor {
     return form === "decimal" ? Number(found) + 0 : parseInt(found, 16);
   }
 
-  fields(fields: readonly Field[], record: Values, from = 0): void {
-    for (let at = from; at < fields.length; at++) this.#field(fields[at], record);
+  *fields(fields: readonly Field[], record: Values, from = 0): Turns {
+    for (let at = from; at < fields.length; at++) {
+      if (this.work++ >= FIELDS_PER_TURN) yield (this.work = 0);
+      const field = fields[at];
+      if (field.type === "number") this.#meaning(field, this.number(field.wire, field.name), record);
+      else yield* this.#field(field, record) ?? [];
+    }
   }
 
-  #field(field: Field, record: Values): void {
+  /** Decodes a simple field, or returns the work of one that holds others. */
+  #field(field: Exclude<Field, NumberField>, record: Values): Turns | undefined {
     switch (field.type) {
-      case "number":
-        return this.#meaning(field, this.number(field.wire, field.name), record);
       case "bits": {
         const whole = this.number(field.wire, field.name ?? field.parts[0].name);
         if (field.name) record[field.name] = whole;
         for (const part of field.parts) this.#meaning(part, (whole >>> part.shift) % 2 ** part.width, record);
-        return;
+        this.work += field.parts.length >> 1;
+        break;
       }
       case "text":
       case "hex":
-        return this.#keep(field, this.#text(field), record);
+        this.#keep(field, this.#text(field), record);
+        break;
       case "constant":
         for (const byte of field.bytes) {
-          const found = this.bytes[this.take(1, `the byte ${hexOf(byte)}`)];
+          const found = this.bytes[this.take(1, "its fixed bytes")];
           if (found !== byte) throw new Misfit(`the data has ${hexOf(found)} where ${hexOf(byte)} belongs`);
         }
-        return;
+        break;
       case "skip":
         this.take(field.size ?? this.end - this.at, "its spare bytes");
-        return;
+        break;
+      case "bitmap":
+        this.#bitmap(field, record);
+        break;
+      case "custom":
+        if (!field.decode) throw new Misfit(`${field.name} cannot be decoded`);
+        this.#keep(field, field.decode(this, record), record);
+        break;
       case "list":
         return this.#list(field, record);
-      case "bitmap":
-        return this.#bitmap(field, record);
       case "optional":
-        if (this.at < this.end) this.fields(field.fields, record);
-        return;
-      case "unsent":
-        return;
+        return this.at < this.end ? this.fields(field.fields, record) : undefined;
       case "sized":
         return this.#sized(field.wire, field.fields, record);
       case "tagged":
@@ -98,10 +112,8 @@ class Decoder implements Cursor {
         if (chosen) return this.fields(chosen, record);
         throw new Misfit(`no layout is known for ${field.on === BYTES_LEFT ? `${key} bytes` : `${field.on} ${key}`}`);
       }
-      case "custom":
-        if (!field.decode) throw new Misfit(`${field.name} cannot be decoded`);
-        return this.#keep(field, field.decode(this, record), record);
     }
+    return undefined;
   }
 
   #meaning(field: Meaning & { name: string }, raw: number, record: Values): void {
@@ -161,10 +173,12 @@ class Decoder implements Cursor {
       }
     }
     record[field.name] = set;
+    this.work += around ? size : size >> 2;
   }
 
-  #list(field: ListField, record: Values): void {
+  *#list(field: ListField, record: Values): Turns {
     const { of, count, name } = field;
+    const fields = isFieldList(of) ? of : [of];
     const given = typeof count === "string" ? this.#lookUp(count, record) : count;
     const wanted = typeof count === "object" ? this.number(count, name) : (given as number | undefined);
     const items: Value[] = [];
@@ -174,10 +188,9 @@ class Decoder implements Cursor {
       const before = this.at;
       const item: Values = {};
       this.#place = items.length + 1;
-      if (isFieldList(of)) this.fields(of, item);
-      else this.#field(of, item);
+      yield* this.fields(fields, item);
       if (this.at === before) throw new Misfit(`${name} has a part that is not known, at byte ${before}`);
-      items.push(isFieldList(of) ? item : item[(of as { name: string }).name]);
+      items.push(fields === of ? item : item[(of as { name: string }).name]);
     }
     this.#outer.pop();
     this.#place = outerPlace;
@@ -185,17 +198,17 @@ class Decoder implements Cursor {
     record[name] = items;
   }
 
-  #sized(wire: Wire, fields: readonly Field[], record: Values): void {
+  *#sized(wire: Wire, fields: readonly Field[], record: Values): Turns {
     const size = this.number(wire, "a length");
     const outerEnd = this.end;
     this.at = this.take(size, `the ${size} bytes that it announces`);
     this.end = this.at + size;
-    this.fields(fields, record);
+    yield* this.fields(fields, record);
     this.at = this.end;
     this.end = outerEnd;
   }
 
-  #tagged(tags: readonly (readonly [number, ...Field[]])[], record: Values): void {
+  *#tagged(tags: readonly (readonly [number, ...Field[]])[], record: Values): Turns {
     const seen: number[] = [];
     while (this.at < this.end) {
       const id = this.bytes[this.at];
@@ -203,18 +216,32 @@ class Decoder implements Cursor {
       if (!tag || seen.includes(id)) return;
       seen.push(id);
       this.at++;
-      this.fields(tag as readonly Field[], record, 1);
+      yield* this.fields(tag as readonly Field[], record, 1);
     }
   }
 }
 
 /** `args` are those of the request that `bytes` answers. Bytes left over are a misfit: end with `skip()` to allow them. */
-export function decodeFields(fields: readonly Field[], bytes: Uint8Array, args: Values = {}): Decoded {
+export function* decodeInTurns(fields: readonly Field[], bytes: Uint8Array, args: Values = {}): Turns<Decoded> {
   const decoder = new Decoder(bytes, args);
   const result: Values = {};
-  decoder.fields(fields, result);
+  yield* decoder.fields(fields, result);
   if (decoder.at < bytes.length) {
     throw new Misfit(`the data has ${bytes.length} bytes, where ${decoder.at} were expected`);
   }
+  // Reporting and hooks come next, and need room of their own.
+  if (decoder.work > FIELDS_PER_TURN / 2) yield 0;
   return { result, readings: decoder.readings };
+}
+
+/** Does all the work in this turn. */
+export function atOnce<Result>(work: Iterator<unknown, Result, undefined>): Result {
+  for (;;) {
+    const step = work.next();
+    if (step.done) return step.value;
+  }
+}
+
+export function decodeFields(fields: readonly Field[], bytes: Uint8Array, args?: Values): Decoded {
+  return atOnce(decodeInTurns(fields, bytes, args));
 }

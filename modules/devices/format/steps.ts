@@ -1,5 +1,5 @@
 /** Running a table's commands, as steps. Hooks build on `call`. */
-import { decodeFields } from "./decode.js";
+import { decodeInTurns } from "./decode.js";
 import type { Decoded } from "./decode.js";
 import { encodeFields } from "./encode.js";
 import type { Values } from "./fields.js";
@@ -7,8 +7,6 @@ import { commandNamed } from "./profile.js";
 import type { Command, DeviceContext, Message, RequestOptions, Steps } from "./profile.js";
 
 const READINGS_PER_TURN = 12;
-/** After a longer reply, decoding gets a turn to itself. */
-const SHORT_REPLY_BYTES = 8;
 
 /** Hands what was decoded to the device, a few readings a turn. */
 export function* deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Steps {
@@ -17,6 +15,7 @@ export function* deliver(device: DeviceContext, entry: Command | Message, decode
     if (at > 0 && at % READINGS_PER_TURN === 0) yield 0;
     device.report(readings[at]);
   }
+  if (entry.report && readings.length > READINGS_PER_TURN / 2) yield 0;
   entry.report?.(device, decoded.result, args);
 }
 
@@ -38,8 +37,7 @@ export function* send(device: DeviceContext, command: Command, given: Values, op
     timeoutMs: options?.timeoutMs ?? command.timeoutMs,
   };
   if (reply === undefined) return {};
-  const decoded = decodeFields(command.reply ?? [], reply, args);
-  if (reply.length > SHORT_REPLY_BYTES) yield 0;
+  const decoded = yield* decodeInTurns(command.reply ?? [], reply, args);
   yield* deliver(device, command, decoded, args);
   return decoded.result;
 }

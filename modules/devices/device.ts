@@ -128,12 +128,12 @@ export class Device implements DeviceContext {
     const { value, unit, timeMs } = reading;
     const { platform, reasons } = this.#host;
     let index = this.points.indexOf(reading.name);
-    if (index < 0) index = this.#addReported(reading.name);
+    if (index < 0) index = this.addReported(reading.name);
     if (index < 0) return;
     this.heard();
-    if (timeMs !== undefined && this.#hasNewerThan(index, timeMs)) return;
+    if (timeMs !== undefined && this.hasNewerThan(index, timeMs)) return;
     if (unit !== undefined && unit !== this.points.at(index).unit) {
-      this.#usePoints(this.points.withDetails(index, { unit }));
+      this.usePoints(this.points.withDetails(index, { unit }));
     }
     const isGood = value !== null && (typeof value !== "number" || Number.isFinite(value));
     const reason = isGood ? 0 : reasons.codeOf(reading.reason);
@@ -151,7 +151,7 @@ export class Device implements DeviceContext {
       if (moved >= 0) store.adopt(moved, this.store, index);
     }
     this.store = store;
-    this.#usePoints(points);
+    this.usePoints(points);
   }
 
   reconfigure(patch: Readonly<Record<string, unknown>>): void {
@@ -227,22 +227,23 @@ export class Device implements DeviceContext {
     this.#host.announce(this, NEW_HEALTH);
   }
 
-  #usePoints(points: PointTable): void {
+  // Not #private: on XS, such a method costs memory in every instance.
+  private usePoints(points: PointTable): void {
     this.points = this.#host.share(points);
     this.#host.announce(this, NEW_POINTS);
   }
 
-  #addReported(name: string): number {
+  private addReported(name: string): number {
     const found = this.profile.points.some(isReported) ? templateOf(this.profile, name) : undefined;
     if (!found || !isReported(found.template)) return -1;
     const points = this.points.copy().add(found.template, name, found.ordinal);
     this.store = this.store.grown();
-    this.#usePoints(points);
+    this.usePoints(points);
     return points.length - 1;
   }
 
   /** A repeated or older reading must not replace a newer one. */
-  #hasNewerThan(index: number, utcMs: number): boolean {
+  private hasNewerThan(index: number, utcMs: number): boolean {
     const { store } = this;
     if (!store.isRead(index)) return false;
     if (store.isUtc(index)) return store.timeAt(index) >= Math.floor(utcMs);

@@ -70,7 +70,7 @@ export class PointTable {
 
   /** Made on each call: do not keep it. */
   at(index: number): Point {
-    const cells = this.#row(index).split(/[\v\t]/);
+    const cells = this.row(index).split(/[\v\t]/);
     const template = this.#templates[Number(cells[2])];
     const ordinal = Number(cells[3]);
     const number = template.count === undefined ? template.number : ordinal - template.ordinal + 1;
@@ -94,7 +94,7 @@ export class PointTable {
   }
 
   withDetails(index: number, details: PointDetails): PointTable {
-    const row = this.#row(index);
+    const row = this.row(index);
     const cut = row.lastIndexOf("\t") + 1;
     const merged = detailsCell({ ...withCell({}, row.slice(cut)), ...details });
     const copy = this.copy();
@@ -103,12 +103,12 @@ export class PointTable {
   }
 
   templateAt(index: number): Point {
-    const row = this.#row(index);
+    const row = this.row(index);
     return this.#templates[parseInt(row.slice(row.indexOf("\t") + 1), 10)];
   }
 
   nameAt(index: number): string {
-    const row = this.#row(index);
+    const row = this.row(index);
     return row.slice(0, row.indexOf("\v"));
   }
 
@@ -117,7 +117,7 @@ export class PointTable {
     return this.#rows === other.#rows && this.#templates.every((template, at) => template === other.#templates[at]);
   }
 
-  #row(index: number): string {
+  private row(index: number): string {
     const at = this.#rows.indexOf(`\v${index}\t`);
     return this.#rows.slice(this.#rows.lastIndexOf("\n", at) + 1, this.#rows.indexOf("\n", at));
   }

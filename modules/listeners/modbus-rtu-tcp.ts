@@ -48,10 +48,8 @@ class RtuOverTcpSession extends ModbusSession implements StreamSession {
     client.wakeAtMs = NEVER;
     master.advance();
     for (let count = 0; input.end > 0 && !client.blocked && !master.isBusy(); count++) {
-      const waitMs = count < REQUESTS_PER_TURN ? this.#takeRequest(nowMs - this.#quietSinceMs) : 0;
-      if (waitMs === undefined) continue;
-      client.wakeIn(waitMs);
-      break;
+      if (count === REQUESTS_PER_TURN) client.wakeAt(nowMs);
+      if (count === REQUESTS_PER_TURN || !this.#takeRequest(nowMs)) break;
     }
     this.#seenBytes = client.blocked || master.isBusy() ? 0 : input.length;
   }
@@ -71,12 +69,16 @@ class RtuOverTcpSession extends ModbusSession implements StreamSession {
     this.client.send(frame, MBAP_UNIT_OFFSET, appendCrc(frame, MBAP_UNIT_OFFSET, MBAP_HEADER_BYTES + pduLength));
   }
 
-  /** Deals with the front of the input, or returns how long to wait for more of it. */
-  #takeRequest(quietMs: number): number | undefined {
+  /** Deals with the front of the input. False if that must wait for more bytes, or for silence. */
+  #takeRequest(nowMs: number): boolean {
     const { bytes, start, end } = this.input;
-    const length = this.#framer.measure(bytes, start, end, quietMs >= SILENCE_MS);
-    const limitMs = quietMs < SILENCE_MS ? SILENCE_MS : HALF_FRAME_MS;
-    if (length === NEED_MORE && quietMs < limitMs) return limitMs - quietMs;
+    const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
+    const length = this.#framer.measure(bytes, start, end, isSilent);
+    const deadlineMs = this.#quietSinceMs + (isSilent ? HALF_FRAME_MS : SILENCE_MS);
+    if (length === NEED_MORE && nowMs < deadlineMs) {
+      this.client.wakeAt(deadlineMs);
+      return false;
+    }
     this.#framer.reset();
     if (length > 0) {
       this.master.ask(0, bytes, start, start + length - RTU_CRC_BYTES);
@@ -86,7 +88,7 @@ class RtuOverTcpSession extends ModbusSession implements StreamSession {
       this.noteMalformed(measureMbap(bytes, start, end) === end - start ? SPEAKS_MBAP : NOT_RTU);
       this.input.drop(this.#bytesBeforeNextFrame());
     }
-    return undefined;
+    return true;
   }
 
   #bytesBeforeNextFrame(): number {

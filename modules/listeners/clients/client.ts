@@ -10,7 +10,7 @@ export interface Session {
   isBusy(): boolean;
   /** There is new input, or room for output again: get on as far as possible. */
   advance(): void;
-  /** The time asked for with `Client.wakeIn` has come. */
+  /** The time asked for with `Client.wakeAt` has come. */
   onWake(): void;
   close(): void;
 }
@@ -64,9 +64,13 @@ export abstract class Client<Kind extends Session = Session> {
   }
 
   /** Replaces any earlier request. Setting `wakeAtMs` to NEVER withdraws it. */
+  wakeAt(atMs: number): void {
+    this.wakeAtMs = atMs;
+    this.table.wakeBy(atMs);
+  }
+
   wakeIn(delayMs: number): void {
-    this.wakeAtMs = this.table.platform.nowMs() + delayMs;
-    this.table.wakeBy(this.wakeAtMs);
+    this.wakeAt(this.table.platform.nowMs() + delayMs);
   }
 
   note(message: string): void {

@@ -63,7 +63,7 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
     if (this.closed) return;
     if (!this.ended) {
       if (this.#readOwed) this.onReadable();
-    } else if (this.#suspended || (!this.blocked && !this.session.isBusy())) {
+    } else if (!this.session.isBusy() && this.mayGoOn()) {
       this.close();
     }
   }
@@ -74,8 +74,9 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
     this.blocked = suspended || (this.#backlog !== undefined && !this.#backlog.drainTo(this.stream));
   }
 
-  isSuspended(): boolean {
-    return this.#suspended;
+  /** Input must keep moving while output is suspended, as the word to resume is somewhere in it. */
+  mayGoOn(): boolean {
+    return !this.blocked || (this.#suspended && !this.closed);
   }
 
   /** Whether so much could wait, and still leave half of the backlog for replies. */

@@ -71,13 +71,13 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     if (input.end - input.start > this.#seenBytes) this.#quietSinceMs = nowMs;
     for (let count = 0; this.#submittedBytes === 0 && input.end > 0 && !client.blocked; count++) {
       if (count === REQUESTS_PER_TURN) {
-        client.wakeIn(0);
+        client.wakeAt(nowMs);
         break;
       }
-      const quietMs = nowMs - this.#quietSinceMs;
-      const length = this.#finder.next(quietMs >= SILENCE_MS);
+      const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
+      const length = this.#finder.next(isSilent);
       if (length === 0) {
-        if (input.end > 0) this.#awaitRest(quietMs);
+        if (input.end > 0) this.#awaitRest(nowMs, isSilent);
         break;
       }
       this.#submit(length);
@@ -121,11 +121,10 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.#service.bus.cancel(this.#transaction);
   }
 
-  #awaitRest(quietMs: number): void {
+  #awaitRest(nowMs: number, isSilent: boolean): void {
     const { input } = this;
-    if (quietMs < HALF_FRAME_MS) {
-      return this.#client.wakeIn((quietMs < SILENCE_MS ? SILENCE_MS : HALF_FRAME_MS) - quietMs);
-    }
+    const deadlineMs = this.#quietSinceMs + (isSilent ? HALF_FRAME_MS : SILENCE_MS);
+    if (nowMs < deadlineMs) return this.#client.wakeAt(deadlineMs);
     this.onSkipped(input.bytes, input.start, input.end, false);
     input.clear();
     this.#finder.reset();

@@ -63,7 +63,7 @@ export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
     // Either step can make room for the other.
     let waiting: number;
     do {
-      if (!client.blocked || client.isSuspended()) this.#decoder.decode(input, this.requests, this);
+      if (client.mayGoOn()) this.#decoder.decode(input, this.requests, this);
       if (client.closed) return;
       waiting = this.requests.length - this.submittedBytes;
       super.advance();
@@ -72,8 +72,13 @@ export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
 
   override receive(bytes: Uint8Array, start: number, end: number, isReply: boolean): void {
     const iacAt = bytes.indexOf(IAC, start);
-    if (iacAt < 0 || iacAt >= end) this.#pass(bytes, start, end, isReply);
-    else this.#pass(this.#scratch, 0, escapeTelnet(this.#scratch, bytes, start, end), isReply);
+    if (iacAt >= 0 && iacAt < end) {
+      end = escapeTelnet(this.#scratch, bytes, start, end);
+      start = 0;
+      bytes = this.#scratch;
+    }
+    // A client that has suspended us gets all that it missed, as far as the backlog reaches.
+    super.receive(bytes, start, end, isReply || this.client.hasBacklogRoom(end - start));
   }
 
   /** Only a change is answered, or two peers would go on answering each other. */
@@ -116,11 +121,6 @@ export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
       this.#control(command, bytes[2]);
     }
     return true;
-  }
-
-  /** A client that has suspended us gets all that it missed, as far as the backlog reaches. */
-  #pass(bytes: Uint8Array, start: number, end: number, isReply: boolean): void {
-    super.receive(bytes, start, end, isReply || this.client.hasBacklogRoom(end - start));
   }
 
   /** Data that came before a change goes out with the old settings, so the change waits until that is submitted. */

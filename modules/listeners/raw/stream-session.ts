@@ -35,10 +35,10 @@ export class RawStreamSession extends RawSession implements StreamSession {
     const nowMs = client.table.platform.nowMs();
     if (requests.length > this.#seenBytes) this.#pauseEndsAtMs = nowMs + this.#gapMs;
     this.followRequests();
-    for (let count = 0; this.submittedBytes === 0 && requests.end > 0 && !client.blocked; count++) {
+    for (let count = 0; this.submittedBytes === 0 && requests.end > 0 && client.mayGoOn(); count++) {
       const length = count < PACKETS_PER_TURN ? this.#packetLength(nowMs) : 0;
       if (length === 0) {
-        client.wakeIn(count < PACKETS_PER_TURN ? this.#pauseEndsAtMs - nowMs : 0);
+        client.wakeAt(count < PACKETS_PER_TURN ? this.#pauseEndsAtMs : nowMs);
         break;
       }
       this.submit(length, length === requests.capacity - 1 && requests.length > length);

@@ -3,6 +3,9 @@ import { authRoutes } from "./api/auth-routes.js";
 import { ConfigKeeper } from "./api/config-keeper.js";
 import { configRoutes } from "./api/config-routes.js";
 import { readConfig, type Config } from "./api/config.js";
+import { decodeRoutes } from "./api/decode-routes.js";
+import { deviceRoutes } from "./api/device-routes.js";
+import { eventRoutes } from "./api/event-routes.js";
 import { firmwareRoutes } from "./api/firmware-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { RunningParts } from "./api/running-parts.js";
@@ -65,7 +68,8 @@ async function assemble(
   const gate = new Gate(credentials, () => ({ name: hostLabelOf(keeper.current.name), http: keeper.current.http }));
   const router = new WatchedRouter(routes, gate, () => health.noteRequest());
   const kinds: ListenerKind[] = [...LISTENER_KINDS, jsonUdpKind(new Router(routes, gate))];
-  const parts = new RunningParts(platform, log, clock, router, kinds);
+  const onDeviceChange = (id: string, patch: object): void => keeper.amendDevice(id, patch);
+  const parts = new RunningParts({ platform, log, clock, router, kinds, onDeviceChange });
   const health: TrialHealth = new TrialHealth(platform, updater, () => [...parts.buses.values()], BUS_PROTOCOLS);
   owned.push(parts, health);
 
@@ -75,6 +79,9 @@ async function assemble(
   owned.push(keeper);
   routes.push(
     ...systemRoutes({ platform, log, clock, credentials, updater, keeper, parts }),
+    ...deviceRoutes(parts.devices),
+    ...eventRoutes(parts.devices),
+    ...decodeRoutes(),
     ...transactRoutes(parts.buses),
     ...configRoutes(keeper, read, platform.system.isBoard),
     ...authRoutes(credentials),

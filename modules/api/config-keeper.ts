@@ -37,6 +37,11 @@ function reachOf({ network, http }: Config): unknown {
   return [staticAddressOf(network), http.port, http.allow];
 }
 
+function withDevicePatch(config: Config, id: string, patch: object): Config {
+  if (!(id in config.devices)) return config;
+  return { ...config, devices: { ...config.devices, [id]: { ...config.devices[id], ...patch } } };
+}
+
 export class ConfigKeeper {
   current: Config;
   readonly #platform: Platform;
@@ -108,6 +113,17 @@ export class ConfigKeeper {
   confirm(): void {
     if (!this.#fallback || this.#isChanging) throw new Refusal("no change is waiting to be confirmed", 409);
     this.#keep();
+  }
+
+  /** Follows a command that has changed a device's address or speed. The device has, so this is never reverted. */
+  amendDevice(id: string, patch: object): void {
+    this.current = withDevicePatch(this.current, id, patch);
+    this.#fallback &&= withDevicePatch(this.#fallback, id, patch);
+    // The record itself is patched where there is one: firmware on trial must add no field of its own to it.
+    const stored = this.#source === "stored" ? (this.#store.load() as StoredConfig).config : undefined;
+    const config = stored ? withDevicePatch(stored as Config, id, patch) : (this.#fallback ?? this.current);
+    this.#store.save({ replaces: this.#givenDigest, config } satisfies StoredConfig);
+    this.#source = "stored";
   }
 
   close(): void {

@@ -17,7 +17,8 @@ export function configRoutes(keeper: ConfigKeeper, read: (source: unknown) => Co
       access: "admin",
       handle() {
         const shown = withoutSecrets(keeper.current);
-        return streamedJson({ ...shown, buses: streamedObject(keeper.current.buses) });
+        const { buses, devices } = keeper.current;
+        return streamedJson({ ...shown, buses: streamedObject(buses), devices: streamedObject(devices) });
       },
     },
     {

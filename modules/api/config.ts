@@ -1,5 +1,6 @@
 /** The whole config, put together from the pieces that each part reads for itself. */
 import { readBusConfig, type BusConfig } from "../bus/config.js";
+import { readDeviceConfig, type DeviceConfig } from "../devices/config.js";
 import { readHttpConfig, type HttpConfig } from "../http/config.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
 import type { ListenerConfig, ListenerKind } from "../listeners/listener.js";
@@ -26,6 +27,7 @@ export interface Config {
   readonly update: UpdateConfig;
   readonly buses: Readonly<Record<string, BusConfig>>;
   readonly listeners: readonly ListenerConfig[];
+  readonly devices: Readonly<Record<string, DeviceConfig>>;
 }
 
 /** The config of a bridge that was given none, as a user would write it. `bus` is its one bus, if it has one. */
@@ -90,6 +92,7 @@ export function readConfig(source: unknown, platform: Platform, kinds: readonly 
       listeners: fields.list("listeners", limits.listeners, (item, path) =>
         readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),
       ),
+      devices: fields.entries("devices", limits.devices, (device) => readDeviceConfig(device, busNames)),
     };
     refuseSharedPorts(fields, config, kinds);
     return config;

@@ -1,5 +1,6 @@
 /** The parts of a bridge that its config describes. A new config replaces only those whose piece of it changed. */
 import { Bus } from "../bus/bus.js";
+import { Devices } from "../devices/devices.js";
 import type { Router } from "../http/router.js";
 import { openHttpServer, type HttpServer } from "../http/server.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
@@ -43,7 +44,17 @@ interface OpenListener {
   readonly listener: Listener;
 }
 
+export interface PartsOptions {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly clock: WallClock;
+  readonly router: Router;
+  readonly kinds: readonly ListenerKind[];
+  onDeviceChange(id: string, patch: Record<string, unknown>): void;
+}
+
 export class RunningParts {
+  readonly devices: Devices;
   readonly buses = new Map<string, Bus>();
   /** In the config's order. */
   listeners: OpenListener[] = [];
@@ -58,7 +69,8 @@ export class RunningParts {
   readonly #sntp = new Slot<SntpClient>();
   readonly #mdns = new Slot<MdnsResponder>();
 
-  constructor(platform: Platform, log: Log, clock: WallClock, router: Router, kinds: readonly ListenerKind[]) {
+  constructor({ platform, log, clock, router, kinds, onDeviceChange }: PartsOptions) {
+    this.devices = new Devices({ platform, log, clock, buses: this.buses, onConfigChange: onDeviceChange });
     this.#platform = platform;
     this.#log = log;
     this.#clock = clock;
@@ -79,6 +91,7 @@ export class RunningParts {
     const kept = this.#closeListenersBut(wanted, outdated);
     const needsHttp = this.#http.vacateUnless(config.http);
     this.#replaceBuses(config, outdated);
+    this.devices.apply(config.devices);
     this.#applyAddress(config);
 
     try {
@@ -105,6 +118,7 @@ export class RunningParts {
   close(): void {
     for (const { listener } of this.listeners.splice(0)) listener.close();
     for (const slot of [this.#http, this.#address, this.#sntp, this.#mdns]) slot.close();
+    this.devices.close();
     for (const bus of this.buses.values()) bus.close();
     this.buses.clear();
   }

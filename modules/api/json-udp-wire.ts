@@ -1,5 +1,5 @@
 /** The datagrams of json-udp. */
-import { decodeUtf8, encodeUtf8 } from "../bytes/text.js";
+import { decodeLatin1, decodeUtf8, encodeUtf8 } from "../bytes/text.js";
 import type { ApiResponse, Method } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
@@ -36,6 +36,11 @@ export function isAnswer(message: unknown): boolean {
 /** As `isAnswer`, from a document's names at any depth, before it is parsed. */
 export function hasNamesOfAnswer(names: ReadonlySet<string>): boolean {
   return names.has("status") || names.has("event");
+}
+
+/** Knows a bridge's own answers and events even when they are too rich to be parsed. */
+export function startsLikeAnswer(datagram: Uint8Array): boolean {
+  return /^\{"id":.*?,"(status|event)":/.test(decodeLatin1(datagram.subarray(0, 2 * ID_CHARS_MAX)));
 }
 
 export function isMeantAsRequest(message: unknown): boolean {

@@ -27,6 +27,7 @@ import {
   readId,
   readRequest,
   type RequestId,
+  startsLikeAnswer,
   type UdpRequest,
 } from "./json-udp-wire.js";
 import { RecentWrites } from "./json-udp-writes.js";
@@ -140,7 +141,7 @@ class JsonUdpListener implements Listener, UdpEvents {
     try {
       while (!reader.step()) await this.#endTurn();
     } catch (error) {
-      if (!mayBeAnswer) throw error;
+      if (!mayBeAnswer && !startsLikeAnswer(datagram)) throw error;
     }
     return reader.value;
   }

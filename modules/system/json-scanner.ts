@@ -5,6 +5,10 @@ import { Refusal } from "./errors.js";
 /** JSON.parse recurses, and the board's stack is small. A config needs about 7 levels. */
 export const JSON_DEPTH_MAX = 16;
 
+/** Parsed, a short value takes many times the RAM of its text, so an unknown sender may bring only so many. */
+const STRANGER_VALUES_MAX = 192;
+const STRANGER_NAMES_MAX = 48;
+
 const BYTES_PER_STEP = 192;
 const TOKENS_PER_STEP = 32;
 const WORD_BYTES_MAX = 64;
@@ -44,7 +48,7 @@ interface Level {
 export class JsonScanner {
   readonly #bytes: Uint8Array;
   readonly #levels: Level[] = [];
-  readonly #allNames: Set<string> | undefined;
+  readonly #strangersNames: Set<string> | undefined;
   #at = 0;
   #wanted = WANT_VALUE;
   /** Where the last token was, if it was a comma. */
@@ -52,11 +56,15 @@ export class JsonScanner {
   #line = 1;
   #lineStart = 0;
   #effort = 0;
+  #valueCount = 0;
 
-  /** `bytes` are UTF-8 or any other superset of ASCII. Comments and trailing commas are overwritten with spaces. */
-  constructor(bytes: Uint8Array, allNames?: Set<string>) {
-    this.#allNames = allNames;
+  /**
+   * `bytes` are UTF-8 or any other superset of ASCII. Comments and trailing commas are overwritten with spaces.
+   * For a stranger's document, give `strangersNames`: it gets every field name, and tighter limits apply.
+   */
+  constructor(bytes: Uint8Array, strangersNames?: Set<string>) {
     this.#bytes = bytes;
+    this.#strangersNames = strangersNames;
   }
 
   *scan(): Steps<void> {
@@ -136,6 +144,9 @@ export class JsonScanner {
   }
 
   #endValue(end: number): void {
+    if (this.#strangersNames && ++this.#valueCount > STRANGER_VALUES_MAX) {
+      this.#refuse(`this request may have at most ${STRANGER_VALUES_MAX} names and values`);
+    }
     this.#at = end;
     this.#wanted = WANT_COMMA;
     this.#commaAt = -1;
@@ -190,7 +201,9 @@ export class JsonScanner {
     const names = this.#levels[this.#levels.length - 1].names;
     if (names?.has(name) && !/^(_|comment$)/i.test(name)) this.#refuse(`"${name.slice(0, 64)}" is given twice`);
     names?.add(name);
-    this.#allNames?.add(name);
+    if ((this.#strangersNames?.add(name).size ?? 0) > STRANGER_NAMES_MAX) {
+      this.#refuse(`this request may have at most ${STRANGER_NAMES_MAX} field names`);
+    }
   }
 
   *#comment(): Steps<void> {

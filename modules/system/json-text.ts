@@ -34,37 +34,41 @@ export interface NameCheck {
 /** As `parseJsonBytes`, for a caller that gives up the thread between steps. It may overwrite the bytes. */
 export class JsonReader {
   value: unknown;
-  #bytes: Uint8Array;
-  readonly #steps: Steps<void>;
+  #steps: Steps<string[]> | undefined;
+  #pieces: string[] = [];
 
   constructor(bytes: Uint8Array, nameCheck?: NameCheck) {
-    this.#bytes = bytes;
-    this.#steps = this.#read(nameCheck);
+    this.#steps = this.#readText(bytes, nameCheck);
   }
 
-  /** True once `value` is there. */
+  /** True once `value` is there. Each form goes before the next is made: a board has no room for four of a config. */
   step(): boolean {
-    return this.#steps.next().done === true;
+    if (this.#steps) {
+      const step = this.#steps.next();
+      if (!step.done) return false;
+      this.#steps = undefined;
+      this.#pieces = step.value;
+      return this.value !== undefined;
+    }
+    const text = this.#pieces.join("");
+    this.#pieces = [];
+    this.value = JSON.parse(text);
+    return true;
   }
 
-  *#read(nameCheck: NameCheck | undefined): Steps<void> {
-    if (isUtf16(this.#bytes)) this.#bytes = yield* utf16ToUtf8(this.#bytes);
-    if (decodeLatin1(this.#bytes.subarray(0, 3)) === UTF8_BOM) this.#bytes = this.#bytes.subarray(3);
-    if (!nameCheck) this.value = parseIfPlain(this.#bytes);
-    if (this.value !== undefined) return;
+  /** Returns strict JSON, in pieces, unless it has found `value` by the quick way. */
+  *#readText(saved: Uint8Array, nameCheck: NameCheck | undefined): Steps<string[]> {
+    let bytes = isUtf16(saved) ? yield* utf16ToUtf8(saved) : saved;
+    if (decodeLatin1(bytes.subarray(0, 3)) === UTF8_BOM) bytes = bytes.subarray(3);
+    if (!nameCheck) this.value = parseIfPlain(bytes);
+    if (this.value !== undefined) return [];
     yield;
     const names = nameCheck && new Set<string>();
-    yield* new JsonScanner(this.#bytes, names).scan();
+    yield* new JsonScanner(bytes, names).scan();
     if (names && !nameCheck.admits(names)) {
       throw new Refusal("this has too many unfamiliar field names for a request without a token");
     }
-    const pieces = (yield* decodeUtf8InSteps(this.#bytes)) ?? (yield* decodeWindows1252(this.#bytes));
-    // Each form goes before the next is made: a board has no room for four copies of a config.
-    this.#bytes = new Uint8Array(0);
-    yield;
-    const text = pieces.join("");
-    pieces.length = 0;
-    this.value = JSON.parse(text);
+    return (yield* decodeUtf8InSteps(bytes)) ?? (yield* decodeWindows1252(bytes));
   }
 }
 

@@ -95,3 +95,12 @@ test("strangers can bring only so many new field names, and known names and toke
   t.is((await api.call("POST", "/echo", { protocol: "umb", hex: "01", name0: 1 })).status, 200);
   t.is((await admin.call("POST", "/echo", { name99: 1 })).status, 200);
 });
+
+test("a stranger's short body cannot grow into a large value", async (t) => {
+  const { api, admin } = await startFrontEnd();
+  const names = Object.fromEntries(Array.from({ length: 49 }, (_, n) => [`n${n}`, 1]));
+  t.regex((await api.call("POST", "/echo", names)).body.error, /at most 48 field names/);
+  t.regex((await api.call("POST", "/echo", Array(192).fill([]))).body.error, /at most 192 names and values/);
+  t.is((await api.call("POST", "/echo", Array(191).fill([]))).status, 200);
+  t.is((await admin.call("POST", "/echo", Array(1000).fill([]))).status, 200);
+});

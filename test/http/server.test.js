@@ -146,10 +146,10 @@ test("what just fits is served: 100 headers, 16 KB of cookies, a body at the lim
 });
 
 test("a route may take a longer body, from one client at a time", async (t) => {
-  const big = route("PUT", "/big", "read", ({ body }) => ({ json: body.length }), { bodyBytesMax: 24_576 });
-  const { api, clock } = await startFrontEnd({ routes: [big] });
+  const big = route("PUT", "/big", "admin", ({ body }) => ({ json: body.length }), { bodyBytesMax: 24_576 });
+  const { admin: api, clock } = await startFrontEnd({ routes: [big] });
   const body = Array.from({ length: 1500 }, (_, n) => ({ n }));
-  const request = formatRequest("PUT", "/big", { body });
+  const request = formatRequest("PUT", "/big", { body, token: PASSWORD });
   const first = api.connect();
   first.peer.write(request.subarray(0, 1000));
   await clock.runMs(10);

@@ -4,7 +4,7 @@
  */
 
 /** Those of the requests that need no token. They are in the firmware already. */
-const KNOWN_NAMES = "id method path body token password protocol hex text profile request value";
+const KNOWN_NAMES = "id method path body token password protocol hex text profile options request requestText value";
 /** What XS needs for a name besides its text. */
 const NAME_OVERHEAD_BYTES = 40;
 const BUDGET_BYTES = 4096;

@@ -46,9 +46,9 @@ interface Level {
 }
 
 export class JsonScanner {
-  readonly #bytes: Uint8Array;
+  #bytes: Uint8Array;
   readonly #levels: Level[] = [];
-  readonly #strangersNames: Set<string> | undefined;
+  #strangersNames: Set<string> | undefined;
   #at = 0;
   #wanted = WANT_VALUE;
   /** Where the last token was, if it was a comma. */
@@ -68,6 +68,17 @@ export class JsonScanner {
   }
 
   *scan(): Steps<void> {
+    try {
+      yield* this.#document();
+    } finally {
+      // XS keeps the latest instance of a class with private methods alive, and with it the whole document.
+      this.#bytes = new Uint8Array(0);
+      this.#strangersNames = undefined;
+      this.#levels.length = 0;
+    }
+  }
+
+  *#document(): Steps<void> {
     const bytes = this.#bytes;
     while (this.#at < bytes.length) {
       const byte = bytes[this.#at];

@@ -31,14 +31,20 @@ export interface NameCheck {
   admits(names: ReadonlySet<string>): boolean;
 }
 
-/** As `parseJsonBytes`, for a caller that gives up the thread between steps. It may overwrite the bytes. */
+/** What the first steps find: the value, by the quick way, or else strict JSON in pieces. */
+type Finding = { readonly value: unknown } | string[];
+
+/**
+ * As `parseJsonBytes`, for a caller that gives up the thread between steps. It may overwrite the bytes.
+ * It has no private method, which would make XS keep the latest reader, and its value, alive.
+ */
 export class JsonReader {
   value: unknown;
-  #steps: Steps<string[]> | undefined;
+  #steps: Steps<Finding> | undefined;
   #pieces: string[] = [];
 
   constructor(bytes: Uint8Array, nameCheck?: NameCheck) {
-    this.#steps = this.#readText(bytes, nameCheck);
+    this.#steps = examine(bytes, nameCheck);
   }
 
   /** True once `value` is there. Each form goes before the next is made: a board has no room for four of a config. */
@@ -47,7 +53,8 @@ export class JsonReader {
       const step = this.#steps.next();
       if (!step.done) return false;
       this.#steps = undefined;
-      this.#pieces = step.value;
+      if (Array.isArray(step.value)) this.#pieces = step.value;
+      else this.value = step.value.value;
       return this.value !== undefined;
     }
     const text = this.#pieces.join("");
@@ -55,21 +62,20 @@ export class JsonReader {
     this.value = JSON.parse(text);
     return true;
   }
+}
 
-  /** Returns strict JSON, in pieces, unless it has found `value` by the quick way. */
-  *#readText(saved: Uint8Array, nameCheck: NameCheck | undefined): Steps<string[]> {
-    let bytes = isUtf16(saved) ? yield* utf16ToUtf8(saved) : saved;
-    if (decodeLatin1(bytes.subarray(0, 3)) === UTF8_BOM) bytes = bytes.subarray(3);
-    if (!nameCheck) this.value = parseIfPlain(bytes);
-    if (this.value !== undefined) return [];
-    yield;
-    const names = nameCheck && new Set<string>();
-    yield* new JsonScanner(bytes, names).scan();
-    if (names && !nameCheck.admits(names)) {
-      throw new Refusal("this has too many unfamiliar field names for a request without a token");
-    }
-    return (yield* decodeUtf8InSteps(bytes)) ?? (yield* decodeWindows1252(bytes));
+function* examine(saved: Uint8Array, nameCheck: NameCheck | undefined): Steps<Finding> {
+  let bytes = isUtf16(saved) ? yield* utf16ToUtf8(saved) : saved;
+  if (decodeLatin1(bytes.subarray(0, 3)) === UTF8_BOM) bytes = bytes.subarray(3);
+  const value = nameCheck ? undefined : parseIfPlain(bytes);
+  if (value !== undefined) return { value };
+  yield;
+  const names = nameCheck && new Set<string>();
+  yield* new JsonScanner(bytes, names).scan();
+  if (names && !nameCheck.admits(names)) {
+    throw new Refusal("this has too many unfamiliar field names for a request without a token");
   }
+  return (yield* decodeUtf8InSteps(bytes)) ?? (yield* decodeWindows1252(bytes));
 }
 
 function countOf(text: string, allButWanted: RegExp): number {

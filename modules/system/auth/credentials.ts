@@ -9,6 +9,7 @@ import {
   checkNewPassword,
   checkUsable,
   digestOf,
+  PASSWORD_CHARS_MAX,
   sameDigest,
   TOKEN_ID_BYTES,
   TOKEN_PREFIX,
@@ -126,6 +127,7 @@ export class Credentials {
   async verify(secret: string, caller: Caller): Promise<Grant | undefined> {
     const admin = this.#admin;
     if (!admin || tokenIdOf(secret) !== undefined) return this.verifyToken(secret);
+    if (secret.length > PASSWORD_CHARS_MAX) return undefined;
     if (caller.proven === admin && admin.check.isKnownToBe(secret)) return admin;
     caller.proven = undefined;
     if (!(await admin.check.verify(secret, caller.address)) || admin !== this.#admin) return undefined;

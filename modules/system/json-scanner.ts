@@ -176,6 +176,7 @@ export class JsonScanner {
     if (!/^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?)$/.test(word)) {
       // The word is not repeated in the message: it may be a password.
       if (/^(true|false|null)$/i.test(word)) this.#refuse("true, false and null are written in lower case");
+      if (/^(NaN|-?Infinity)$/.test(word)) this.#refuse("JSON has no NaN or Infinity; give a number, or null");
       if (/^0x/i.test(word)) this.#refuse('a hex number needs double quotes, like "0x31"');
       if (/^[-+.\d]+$/.test(word))
         this.#refuse("a number is written like 12 or -0.5; anything else needs double quotes");
@@ -245,6 +246,7 @@ export class JsonScanner {
     const ahead = decodeLatin1(this.#bytes.subarray(this.#at, this.#at + 3));
     const level = this.#levels.at(-1);
     if (/^('|[\x84\x91-\x94]|\xe2\x80[\x98-\x9e])/.test(ahead)) this.#refuse('use straight double quotes (")');
+    if (ahead === "```") this.#refuse("remove the ``` lines that were copied with it");
     if (ahead[0] === "#") this.#refuse("a comment starts with //");
     if (this.#wanted === WANT_VALUE) this.#refuse("a value is missing");
     if (this.#wanted === WANT_NAME) this.#refuse("a name in double quotes is expected");

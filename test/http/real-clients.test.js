@@ -51,6 +51,16 @@ for (const { engine, needs } of ENGINES) {
     t.deepEqual(await statusesWith(token), [401, 401]);
   });
 
+  test(`${engine}: revoking a token ends the event stream that fetch holds with it`, async (t) => {
+    const bridge = await startBridgeProcess(t, { engine, config: CONFIG });
+    const { id, token } = (await bridge.api("POST", "/api/tokens", { scope: "read" })).body;
+    const headers = { authorization: `Bearer ${token}` };
+    const stream = await fetch(bridge.url("/api/events"), { headers, signal: AbortSignal.timeout(60_000) });
+    t.is(stream.headers.get("content-type"), "text/event-stream");
+    await bridge.api("DELETE", `/api/tokens/${id}`);
+    await t.notThrowsAsync(stream.text());
+  });
+
   test(`${engine}: parallel guessing is throttled, while a token still works`, async (t) => {
     const bridge = await startBridgeProcess(t, { engine, config: CONFIG, password: null });
     await bridge.api("POST", "/api/claim", { password: PASSWORD });

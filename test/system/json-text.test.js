@@ -44,6 +44,8 @@ test("a fault is named by line, column and cause", (t) => {
     ['{"password": hunter22}', "line 1, column 14: text needs double quotes"],
     ['{"a": True}', "line 1, column 7: true, false and null are written in lower case"],
     ["[0x31]", 'line 1, column 2: a hex number needs double quotes, like "0x31"'],
+    ["[NaN]", "line 1, column 2: JSON has no NaN or Infinity; give a number, or null"],
+    ["```json\n{}\n```", "line 1, column 1: remove the ``` lines that were copied with it"],
     ["[1,,]", "line 1, column 4: a value is missing"],
     ['{"a":}', "line 1, column 6: a value is missing"],
     ['["C:\\data"]', "line 1, column 5: a backslash in text must be doubled, like \\\\"],

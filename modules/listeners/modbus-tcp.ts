@@ -31,15 +31,16 @@ class ModbusTcpSession extends ModbusSession implements StreamSession {
   }
 
   advance(): void {
-    const { input, client, master } = this;
-    const { bytes } = input;
+    const input = this.input;
+    const client = this.client;
+    const bytes = input.bytes;
     client.wakeAtMs = NEVER;
     while (input.end > 0 && !client.blocked) {
-      const { start } = input;
+      const start = input.start;
       const length = measureMbap(bytes, start, input.end);
       if (length > 0) {
         this.#hasAsked = true;
-        master.ask((bytes[start] << 8) | bytes[start + 1], bytes, start + MBAP_UNIT_OFFSET, start + length);
+        this.master.ask((bytes[start] << 8) | bytes[start + 1], bytes, start + MBAP_UNIT_OFFSET, start + length);
         input.drop(length);
       } else if (length === NEED_MORE && !client.ended) {
         client.wakeIn(this.#seemsToSpeakRtu() ? RTU_SUSPECT_MS : HALF_FRAME_MS);
@@ -48,7 +49,7 @@ class ModbusTcpSession extends ModbusSession implements StreamSession {
         this.#giveUp(length === NEED_MORE ? HALF_FRAME : NOT_MBAP);
       }
     }
-    master.advance();
+    this.master.advance();
     if (client.ended) client.resume();
   }
 

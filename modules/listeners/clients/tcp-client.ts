@@ -17,8 +17,7 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
   onReadable(): void {
     const session = this.session;
     const input = session.input;
-    this.#readOwed = input.end - input.start === input.capacity;
-    if (this.#readOwed || this.ended) return;
+    if (this.ended || (this.#readOwed = input.end - input.start === input.capacity)) return;
     const count = input.fillFrom(this.stream);
     if (count > 0) {
       this.activeAtMs = this.table.platform.nowMs();

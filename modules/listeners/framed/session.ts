@@ -1,7 +1,7 @@
 import { ACCEPTED, ANSWERED, OUTCOME_TEXTS, SENT, Transaction, type BusUser } from "../../bus/transaction.js";
 import { ByteQueue } from "../../bytes/byte-queue.js";
 import { FrameFinder, type SkippedBytesSink } from "../../protocols/frame-finder.js";
-import { HOLDS_BUS, IS_READ, NO_REPLY } from "../../protocols/protocol.js";
+import { BAD_CHECKSUM, HOLDS_BUS, IS_READ, NEED_MORE, NO_REPLY } from "../../protocols/protocol.js";
 import { NEVER, type Client, type DatagramSession, type StreamSession } from "../clients/client.js";
 import type { FramedService } from "./service.js";
 
@@ -11,10 +11,11 @@ const SILENCE_MS = 500;
 const HALF_FRAME_MS = 5000;
 /** Requests that end at once, as when they are refused, are dealt with a few to a turn. */
 const REQUESTS_PER_TURN = 8;
+const NOISE_BYTES_PER_TURN = 24;
 const SPACE = 0x20;
 
 const READ_ONLY = "refused: the listener is read-only, and the request is not known to be a read";
-const BAD_CHECKSUM = "dropped: a request with a wrong checksum";
+const WRONG_CHECKSUM = "dropped: a request with a wrong checksum";
 const NOT_A_FRAME = "dropped: bytes that are not a whole request in this listener's protocol";
 const QUEUE_FULL = "dropped: it asks faster than the bus can answer, and its queue is full";
 
@@ -34,8 +35,8 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
   /** More input than this ends a pause. It is 0 after any wait that may have left the client's bytes in the socket. */
   #seenBytes = 0;
   #quietSinceMs = 0;
-  /** Its last request enables its next one, so the bus is kept for it. */
-  #holdsBus = false;
+  /** Its last request enables its next one, so the bus is kept for it until then. */
+  #holdEndMs = -Infinity;
 
   constructor(client: Client, service: FramedService) {
     const { config, platform } = client.table;
@@ -55,7 +56,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
   }
 
   keepsItsPlace(): boolean {
-    return this.#holdsBus;
+    return this.#client.table.platform.nowMs() < this.#holdEndMs;
   }
 
   onDatagram(bytes: Uint8Array, length: number): void {
@@ -65,7 +66,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
   }
 
   advance(): void {
-    const { input } = this;
+    const input = this.input;
     const client = this.#client;
     const nowMs = client.table.platform.nowMs();
     if (input.end - input.start > this.#seenBytes) this.#quietSinceMs = nowMs;
@@ -75,12 +76,14 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
         break;
       }
       const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
-      const length = this.#finder.next(isSilent);
-      if (length === 0) {
-        if (input.end > 0) this.#awaitRest(nowMs, isSilent);
-        break;
+      const length = isSilent ? this.#finder.next(true) : this.#measureFront();
+      if (length > 0) {
+        this.#submit(length);
+        continue;
       }
-      this.#submit(length);
+      if (length !== NEED_MORE) client.wakeAt(nowMs);
+      else if (input.end > 0) this.#awaitRest(nowMs, isSilent);
+      break;
     }
     this.#seenBytes = client.blocked ? 0 : input.end - input.start;
     // Adding to the input may have moved the request.
@@ -89,7 +92,6 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
   }
 
   onWake(): void {
-    this.#holdsBus = false;
     this.advance();
     this.#client.resume();
   }
@@ -100,8 +102,8 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.#seenBytes = this.#submittedBytes = 0;
     if (outcome === ANSWERED) {
       client.table.report.replies++;
-      this.#holdsBus = (transaction.traits & HOLDS_BUS) !== 0;
-      if (this.#holdsBus) client.wakeIn(this.#service.bus.config.holdMs);
+      if (transaction.traits & HOLDS_BUS)
+        this.#holdEndMs = client.table.platform.nowMs() + this.#service.bus.config.holdMs;
       client.send(bytes, start, end);
     } else if (outcome !== SENT) {
       this.#fail(outcome);
@@ -114,11 +116,28 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     // A terminal's line feed after the CR is no fault.
     if (end - start === 1 && bytes[start] < SPACE) return;
     this.#client.table.report.malformed++;
-    this.#client.note(badChecksum ? BAD_CHECKSUM : NOT_A_FRAME);
+    this.#client.note(badChecksum ? WRONG_CHECKSUM : NOT_A_FRAME);
   }
 
   close(): void {
     this.#service.bus.cancel(this.#transaction);
+  }
+
+  /** As `Framer.measure`. Where no frame starts, it drops as much as a short turn allows. */
+  #measureFront(): number {
+    const finder = this.#finder;
+    const { bytes, start, end } = this.input;
+    const length = finder.measure(bytes, start, end, false);
+    if (length === NEED_MORE) return length;
+    finder.reset();
+    if (length > 0) return length;
+    const stop = Math.min(end, start + NOISE_BYTES_PER_TURN);
+    let at = start + 1;
+    for (; at < stop && finder.measure(bytes, at, end, false) < 0; at++) finder.reset();
+    finder.reset();
+    this.onSkipped(bytes, start, at, length === BAD_CHECKSUM);
+    this.input.drop(at - start);
+    return length;
   }
 
   #awaitRest(nowMs: number, isSilent: boolean): void {
@@ -138,7 +157,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     const { config, report } = client.table;
     report.requests++;
     client.wakeAtMs = NEVER;
-    this.#holdsBus = false;
+    this.#holdEndMs = -Infinity;
     const traits = config.readOnly ? protocol.traitsOf(bytes, start, start + length) : IS_READ;
     if (traits & IS_READ) {
       transaction.protocol = protocol;

@@ -41,6 +41,7 @@ export class ModbusGateway {
   readonly cache: ReadCache | undefined;
   /** Scratch, in use for one reply at a time. */
   readonly frame = new Uint8Array(MBAP_BYTES_MAX + RTU_CRC_BYTES);
+  readonly frameView = new DataView(this.frame.buffer);
   /** Every master's. Go through it backwards and with care for its end: a master may close on the way. */
   readonly lanes: Lane[] = [];
   #timer: Timer | undefined = undefined;

@@ -23,7 +23,7 @@ import { IS_READ } from "../../protocols/protocol.js";
 import type { MasterPort, ModbusGateway } from "./gateway.js";
 import type { PduResponder } from "./local-units.js";
 import type { CacheEntry, ReadCache } from "./read-cache.js";
-import { AROUND_PDU, FRAME, NAMED_UNIT, PDU, RequestQueue, SILENT, TAG } from "./request-queue.js";
+import { AROUND_PDU, FRAME, PDU, RequestQueue, SILENT, TICKET } from "./request-queue.js";
 
 const READ_ONLY = "exception 01: the listener is read-only, and the request is not a plain read";
 /** Requests that end at once, as from the cache, are dealt with a few to a turn. */
@@ -41,10 +41,10 @@ const CLOSED = 6;
 
 /** One master's requests to one bus, or to the local units. It serves one at a time, and so takes one turn a round. */
 export class Lane implements BusUser, PduResponder {
+  readonly queue: RequestQueue;
   readonly #gateway: ModbusGateway;
   readonly #port: MasterPort;
   readonly #bus: Bus | undefined;
-  readonly #queue: RequestQueue;
   readonly #transaction: Transaction;
   /** The front request as text, where the bus speaks Modbus ASCII. */
   readonly #text: Uint8Array | undefined;
@@ -56,9 +56,9 @@ export class Lane implements BusUser, PduResponder {
     this.#gateway = gateway;
     this.#port = port;
     this.#bus = bus;
-    this.#queue = new RequestQueue(gateway.config.queueBytes, gateway.platform.copyBytes);
+    this.queue = new RequestQueue(gateway.config.queueBytes, gateway.platform.copyBytes);
     this.#text = gateway.config.busFraming === "ascii" ? new Uint8Array(ASCII_BYTES_MAX) : undefined;
-    const transaction = (this.#transaction = new Transaction(this, port.label, this.#text ?? this.#queue.bytes));
+    const transaction = (this.#transaction = new Transaction(this, port.label, this.#text ?? this.queue.bytes));
     transaction.protocol = this.#text ? MODBUS_ASCII : MODBUS_RTU;
     transaction.line = bus && gateway.lineOn(bus);
     transaction.timeoutMs = gateway.config.timeoutMs;
@@ -66,21 +66,12 @@ export class Lane implements BusUser, PduResponder {
     gateway.lanes.push(this);
   }
 
-  /** As `RequestQueue.add`. */
-  add(tag: number, address: number, bytes: Uint8Array, start: number, end: number): boolean {
-    return this.#queue.add(tag, address, bytes, start, end);
-  }
-
-  isBusy(): boolean {
-    return this.#queue.end > 0;
-  }
-
   advance(): void {
-    const queue = this.#queue;
     if (this.#waitsFor !== NOTHING && !this.#standsAside()) return;
-    for (let count = 0; this.#waitsFor === NOTHING && queue.end > 0 && !this.#port.isBlocked(); count++) {
-      if (count < REQUESTS_PER_TURN) this.#start();
+    for (let left = REQUESTS_PER_TURN; this.queue.end > 0 && !this.#port.isBlocked();) {
+      if (left-- > 0) this.#start();
       else this.#resumeSoon();
+      if (this.#waitsFor !== NOTHING) return;
     }
   }
 
@@ -111,14 +102,14 @@ export class Lane implements BusUser, PduResponder {
   close(): void {
     this.#withdraw();
     this.#waitsFor = CLOSED;
-    this.#queue.end = 0;
+    this.queue.end = 0;
     const { lanes } = this.#gateway;
     lanes.splice(lanes.indexOf(this), 1);
   }
 
   #resume(): void {
     this.#waitsFor = NOTHING;
-    if (this.#queue.end > 0) this.advance();
+    if (this.queue.end > 0) this.advance();
     this.#port.onProgress();
   }
 
@@ -130,13 +121,13 @@ export class Lane implements BusUser, PduResponder {
   #start(): void {
     const gateway = this.#gateway;
     const bus = this.#bus;
-    const queue = this.#queue;
-    const { bytes } = queue;
-    if (queue.end > AROUND_PDU + bytes[0]) {
+    const bytes = this.queue.bytes;
+    let frameEnd = AROUND_PDU + bytes[0];
+    if (this.queue.end > frameEnd) {
       const address = this.#addressToPassTheFront();
-      if (address !== BROADCAST_UNIT) queue.promote(address, gateway.frame);
+      if (address !== BROADCAST_UNIT) this.queue.promote(address, gateway.frame);
+      frameEnd = AROUND_PDU + bytes[0];
     }
-    const frameEnd = AROUND_PDU + bytes[0];
     if (gateway.config.readOnly && !(MODBUS_RTU.traitsOf(bytes, FRAME, frameEnd) & IS_READ)) {
       gateway.report.refusedWrites++;
       return this.#refuse(ILLEGAL_FUNCTION, READ_ONLY);
@@ -163,7 +154,7 @@ export class Lane implements BusUser, PduResponder {
    */
   #addressToPassTheFront(): number {
     const bus = this.#bus;
-    const { bytes, end } = this.#queue;
+    const { bytes, end } = this.queue;
     const front = bytes[FRAME];
     if (bus === undefined || front === BROADCAST_UNIT || !bus.isGuarded(MODBUS_RTU, front)) return BROADCAST_UNIT;
     for (let at = 0; at < end; at += AROUND_PDU + bytes[at]) {
@@ -202,7 +193,7 @@ export class Lane implements BusUser, PduResponder {
   }
 
   #askLocalUnit(): void {
-    const { bytes } = this.#queue;
+    const { bytes } = this.queue;
     this.#waitsFor = LOCAL_CALL;
     this.#gateway.localUnits?.serve(bytes[FRAME], bytes, PDU, PDU + bytes[0], this);
     if (this.#waitsFor === LOCAL_CALL) this.#waitsFor = LOCAL_REPLY;
@@ -210,7 +201,7 @@ export class Lane implements BusUser, PduResponder {
 
   /** True if the front request needs no transaction of its own. */
   #useCache(cache: ReadCache, bus: Bus): boolean {
-    const { bytes } = this.#queue;
+    const { bytes } = this.queue;
     const entry = cache.entryFor(bus, bytes, FRAME);
     if (entry === undefined) return false;
     if (cache.isFresh(entry, bus, bytes[FRAME])) {
@@ -246,33 +237,32 @@ export class Lane implements BusUser, PduResponder {
   #conclude(outcome: number, bytes: Uint8Array, start: number, end: number): void {
     this.#waitsFor = NOTHING;
     if (outcome === ANSWERED) return this.#answer(bytes, start, end);
-    if (outcome === SENT) return this.#queue.dropFront();
+    if (outcome === SENT) return this.queue.dropFront();
     this.#gateway.report.failed++;
     const hasNoPath = outcome === NO_LINK || outcome === NOT_MASTER;
     this.#refuse(hasNoPath ? GATEWAY_NO_PATH : GATEWAY_NO_ANSWER, OUTCOME_TEXTS[outcome]);
   }
 
   #answer(bytes: Uint8Array, start: number, end: number): void {
-    const { platform, frame, report } = this.#gateway;
-    platform.copyBytes(frame, MBAP_HEADER_BYTES, bytes, start, end);
-    report.replies++;
+    const gateway = this.#gateway;
+    gateway.platform.copyBytes(gateway.frame, MBAP_HEADER_BYTES, bytes, start, end);
+    gateway.report.replies++;
     this.#reply(end - start);
   }
 
   #refuse(exception: number, why: string): void {
     const { frame, report } = this.#gateway;
     report.note(this.#port.label, why);
-    frame[MBAP_HEADER_BYTES] = this.#queue.bytes[PDU] | EXCEPTION_BIT;
+    frame[MBAP_HEADER_BYTES] = this.queue.bytes[PDU] | EXCEPTION_BIT;
     frame[MBAP_HEADER_BYTES + 1] = exception;
     this.#reply(2);
   }
 
   /** The port may close this lane, so it is called last. */
   #reply(pduLength: number): void {
-    const { bytes } = this.#queue;
-    const tag = (bytes[TAG] << 16) | (bytes[TAG + 1] << 8) | bytes[TAG + 2];
-    const unit = bytes[NAMED_UNIT];
-    this.#queue.dropFront();
-    if (!(tag & SILENT)) this.#port.reply(tag, unit, pduLength);
+    const ticket = this.queue.view.getInt32(TICKET);
+    const tag = ticket >> 8;
+    this.queue.dropFront();
+    if (tag < SILENT) this.#port.reply(tag, ticket & 0xff, pduLength);
   }
 }

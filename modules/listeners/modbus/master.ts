@@ -8,11 +8,15 @@ import {
   ILLEGAL_FUNCTION,
   isWholeRequestPdu,
   READ_INPUT_REGISTERS,
+  WRITE_REGISTER,
 } from "../../protocols/modbus/pdu.js";
 import type { MasterPort, ModbusGateway } from "./gateway.js";
 import { Lane } from "./lane.js";
 import { SILENT } from "./request-queue.js";
 import { EVERY_BUS, NO_PATH } from "./unit-router.js";
+
+/** The unit, the function and two words. */
+const PLAIN_REQUEST_BYTES = 6;
 
 const NOT_A_FUNCTION = "exception 01: the function code is not that of a request";
 const WRONG_LENGTH = "exception 03: the request's length does not fit its function";
@@ -34,6 +38,36 @@ export class ModbusMaster {
 
   /** Queues the unit and PDU at `bytes[start, end)`, or refuses them. `tag` (16 bits) comes back with the reply. */
   ask(tag: number, bytes: Uint8Array, start: number, end: number): void {
+    const gateway = this.#gateway;
+    const unit = bytes[start];
+    const code = bytes[start + 1];
+    gateway.report.requests++;
+    // Functions 01 to 06 are nearly all traffic and have one length, so they take a short cut where no route applies.
+    const isPlain = end - start === PLAIN_REQUEST_BYTES && code <= WRITE_REGISTER && code > 0 && unit > BROADCAST_UNIT;
+    if (isPlain && gateway.router.isDirect && !gateway.localUnits?.owns(unit)) {
+      if (this.#lanes[0]?.queue.add(tag, unit, bytes, start, end)) return;
+    }
+    this.#route(tag, bytes, start, end);
+  }
+
+  /** Starts what can be started. Call it after `ask`. */
+  advance(): void {
+    const lanes = this.#lanes;
+    for (let index = lanes.length; index-- > 0;) lanes[index]?.advance();
+  }
+
+  isBusy(): boolean {
+    const lanes = this.#lanes;
+    for (let index = 0; index < lanes.length; index++) if (lanes[index]?.queue.end) return true;
+    return false;
+  }
+
+  /** Drops the requests that wait, and the replies to those that are under way. */
+  close(): void {
+    for (const lane of this.#lanes) lane?.close();
+  }
+
+  #route(tag: number, bytes: Uint8Array, start: number, end: number): void {
     const { router, report, localUnits, buses } = this.#gateway;
     const unit = router.resolve(bytes[start]);
     const code = bytes[start + 1];
@@ -42,7 +76,6 @@ export class ModbusMaster {
     let path = isLocal ? buses.length : router.pathOf(unit);
     const isBroadcast = address === BROADCAST_UNIT && !isLocal;
     if (isBroadcast && !this.#port.refusesBroadcastsAloud) tag |= SILENT;
-    report.requests++;
     if (code === 0 || code >= EXCEPTION_BIT) {
       report.malformed++;
       return this.#refuse(tag, bytes, start, ILLEGAL_FUNCTION, NOT_A_FUNCTION);
@@ -62,26 +95,9 @@ export class ModbusMaster {
     this.#enqueue(path, tag, address, bytes, start, end);
   }
 
-  /** Starts what can be started. Call it after `ask`. */
-  advance(): void {
-    const lanes = this.#lanes;
-    for (let index = 0; index < lanes.length; index++) lanes[index]?.advance();
-  }
-
-  isBusy(): boolean {
-    const lanes = this.#lanes;
-    for (let index = 0; index < lanes.length; index++) if (lanes[index]?.isBusy()) return true;
-    return false;
-  }
-
-  /** Drops the requests that wait, and the replies to those that are under way. */
-  close(): void {
-    for (const lane of this.#lanes) lane?.close();
-  }
-
   #enqueue(path: number, tag: number, address: number, bytes: Uint8Array, start: number, end: number): void {
     const lane = (this.#lanes[path] ??= new Lane(this.#gateway, this.#port, this.#gateway.buses[path]));
-    if (lane.add(tag, address, bytes, start, end)) return;
+    if (lane.queue.add(tag, address, bytes, start, end)) return;
     this.#gateway.report.busy++;
     this.#refuse(tag, bytes, start, DEVICE_BUSY, QUEUE_FULL);
   }

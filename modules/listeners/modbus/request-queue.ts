@@ -1,13 +1,14 @@
+import { crc16Modbus } from "../../bytes/checksums.js";
 import type { CopyBytes } from "../../platform.js";
-import { appendCrc, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
+import { RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
 import { QUEUE_BYTES_MIN } from "./config.js";
 
 /** Added to a tag: the request gets no reply, not even an exception. */
 export const SILENT = 0x10000;
 
 // A record is the PDU's length, the tag (3 bytes), the unit as the client named it, and the RTU frame for the bus.
-export const TAG = 1;
-export const NAMED_UNIT = 4;
+/** The tag and the named unit, as one 32-bit number. */
+export const TICKET = 1;
 export const FRAME = 5;
 export const PDU = 6;
 /** A record's length, less its PDU's. */
@@ -19,6 +20,7 @@ export const AROUND_PDU = PDU + RTU_CRC_BYTES;
  */
 export class RequestQueue {
   bytes = new Uint8Array(QUEUE_BYTES_MIN);
+  view = new DataView(this.bytes.buffer);
   end = 0;
   readonly #bytesMax: number;
   readonly #copy: CopyBytes;
@@ -36,13 +38,12 @@ export class RequestQueue {
     if (newEnd > this.bytes.length && !this.#grow(newEnd)) return false;
     const bytes = this.bytes;
     bytes[at] = pduLength;
-    bytes[at + TAG] = tag >> 16;
-    bytes[at + TAG + 1] = tag >> 8;
-    bytes[at + TAG + 2] = tag;
-    bytes[at + NAMED_UNIT] = source[start];
+    this.view.setInt32(at + TICKET, (tag << 8) | source[start]);
+    this.#copy(bytes, at + FRAME, source, start, end);
     bytes[at + FRAME] = address;
-    this.#copy(bytes, at + PDU, source, start + 1, end);
-    this.end = appendCrc(bytes, at + FRAME, at + PDU + pduLength);
+    const crcAt = newEnd - RTU_CRC_BYTES;
+    this.view.setUint16(crcAt, crc16Modbus(bytes, at + FRAME, crcAt), true);
+    this.end = newEnd;
     return true;
   }
 
@@ -68,6 +69,7 @@ export class RequestQueue {
     const larger = new Uint8Array(Math.min(2 * this.bytes.length, this.#bytesMax));
     larger.set(this.bytes);
     this.bytes = larger;
+    this.view = new DataView(larger.buffer);
     return true;
   }
 }

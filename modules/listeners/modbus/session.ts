@@ -1,4 +1,4 @@
-import { MBAP_BYTES_MAX, MBAP_HEADER_BYTES, writeMbapHeader } from "../../protocols/modbus/mbap.js";
+import { MBAP_BYTES_MAX, MBAP_HEADER_BYTES } from "../../protocols/modbus/mbap.js";
 import type { Client, Session } from "../clients/client.js";
 import { ClientTable } from "../clients/client-table.js";
 import type { Service } from "../clients/service.js";
@@ -39,9 +39,11 @@ export abstract class ModbusSession implements Session, MasterPort {
   }
 
   reply(tag: number, unit: number, pduLength: number): void {
-    const { frame } = this.gateway;
-    writeMbapHeader(frame, 0, tag, unit, pduLength);
-    this.client.send(frame, 0, MBAP_HEADER_BYTES + pduLength);
+    const frameView = this.gateway.frameView;
+    // Two stores take fewer bytecodes than `writeMbapHeader`.
+    frameView.setInt32(0, tag << 16);
+    frameView.setInt32(3, ((pduLength + 1) << 8) | unit);
+    this.client.send(this.gateway.frame, 0, MBAP_HEADER_BYTES + pduLength);
   }
 
   onProgress(): void {

@@ -11,6 +11,8 @@ const UNIT_COUNT = 256;
 export class UnitRouter {
   /** The buses that requests can go to. */
   readonly busNames: readonly string[];
+  /** Every unit goes to the first bus unchanged. */
+  readonly isDirect: boolean;
   readonly #aliases: Uint8Array | undefined;
   /** A path and an address for each unit. */
   readonly #routes: Uint8Array | undefined;
@@ -20,6 +22,7 @@ export class UnitRouter {
     if (Object.keys(unitMap).length > 0) {
       this.#aliases = new Uint8Array(UNIT_COUNT).map((_, unit) => unitMap[unit] ?? unit);
     }
+    this.isDirect = routes.length === 0 && this.#aliases === undefined;
     if (routes.length === 0) return;
     const table = new Uint8Array(2 * UNIT_COUNT).fill(NO_PATH);
     table.set([EVERY_BUS, BROADCAST_UNIT]);

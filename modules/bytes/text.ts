@@ -27,8 +27,14 @@ export function encodeLatin1(text: string): Uint8Array {
 export function decodeUtf8(bytes: Uint8Array, start = 0, end = bytes.length): string | undefined {
   const text = decodeLatin1(bytes, start, end);
   if (!/[\x80-\xff]/.test(text)) return text;
+  // XS's decodeURIComponent lets overlong forms, surrogates and code points past 10FFFF through.
+  if (/[\xc0\xc1\xf5-\xff]|\xe0[\x80-\x9f]|\xed[\xa0-\xbf]|\xf0[\x80-\x8f]|\xf4[\x90-\xbf]/.test(text))
+    return undefined;
+  const escaped = escape(text);
+  // XS 13.3 leaves a text unescaped if it has just one byte above 7F, which is never UTF-8.
+  if (escaped.length === text.length) return undefined;
   try {
-    return decodeURIComponent(escape(text));
+    return decodeURIComponent(escaped);
   } catch {
     return undefined;
   }

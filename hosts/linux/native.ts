@@ -22,6 +22,9 @@ export interface Socket extends Stream {
 export type OnComputed = (result?: Uint8Array) => void;
 
 interface Native {
+  /** `main` runs once the modules have loaded. If it rejects, the program fails. */
+  setMain(main: () => Promise<void>): void;
+
   nowMs(): number;
   createTimer(onFire: () => void): Timer;
   readonly copyBytes: CopyBytes;

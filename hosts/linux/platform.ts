@@ -18,7 +18,7 @@ export function readLaunch(): Launch {
   return JSON.parse(native.launch()) as Launch;
 }
 
-/** Call it once, as soon as the modules have loaded: the heap's cap counts from here. */
+/** Call it once, first thing in the main function: the heap's cap counts from here. */
 export function createPlatform(version: string): Platform {
   native.markBaseline();
   const { bind, factoryReset = false } = readLaunch();

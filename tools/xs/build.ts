@@ -14,8 +14,11 @@ const VARIANT_FLAGS = {
   metered: ["-O2", "-DmxMetering=1"],
   /** Metered too; its data has the sizes that it has on the board. */
   "32-bit": ["-O1", "-DmxMetering=1", "-m32", "-msse2", "-mfpmath=sse", "-D_FILE_OFFSET_BITS=64"],
-  /** AddressSanitizer. Each chunk is a block of its own, so that a step outside any buffer is seen. */
-  sanitized: ["-O0", "-g1", "-fsanitize=address", "-DmxNoChunks=1"],
+  /**
+   * AddressSanitizer. Each chunk is a block of its own, so that a step outside any buffer is seen. Globals are left
+   * out, because the engine reads its string constants a whole word at a time.
+   */
+  sanitized: ["-O0", "-g1", "-fsanitize=address", "--param=asan-globals=0", "-DmxNoChunks=1"],
 };
 
 export type Variant = keyof typeof VARIANT_FLAGS;

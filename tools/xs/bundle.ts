@@ -27,8 +27,17 @@ export const FAULTS = {
     platform.network.connectTcp = mute(platform.network.connectTcp);`,
 } as const;
 
-/** Joins an ES module and all that it imports into one. `#modules/`, `#hosts/` and `#tools/` resolve as in tests. */
-export async function bundleModule(source: string): Promise<string> {
+const IMPORT_STATEMENT = /^\s*import\s[^;"'(]*["'][^"']+["'];?/gm;
+
+/**
+ * Joins a program and all that it imports into one module; `#modules/`, `#hosts/` and `#tools/` resolve as in tests.
+ * Each import must start a line. The rest becomes the host's main function, which runs once the imports have loaded.
+ */
+export async function bundleProgram(program: string): Promise<string> {
+  const source = `
+    import { native as hostNative } from "#hosts/linux/native.js";
+    ${program.match(IMPORT_STATEMENT)?.join("\n") ?? ""}
+    hostNative.setMain(async () => {${program.replace(IMPORT_STATEMENT, "")}\n});`;
   const { outputFiles } = await build({
     stdin: { contents: source, resolveDir: ROOT },
     absWorkingDir: ROOT,
@@ -47,7 +56,7 @@ async function packageVersion(): Promise<string> {
 }
 
 export async function buildImage({ version, beforeStart = "" }: ImageOptions = {}): Promise<Buffer> {
-  const script = await bundleModule(`
+  const script = await bundleProgram(`
     import { boot } from "#hosts/linux/boot.js";
     import { createPlatform } from "#hosts/linux/platform.js";
     import { startBridge } from "#modules/bridge.js";

@@ -1,5 +1,5 @@
-/** Runs any ES module on XS, for tests and benchmarks. */
-import { bundleModule } from "./bundle.js";
+/** Runs a script, with any ES modules that it imports, on XS, for tests and benchmarks. */
+import { bundleProgram } from "./bundle.js";
 import { type HostOptions, HostProcess } from "./host-process.js";
 import { packImage } from "./image.js";
 
@@ -16,7 +16,7 @@ export interface ScriptOptions extends HostOptions {
  * `countWork(fn)`, which returns WorkCounts. It ends when nothing is left to wait for.
  */
 export async function scriptImage(source: string, page?: Uint8Array): Promise<Buffer> {
-  const script = await bundleModule(`
+  const script = await bundleProgram(`
     import { countWork } from "#hosts/linux/counting.js";
     import { createPlatform, readLaunch } from "#hosts/linux/platform.js";
     import { print } from "#hosts/linux/system.js";

@@ -7,8 +7,9 @@
 txMachine *the;
 
 static bool has_promise_jobs;
-static bool module_settled;
+static bool is_program_done;
 static txSlot uncaught_handler;
+static txSlot main_function;
 
 void keep(txSlot *holder, const txSlot *value) {
   holder->kind = value->kind;
@@ -98,15 +99,19 @@ txID fxFindModule(txMachine *the, txSlot *realm, txID importer, txSlot *name) {
   return importer == XS_NO_ID ? fxID(the, "firmware") : XS_NO_ID;
 }
 
+static int next_byte(void *context) {
+  size_t *position = context;
+  return *position < boot.image.script_length ? (uint8_t)boot.image.script[(*position)++] : C_EOF;
+}
+
 void fxLoadModule(txMachine *the, txSlot *module, txID name) {
-  txStringCStream stream = {.buffer = boot.image.script, .offset = 0, .size = boot.image.script_length};
-  txScript *script = fxParseScript(the, &stream, fxStringCGetter, 0);
+  txScript *script = fxParseScript(the, &(size_t){0}, next_byte, 0);
   if (script) fxResolveModule(the, module, name, script, NULL, NULL);
 }
 
-static void on_module_done(txMachine *the) { module_settled = true; }
+static void on_program_done(txMachine *the) { is_program_done = true; }
 
-static void on_module_failed(txMachine *the) {
+static void on_program_failed(txMachine *the) {
   mxPushSlot(argument(0));
   print_error();
   exit(EXIT_FAILURE);
@@ -114,9 +119,22 @@ static void on_module_failed(txMachine *the) {
 
 static void js_on_uncaught(txMachine *the) { keep(&uncaught_handler, object_argument(0)); }
 
+static void js_set_main(txMachine *the) { keep(&main_function, object_argument(0)); }
+
+/* The program fails if the promise on top of the stack rejects. */
+static void await_program(void) {
+  is_program_done = false;
+  mxDub();
+  mxGetID(mxID(_then));
+  mxCall();
+  fxNewHostFunction(the, on_program_done, 1, XS_NO_ID, XS_NO_ID);
+  fxNewHostFunction(the, on_program_failed, 1, XS_NO_ID, XS_NO_ID);
+  mxRunCount(2);
+}
+
 static void start_module(void *unused) {
   fxNewObject(the);
-  add_methods((Method[]){{"onUncaught", js_on_uncaught}, {0}});
+  add_methods((Method[]){{"onUncaught", js_on_uncaught}, {"setMain", js_set_main}, {0}});
   install_counters();
   install_crypto();
   install_firmware();
@@ -135,12 +153,15 @@ static void start_module(void *unused) {
 
   mxPushStringC("firmware");
   fxRunImport(the, mxProgram.value.reference->next->value.module.realm, XS_NO_ID);
-  mxDub();
-  mxGetID(mxID(_then));
+  await_program();
+}
+
+static void start_main(void *unused) {
+  mxPushUndefined();
+  mxPushSlot(&main_function);
   mxCall();
-  fxNewHostFunction(the, on_module_done, 1, XS_NO_ID, XS_NO_ID);
-  fxNewHostFunction(the, on_module_failed, 1, XS_NO_ID, XS_NO_ID);
-  mxRunCount(2);
+  mxRunCount(0);
+  await_program();
 }
 
 int engine_run(void) {
@@ -162,8 +183,10 @@ int engine_run(void) {
   if (!the) fxAbort(the, XS_NOT_ENOUGH_MEMORY_EXIT);
   if (options.control_fd >= 0) counters_serve(options.control_fd);
   engine_turn(start_module, NULL);
+  /* In a turn of its own, so that what only the loading needed is garbage when the heap's baseline is taken. */
+  if (main_function.kind == XS_REFERENCE_KIND) engine_turn(start_main, NULL);
   loop_run();
-  if (module_settled) return EXIT_SUCCESS;
+  if (is_program_done) return EXIT_SUCCESS;
   fputs("the program waits for something that can never happen\n", stderr);
   return EXIT_FAILURE;
 }

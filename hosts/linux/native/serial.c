@@ -72,7 +72,7 @@ static void apply(Stream *stream, Line line) {
                           .c_ispeed = line.baud,
                           .c_ospeed = line.baud};
   if (ioctl(fd, TCSETSW2, &mode) < 0 || ioctl(fd, TCGETS2, &mode) < 0) {
-    stream_fail(stream, "%s", errno == ENOTTY ? "not a serial port" : strerror(errno));
+    stream_fail(stream, "cannot set up the serial port: %s", strerror(errno));
     return;
   }
   /* Drivers change in silence what they cannot do. A pty has no wire, and always falls back to 8 bits, no parity. */
@@ -95,6 +95,7 @@ static void js_open_serial(txMachine *the) {
   const char *path = string_argument(0);
   int fd = stream->handle.fd = open(path, O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC);
   if (fd < 0) stream_fail(stream, "cannot open %s: %s", path, strerror(errno));
+  else if (!isatty(fd)) stream_fail(stream, "%s is not a serial port", path);
   else if (flock(fd, LOCK_EX | LOCK_NB) < 0) stream_fail(stream, "%s is in use", path);
   else apply(stream, line);
   if (stream->handle.fd < 0) return;

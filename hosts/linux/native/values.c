@@ -91,4 +91,16 @@ static void js_copy_bytes(txMachine *the) {
   memmove(target.data + offset, source.data + start, count);
 }
 
-void install_values(void) { add_methods((Method[]){{"copyBytes", js_copy_bytes}, {0}}); }
+/* The board's XS has ArrayBuffer.fromString; this one leaves it out when its strings are CESU-8. */
+static void js_from_string(txMachine *the) {
+  size_t length = strlen(string_argument(0));
+  void *bytes = fxArrayBuffer(the, mxResult, NULL, length, -1);
+  memcpy(bytes, string_argument(0), length);
+}
+
+void install_values(void) {
+  add_methods((Method[]){{"copyBytes", js_copy_bytes}, {0}});
+  mxPush(mxArrayBufferConstructor);
+  add_methods((Method[]){{"fromString", js_from_string}, {0}});
+  mxPop();
+}

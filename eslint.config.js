@@ -15,7 +15,18 @@ export default typescript.config(
       "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_" }],
     },
   },
-  { rules: { eqeqeq: "error" } },
+  {
+    rules: {
+      eqeqeq: "error",
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: "MethodDefinition[key.type=PrivateIdentifier] Super",
+          message: "In a private method, XS 13.3 resolves super to the method's own class.",
+        },
+      ],
+    },
+  },
   {
     files: ["modules/**/*.ts"],
     plugins: { ferry485 },

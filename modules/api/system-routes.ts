@@ -78,7 +78,7 @@ export function systemRoutes({ platform, log, clock, credentials, updater, keepe
   }
 
   return [
-    { method: "GET", path: "/api/identity", access: "public", handle: () => ({ json: identity() }) },
+    { method: "GET", path: "/api/identity", access: "read", handle: () => ({ json: identity() }) },
     { method: "GET", path: "/api/status", access: "read", handle: () => streamedJson(status()) },
     {
       method: "GET",

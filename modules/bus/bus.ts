@@ -350,7 +350,7 @@ export class Bus implements LinkEvents {
         if (transaction && this.#retry(transaction, nowMs)) flight.transaction = undefined;
       }
     }
-    if (transaction && outcome <= SENT && (traits & HOLDS_BUS || transaction.holdsBus)) {
+    if (transaction && (outcome <= SENT || !protocol) && (traits & HOLDS_BUS || transaction.holdsBus)) {
       this.#turns.hold(transaction, nowMs + this.config.holdMs);
     }
     this.#land(outcome, nowMs);

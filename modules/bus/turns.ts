@@ -115,7 +115,8 @@ export class Turns {
   }
 
   #blockedUntilMs(transaction: Transaction, nowMs: number): number {
-    const rawEndMs = transaction === this.#rawSender ? 0 : this.#rawGuardEndMs;
+    // While others wait, the sender waits with them: or it could renew the guard for ever.
+    const rawEndMs = transaction === this.#rawSender && this.length === 1 ? 0 : this.#rawGuardEndMs;
     const { protocol } = transaction;
     if (!protocol) return Math.max(rawEndMs, this.anyGuardEndMs);
     const ownEndMs = this.#health.blockedUntilMs(transaction.deviceKey, nowMs, transaction.isGuess);

@@ -75,17 +75,14 @@ for (const { engine, needs } of ENGINES) {
     }
   });
 
-  // On XS the listener crashes at its first reply: `super` in a private method calls the subclass again.
-  if (engine === "node") {
-    testNeeding(...needs, ...PYMODBUS)(`${engine}: pyserial's rfc2217 client passes FF bytes both ways`, async (t) => {
-      const { bridge } = await bridgeToRtuServer(t, engine, ["rfc2217"]);
-      const ask = async (baud, request, length) =>
-        (await python(t, "rfc2217_client", bridge.port("rfc2217"), baud, encodeHex(request), length)).toUpperCase();
-      const write = rtuFrame([1, 6, 0, 7, 0xff, 0xff]);
-      t.is(await ask(19200, write, 8), encodeHex(write));
-      t.is(await ask(38400, rtuFrame([1, 3, 0, 7, 0, 1]), 7), encodeHex(rtuFrame([1, 3, 2, 0xff, 0xff])));
-    });
-  }
+  testNeeding(...needs, ...PYMODBUS)(`${engine}: pyserial's rfc2217 client passes FF bytes both ways`, async (t) => {
+    const { bridge } = await bridgeToRtuServer(t, engine, ["rfc2217"]);
+    const ask = async (baud, request, length) =>
+      (await python(t, "rfc2217_client", bridge.port("rfc2217"), baud, encodeHex(request), length)).toUpperCase();
+    const write = rtuFrame([1, 6, 0, 7, 0xff, 0xff]);
+    t.is(await ask(19200, write, 8), encodeHex(write));
+    t.is(await ask(38400, rtuFrame([1, 3, 0, 7, 0, 1]), 7), encodeHex(rtuFrame([1, 3, 2, 0xff, 0xff])));
+  });
 
   withMbpoll(`${engine}: a serial port that is unplugged gives "no path", and reopens by itself`, async (t) => {
     const { bridge, pair } = await bridgeToRtuServer(t, engine, ["modbus-tcp"]);

@@ -56,8 +56,7 @@ export abstract class RawSession implements Session, BusUser, PacketReceiver {
     this.port.endReply(this);
     // Silence is no fault here: an unknown protocol may have nothing to answer.
     if (outcome === SENT) this.client.table.report.replies++;
-    else if (outcome === TIMED_OUT) this.#giveWay();
-    else this.#fail(outcome);
+    else if (outcome !== TIMED_OUT) this.#fail(outcome);
     if (this.client.closed) return;
     this.advance();
     this.client.resume();
@@ -90,6 +89,7 @@ export abstract class RawSession implements Session, BusUser, PacketReceiver {
     transaction.line = this.line;
     transaction.rawGapMs = port.gapMsFor(this.line);
     transaction.timeoutMs = isPart ? PART_TIMEOUT_MS : port.config.timeoutMs;
+    transaction.holdsBus = isPart;
     this.#heardReply = false;
     const outcome = port.bus.submit(transaction);
     if (outcome === ACCEPTED) return;
@@ -111,11 +111,6 @@ export abstract class RawSession implements Session, BusUser, PacketReceiver {
   /** The next packet has waited `patienceMs`. */
   protected hurry(): void {
     if (!this.#heardReply) this.port.bus.hurry(this.#transaction);
-  }
-
-  /** The guard time after silence stops everyone but the sender, who could so keep the bus for ever. */
-  #giveWay(): void {
-    if (this.port.bus.status().waiting > 0) this.port.bus.cancel(this.#transaction);
   }
 
   #fail(outcome: number): void {

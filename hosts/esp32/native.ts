@@ -117,6 +117,7 @@ export interface Native {
   resetReason(): number;
   restart(): void;
   freeBytes(): number;
+  /** The whole JavaScript stack counts as used. */
   heapUsedBytes(): number;
   pinHoldLow(pin: number): void;
   /** Blocks while the pin is low, for `durationMs` at most. */

@@ -63,7 +63,7 @@ function readEthernet(fields: Fields, pins: Pins): object {
 
 function readSerial(ports: Fields, pins: Pins): object {
   const uarts = new Set<number>();
-  const readPort = (fields: Fields): object => {
+  const readPort = (fields: Fields): { uart: number } & Record<string, number | undefined> => {
     // UART 0 is the one that flashes the board, and the ROM prints on it at each start.
     const uart = fields.integer("uart", 1, 2);
     if (uarts.has(uart)) fields.refuse("uart", `cannot be ${uart}, which another port has`);
@@ -77,7 +77,9 @@ function readSerial(ports: Fields, pins: Pins): object {
   };
   const names = ports.names().filter((name) => !/^(comment$|[$_])/i.test(name));
   if (names.length === 0) throw new Refusal("serial must name at least one port");
-  return Object.fromEntries(names.map((name) => [name.trim().toLowerCase(), ports.object(name, readPort)]));
+  const entries = names.map((name) => [name.trim().toLowerCase(), ports.object(name, readPort)] as const);
+  // The first port is the default, and that must not depend on how an editor sorts the file.
+  return Object.fromEntries(entries.sort(([, one], [, other]) => one.uart - other.uart));
 }
 
 export function readBoard(name: string, source: unknown): BoardDefinition {

@@ -17,7 +17,7 @@ const MBEDTLS_FOLDERS = [
   "mbedtls/tf-psa-crypto/drivers/builtin/include",
   "mbedtls/tf-psa-crypto/drivers/builtin/src",
 ];
-const IDF_FOLDERS = ["app_update/include", "esp_hal_emac/include"];
+const IDF_FOLDERS = ["app_update/include"];
 
 /** One sentence for each thing that a build needs and this environment lacks. */
 export function missingTools(env: Environment): string[] {
@@ -57,6 +57,8 @@ export function buildEnvironment(env: Environment): Environment {
     `-DMBEDTLS_CONFIG_FILE='"mbedtls/esp_config.h"'`,
     `-DTF_PSA_CRYPTO_USER_CONFIG_FILE='"mbedtls/esp_config.h"'`,
     "-DMBEDTLS_MAJOR_VERSION=4",
+    // hosts/esp32/native/ferry-heap.c takes this function's place.
+    "-DmodCloneMachine=sdkCloneMachine",
   ];
   return { ...env, C_FLAGS_SUBPLATFORM: flags.join(" ") };
 }

@@ -10,10 +10,16 @@ static esp_timer_handle_t alarmTimer;
 static portMUX_TYPE pendingLock = portMUX_INITIALIZER_UNLOCKED;
 static uint64_t pending;
 
+uint64_t ferry_listening;
+
 static void dispatch(int source) {
   xsBeginHost(machine);
   xsCallFunction1(onSignal, xsUndefined, xsInteger(source));
   xsEndHost(machine);
+}
+
+static void dispatchAll(uint64_t sources) {
+  for (; sources; sources &= sources - 1) dispatch(__builtin_ctzll(sources));
 }
 
 static void deliver(void *, void *, uint8_t *, uint16_t) {
@@ -21,9 +27,11 @@ static void deliver(void *, void *, uint8_t *, uint16_t) {
   uint64_t sources = pending;
   pending = 0;
   portEXIT_CRITICAL(&pendingLock);
-  // The alarm goes last, so that a reply that came during a pause is read before its timeout is looked at.
-  for (uint64_t rest = sources & ~(1ULL << SOURCE_ALARM); rest; rest &= rest - 1) dispatch(__builtin_ctzll(rest));
-  if (sources & (1ULL << SOURCE_ALARM)) dispatch(SOURCE_ALARM);
+  // A reply that came during a pause is read before its timeout is looked at, and a client that left gives up its
+  // place before the next one asks for it.
+  uint64_t last = sources & (1ULL << SOURCE_ALARM | ferry_listening);
+  dispatchAll(sources & ~last);
+  dispatchAll(last);
 }
 
 void ferry_signal(int source) {

@@ -62,7 +62,8 @@ static psa_status_t stretch(void) {
   if (!status)
     status = psa_key_derivation_input_bytes(&derivation, PSA_KEY_DERIVATION_INPUT_SALT, job.input[1], job.length[1]);
   if (!status)
-    status = psa_key_derivation_input_bytes(&derivation, PSA_KEY_DERIVATION_INPUT_PASSWORD, job.input[0], job.length[0]);
+    status =
+        psa_key_derivation_input_bytes(&derivation, PSA_KEY_DERIVATION_INPUT_PASSWORD, job.input[0], job.length[0]);
   if (!status) status = psa_key_derivation_output_bytes(&derivation, job.output, DIGEST_BYTES);
   psa_key_derivation_abort(&derivation);
   return status;

@@ -69,7 +69,11 @@ bool ferry_has_spare_memory(void);
 void ferry_tcp_release(Socket *socket);
 void ferry_udp_release(Socket *socket);
 
+static inline int ferry_socket_source(const Socket *socket) {
+  return SOURCE_SOCKET + (socket - ferry_sockets);
+}
+
 static inline void ferry_socket_raise(Socket *socket, uint8_t state) {
   socket->state |= state;
-  ferry_signal(SOURCE_SOCKET + (socket - ferry_sockets));
+  ferry_signal(ferry_socket_source(socket));
 }

@@ -88,6 +88,7 @@ static void releaseConnection(Socket *socket) {
     tcp_sent(tcp, NULL);
     tcp_err(tcp, NULL);
     tcp_poll(tcp, onLingered, LINGER_TICKS);
+    tcp_setprio(tcp, TCP_PRIO_MIN);  // It gives way when lwIP needs room for a new connection.
     if (socket->received) tcp_recved(tcp, socket->received->tot_len);
     if (tcp_shutdown(tcp, 0, 1) != ERR_OK) tcp_abort(tcp);
   }
@@ -108,6 +109,7 @@ void ferry_tcp_release(Socket *socket) {
   }
   for (Socket *arrival; (arrival = nextArrival(socket));) releaseConnection(arrival);
   tcp_close(socket->tcp);
+  ferry_listening &= ~(1ULL << ferry_socket_source(socket));
 }
 
 static err_t startListening(Socket *socket, uint16_t port) {
@@ -123,6 +125,7 @@ static err_t startListening(Socket *socket, uint16_t port) {
   socket->ownPort = socket->tcp->local_port;
   tcp_arg(socket->tcp, socket);
   tcp_accept(socket->tcp, onAccepted);
+  ferry_listening |= 1ULL << ferry_socket_source(socket);
   return ERR_OK;
 }
 

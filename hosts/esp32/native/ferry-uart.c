@@ -80,8 +80,10 @@ void ferry_uart_configure(xsMachine *the) {
   int threshold = baud / BAUD_PER_FIFO_BYTE;
   threshold = threshold < 1 ? 1 : threshold > FIFO_BYTES_MAX ? FIFO_BYTES_MAX : threshold;
 
-  // The bus reckons when its last frame has left, and a busy moment may have held that frame up.
-  uart_wait_tx_done(port, pdMS_TO_TICKS(DRAIN_MS));
+  // The bus reckons when its last frame has left, and a busy moment may have held that frame up. The driver's own
+  // uart_wait_tx_done asserts on the state of an interrupt in RS485 mode, so the hardware is asked instead.
+  for (int waitedMs = 0; waitedMs < DRAIN_MS && !uart_ll_is_tx_idle(UART_LL_GET_HW(port)); waitedMs++)
+    vTaskDelay(pdMS_TO_TICKS(1));
   ferry_check(the, uart_set_baudrate(port, baud), "setting the baud rate");
   ferry_check(the, uart_set_word_length(port, dataBits), "setting the data bits");
   ferry_check(the, uart_set_parity(port, parity), "setting the parity");

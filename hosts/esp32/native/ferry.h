@@ -25,6 +25,9 @@
 // Has JavaScript look at a source in a later turn. Any task may call it; signals that pile up become one.
 void ferry_signal(int source);
 
+// A bit for each source that is a TCP listener. Only the JavaScript task touches it.
+extern uint64_t ferry_listening;
+
 // The bytes of a buffer argument. The pointer is stale after any allocation on the XS heap.
 uint8_t *ferry_bytes(xsMachine *the, int argument, bool writable, size_t *length);
 

@@ -80,6 +80,7 @@ test("the bindings, the C files and the fake have the same functions and numbers
 
 test("XS is capped at the 128 KB that the status reports", (t) => {
   const { creation } = JSON.parse(read(ROOT, "manifest.json"));
+  t.regex(read(ROOT, "hosts/esp32/native/ferry-heap.c"), /#define HEAP_BYTES 131072\n/);
   t.deepEqual([creation.static, platformOn().platform.system.memory().heapLimitBytes], [131072, 131072]);
 });
 

@@ -1,5 +1,12 @@
 import { createHash, pbkdf2Sync, randomFillSync } from "node:crypto";
-import { SOURCE_ALARM, SOURCE_CRYPTO, SOURCE_UART, STATE_READABLE, STATE_WRITABLE } from "#hosts/esp32/native.js";
+import {
+  SOURCE_ALARM,
+  SOURCE_CRYPTO,
+  SOURCE_SOCKET,
+  SOURCE_UART,
+  STATE_READABLE,
+  STATE_WRITABLE,
+} from "#hosts/esp32/native.js";
 import { createPlatform } from "#hosts/esp32/platform.js";
 import { loadBoard } from "#tools/firmware/boards.js";
 import { readPartitions } from "#tools/firmware/layout.js";
@@ -55,7 +62,7 @@ export class FakeChip {
     };
   }
 
-  /** Signals that pile up become one, and the alarm's comes last. */
+  /** Signals that pile up become one, and those of the alarm and of listeners come last. */
   signal(source) {
     if (this.#pending.size === 0) after(this.clock, 0, () => this.#deliver());
     this.#pending.add(source);
@@ -76,7 +83,9 @@ export class FakeChip {
   }
 
   #deliver() {
-    const sources = [...this.#pending].sort((one, other) => (one || Infinity) - (other || Infinity));
+    const isLast = (source) =>
+      source === SOURCE_ALARM || this.network.sockets[source - SOURCE_SOCKET]?.kind === "listener";
+    const sources = [...this.#pending].sort((one, other) => isLast(one) - isLast(other) || one - other);
     this.#pending.clear();
     for (const source of sources) this.#onSignal(source);
   }

@@ -70,6 +70,12 @@ test("a board file with a BOM, CRLF and other letter case reads like a clean one
   t.deepEqual(loadBoard(file), loadBoard("wt32-eth01"));
 });
 
+test("the default port is the one on UART 1, wherever it stands in the file", (t) => {
+  const { ethernet, serial } = loadBoard("wt32-eth01");
+  const board = readBoard("own", { ethernet, serial: { uart2: serial.uart2, rs485: serial.rs485 } });
+  t.deepEqual(Object.keys(board.serial), ["rs485", "uart2"]);
+});
+
 test("a pin that cannot work is refused, with its field and the reason", (t) => {
   const ethernet = { phyAddress: 0, clock: 17, clockDirection: "out" };
   const port = { uart: 1, transmit: 4, receive: 36 };

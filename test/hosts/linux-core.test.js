@@ -187,3 +187,9 @@ test("peak memory counts what was live at any turn's end, and neither garbage no
   const grown = busy.peakLiveBytes - idle.peakLiveBytes;
   t.true(grown >= 20_000 && grown < 26_000, `${grown}`);
 });
+
+test("a closure's bytecode is not copied into the heap, as it is not on the board", async (t) => {
+  const script = `report(countWork(() => (globalThis.kept = (value) => { ${"value = value * 3 + 1;".repeat(200)} return value; })));`;
+  const [{ slots, chunkBytes }] = await run(script);
+  t.true(slots > 0 && chunkBytes < 200, `${slots} slots, ${chunkBytes} bytes`);
+});

@@ -37,6 +37,9 @@ async function run(measurement: Measurement, flags: Flags): Promise<number | nul
   }
 }
 
+// A reader such as `head` may leave early.
+process.stdout.on("error", () => process.exit(1));
+
 const all = await loadMeasurements();
 const keys = all.map(({ key }) => key);
 const command = new Command("npm run bench --")

@@ -31,7 +31,9 @@ const ENGINE_FLAGS = [
   '-DXSPLATFORM="engine_options.h"',
 ];
 const HOST_FLAGS = ["-Werror=implicit-function-declaration", "-Werror=int-conversion"];
-const LINK_FLAGS = ["-Wl,--wrap=fxNewChunk,--wrap=fxNewGrowableChunk,--wrap=fxNewSlot", "-pthread", "-lm"];
+/** The engine's functions that the host steps in front of. */
+const WRAPPED = ["fxNewChunk", "fxNewGrowableChunk", "fxNewSlot", "fxDeleteScript"];
+const LINK_FLAGS = [...WRAPPED.map((name) => `-Wl,--wrap=${name}`), "-pthread", "-lm"];
 const UNUSED_ENGINE_FILES = ["xsSnapshot.c", "xsmc.c"];
 const PROGRAM = "ferry485-xs";
 

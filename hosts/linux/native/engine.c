@@ -1,4 +1,4 @@
-/* Creates the machine, loads the image's one module, and runs turns. */
+/* Creates the machine, starts the program, and runs turns. */
 #include "engine.h"
 
 #include "boot.h"
@@ -93,20 +93,6 @@ void fxAbort(txMachine *the, int status) {
   fprintf(stderr, "%s\n", why);
   retained_log_add(why, strlen(why));
   _exit(EXIT_CRASHED);
-}
-
-txID fxFindModule(txMachine *the, txSlot *realm, txID importer, txSlot *name) {
-  return importer == XS_NO_ID ? fxID(the, "firmware") : XS_NO_ID;
-}
-
-static int next_byte(void *context) {
-  size_t *position = context;
-  return *position < boot.image.script_length ? (uint8_t)boot.image.script[(*position)++] : C_EOF;
-}
-
-void fxLoadModule(txMachine *the, txSlot *module, txID name) {
-  txScript *script = fxParseScript(the, &(size_t){0}, next_byte, 0);
-  if (script) fxResolveModule(the, module, name, script, NULL, NULL);
 }
 
 static void on_program_done(txMachine *the) { is_program_done = true; }

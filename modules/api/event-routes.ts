@@ -64,6 +64,10 @@ class Viewers implements DeviceSubscriber {
   }
 }
 
+function isOn(flag: string): boolean {
+  return /^(true|1|)$/i.test(flag);
+}
+
 export function eventRoutes(devices: Devices, frames?: FrameSource): Route[] {
   const viewers = new Viewers(devices);
   return [
@@ -73,17 +77,18 @@ export function eventRoutes(devices: Devices, frames?: FrameSource): Route[] {
       access: "read",
       handle({ query, access }) {
         const only = query.device === undefined ? undefined : devices.get(query.device).id;
-        const wantsFrames = /^(true|1|)$/i.test(query.frames ?? "false");
+        const wantsFrames = isOn(query.frames ?? "false");
         if (wantsFrames && access !== "control" && access !== "admin") {
           throw new Refusal("frames need the admin password, or a control or admin token", 401);
         }
         if (wantsFrames && !frames) throw new Refusal("this bridge has no bus monitor", 501);
         return {
           subscribe(sink) {
-            const endValues = viewers.add(sink, only);
+            // Frames come first, as they may still be refused.
             const endFrames = wantsFrames ? frames?.subscribe(sink, query) : undefined;
+            const endValues = isOn(query.values ?? "true") ? viewers.add(sink, only) : undefined;
             return () => {
-              endValues();
+              endValues?.();
               endFrames?.();
             };
           },

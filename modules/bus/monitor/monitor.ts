@@ -1,0 +1,173 @@
+/** The bus monitor. Until someone watches, it has no buffer and no tap. */
+import type { Closable, Platform, Timer } from "../../platform.js";
+import { BUS_PROTOCOLS } from "../../protocols/registry.js";
+import { Refusal } from "../../system/errors.js";
+import type { WallClock } from "../../system/wall-clock.js";
+import type { Bus } from "../bus.js";
+import { Feed, type LineSink } from "./feed.js";
+import type { FrameLine } from "./frame-line.js";
+import { PcapngEncoder } from "./pcapng.js";
+import { Recorder } from "./recorder.js";
+import { FrameRing, type Entry } from "./ring.js";
+import { Sniffer } from "./sniffer.js";
+import { lineOf, type DescribeFrame, type Wording } from "./wording.js";
+
+export interface MonitorOptions {
+  readonly platform: Platform;
+  readonly clock: WallClock;
+  /** The live map. Call `followBuses` after changing it. */
+  readonly buses: ReadonlyMap<string, Bus>;
+  /** Left out, it is the protocol's own summary. */
+  readonly describe?: DescribeFrame;
+}
+
+/** On XS, a board's engine, memory is short and decoding slow. */
+const SMALL = Object.freeze({ entries: 48, bytes: 3 * 1040, decodedBytes: 72 });
+const LARGE = Object.freeze({ entries: 8192, bytes: 256 * 1024, decodedBytes: Infinity });
+
+/** Recording goes on for this long after the last viewer, so that what was seen can still be exported. */
+const LINGER_MS = 60_000;
+const RECORDINGS_MAX = 2;
+const RECORDING_CHECK_MS = 20;
+/** A recording ends at this fill, which leaves room for what passes while it is sent. */
+const RECORDING_FILL_MAX = 0.75;
+
+interface Session {
+  readonly ring: FrameRing;
+  readonly feed: Feed;
+  readonly taps: Map<Bus, Closable>;
+  readonly linger: Timer;
+  users: number;
+}
+
+export class Monitor {
+  readonly #platform: Platform;
+  readonly #buses: ReadonlyMap<string, Bus>;
+  readonly #size: typeof SMALL | typeof LARGE;
+  readonly #wording: Wording;
+  #session: Session | undefined = undefined;
+  /** The function that ends each recording. */
+  #recordings: readonly (() => void)[] = [];
+
+  constructor({ platform, clock, buses, describe }: MonitorOptions) {
+    this.#platform = platform;
+    this.#buses = buses;
+    this.#size = platform.system.isBoard || platform.system.board === "linux" ? SMALL : LARGE;
+    this.#wording = {
+      clock,
+      startedMs: platform.nowMs(),
+      describe: describe ?? ((_bus, protocol, frame, request) => protocol.decode(frame, request).summary),
+      decodedBytesMax: this.#size.decodedBytes,
+    };
+  }
+
+  followBuses(): void {
+    if (!this.#session) return;
+    const { ring, taps } = this.#session;
+    for (const [bus, tap] of taps) {
+      if (this.#buses.get(bus.name) === bus) continue;
+      tap.close();
+      taps.delete(bus);
+    }
+    for (const bus of this.#buses.values()) {
+      if (taps.has(bus)) continue;
+      const platform = this.#platform;
+      const { listenOnly } = bus.config;
+      taps.set(bus, listenOnly ? new Sniffer(bus, ring, platform, BUS_PROTOCOLS) : new Recorder(bus, ring, platform));
+    }
+  }
+
+  /** Sends `frame` and `dropped` events, from now on. Returns the function that ends that. */
+  watch(sink: LineSink, buses?: readonly string[]): () => void {
+    const session = this.#use();
+    const remove = session.feed.add(sink, buses);
+    let isWatching = true;
+    return () => {
+      if (!isWatching) return;
+      isWatching = false;
+      remove();
+      this.#release(session);
+    };
+  }
+
+  get isRecording(): boolean {
+    return this.#session !== undefined;
+  }
+
+  /** Waits for that long, or until the ring is nearly full. Resolves to the number of the first new line. */
+  record(durationMs: number): Promise<number> {
+    if (this.#recordings.length >= RECORDINGS_MAX) {
+      throw new Refusal(`${RECORDINGS_MAX} captures are being recorded already; try again`, 503);
+    }
+    const session = this.#use();
+    const fromSeq = session.ring.nextSeq;
+    const endMs = this.#platform.nowMs() + durationMs;
+    return new Promise((resolve) => {
+      const finish = (): void => {
+        this.#recordings = this.#recordings.filter((other) => other !== finish);
+        timer.close();
+        this.#release(session);
+        resolve(fromSeq);
+      };
+      const timer = this.#platform.createTimer(() => {
+        if (this.#platform.nowMs() >= endMs || session.ring.fillSince(fromSeq) >= RECORDING_FILL_MAX) finish();
+        else timer.start(RECORDING_CHECK_MS);
+      });
+      this.#recordings = [...this.#recordings, finish];
+      timer.start(0);
+    });
+  }
+
+  /** A pcapng file of one bus's lines in the ring, a piece a turn. */
+  *capture(bus: string, fromSeq?: number): Generator<Uint8Array> {
+    const ring = this.#session?.ring;
+    const encoder = new PcapngEncoder();
+    const nothing = new Uint8Array(0);
+    const [firstSeq, endSeq] = ring ? [fromSeq ?? ring.firstSeq, ring.nextSeq] : [0, 0];
+    yield encoder.begin([bus]);
+    for (let seq = firstSeq; ring && seq < endSeq; seq++) {
+      const entry = ring.get(seq);
+      if (!entry) encoder.noteDropped(1);
+      if (entry?.bus === bus) {
+        const steps = this.#lineOf(entry, ring);
+        let step = steps.next();
+        for (; !step.done; step = steps.next()) yield nothing;
+        yield nothing;
+        yield encoder.encode(step.value, entry.bytes);
+      } else yield nothing;
+    }
+    yield encoder.end();
+  }
+
+  close(): void {
+    for (const finish of this.#recordings) finish();
+    const session = this.#session;
+    this.#session = undefined;
+    if (!session) return;
+    session.feed.close();
+    session.linger.close();
+    for (const tap of session.taps.values()) tap.close();
+  }
+
+  #lineOf(entry: Entry, ring: FrameRing): Generator<undefined, FrameLine> {
+    const isHeard = this.#buses.get(entry.bus)?.config.listenOnly ?? false;
+    return lineOf(entry, ring.get(entry.requestSeq), isHeard, this.#wording);
+  }
+
+  #use(): Session {
+    if (!this.#session) {
+      const platform = this.#platform;
+      const ring = new FrameRing(this.#size.entries, this.#size.bytes, platform.copyBytes, () => feed.wake());
+      const feed: Feed = new Feed(platform, ring, (entry) => this.#lineOf(entry, ring));
+      this.#session = { ring, feed, taps: new Map(), linger: platform.createTimer(() => this.close()), users: 0 };
+      this.followBuses();
+    }
+    this.#session.users++;
+    this.#session.linger.stop();
+    return this.#session;
+  }
+
+  #release(session: Session): void {
+    if (--session.users === 0 && session === this.#session) session.linger.start(LINGER_MS);
+  }
+}

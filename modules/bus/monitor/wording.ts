@@ -1,0 +1,90 @@
+/** Turns the ring's entries into lines. */
+import { encodeHex } from "../../bytes/hex.js";
+import { BAD_CHECKSUM, NO_ADDRESS, type BusProtocol } from "../../protocols/protocol.js";
+import { messageOf } from "../../system/errors.js";
+import type { WallClock } from "../../system/wall-clock.js";
+import { TAP_BAD_CHECKSUM, TAP_ECHO, TAP_LATE, TAP_NOISE, TAP_REQUEST, TAP_TIMEOUT } from "../observers.js";
+import { FRAME_KINDS, type FrameLine } from "./frame-line.js";
+import type { Entry } from "./ring.js";
+
+/** A good frame in words. `request` is the frame that it answers. */
+export type DescribeFrame = (bus: string, protocol: BusProtocol, frame: Uint8Array, request?: Uint8Array) => string;
+
+export interface Wording {
+  readonly clock: WallClock;
+  readonly startedMs: number;
+  readonly describe: DescribeFrame;
+  /** A frame and its request that are longer together would hold the thread too long, and are not decoded. */
+  readonly decodedBytesMax: number;
+}
+
+const HEX_BYTES_PER_TURN = 256;
+
+function meaningOf(entry: Entry, request: Entry | undefined, wording: Wording): string | null {
+  const { kind, protocol, bytes, length } = entry;
+  if (kind === TAP_TIMEOUT) return request ? meaningOf(request, undefined, wording) : null;
+  if (!protocol || kind === TAP_NOISE || kind === TAP_BAD_CHECKSUM) return null;
+  if (kind === TAP_ECHO) return "the bridge's own request, heard back";
+  if (length > bytes.length) return `${length} bytes, too long to keep whole`;
+  if (length + (request?.length ?? 0) > wording.decodedBytesMax) {
+    const address =
+      kind === TAP_REQUEST ? protocol.requestAddress(bytes, 0, length) : protocol.replyAddress(bytes, 0, length);
+    return `${address === NO_ADDRESS ? "" : `address ${address}: `}${length} bytes, not decoded`;
+  }
+  try {
+    return wording.describe(entry.bus, protocol, bytes, request?.bytes);
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+/** The codec can name the checksum that it expected, if the bytes are as long as a reply of its protocol. */
+function checksumFaultOf({ protocol, bytes }: Entry, decodedBytesMax: number): string {
+  try {
+    const framer = bytes.length <= decodedBytesMax ? protocol?.createReplyFramer(bytes.length) : undefined;
+    if (framer?.measure(bytes, 0, bytes.length, true) === BAD_CHECKSUM) protocol?.decode(bytes);
+  } catch (error) {
+    return messageOf(error);
+  }
+  return "a frame's checksum is wrong";
+}
+
+function reasonOf(entry: Entry, wording: Wording): string | null {
+  if (entry.kind === TAP_BAD_CHECKSUM) return checksumFaultOf(entry, wording.decodedBytesMax);
+  if (entry.kind === TAP_NOISE) return "not a whole frame of a protocol in use";
+  if (entry.kind === TAP_LATE) return "no request was waiting for this reply";
+  return entry.kind === TAP_TIMEOUT ? "no good reply in time" : null;
+}
+
+/** Each yield ends a turn. `isHeard` says that the requests on this bus are another master's. */
+export function* lineOf(
+  entry: Entry,
+  request: Entry | undefined,
+  isHeard: boolean,
+  wording: Wording,
+): Generator<undefined, FrameLine> {
+  const { kind, bytes } = entry;
+  const meaning = meaningOf(entry, request, wording);
+  const reason = reasonOf(entry, wording);
+  let hex = "";
+  yield;
+  for (let at = 0; at < bytes.length; at += HEX_BYTES_PER_TURN) {
+    if (at > 0) yield;
+    hex += encodeHex(bytes, at, Math.min(bytes.length, at + HEX_BYTES_PER_TURN));
+  }
+  return {
+    seq: entry.seq,
+    time: wording.clock.isoAt(entry.atMs),
+    uptimeMs: Math.round((entry.atMs - wording.startedMs) * 1000) / 1000,
+    bus: entry.bus,
+    direction: kind === TAP_TIMEOUT ? null : kind === TAP_REQUEST && !isHeard ? "out" : "in",
+    kind: FRAME_KINDS[kind],
+    client: entry.label ?? null,
+    protocol: (kind !== TAP_NOISE && entry.protocol?.name) || null,
+    hex,
+    length: entry.length,
+    requestSeq: entry.requestSeq || null,
+    meaning,
+    reason,
+  };
+}

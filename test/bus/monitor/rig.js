@@ -1,0 +1,39 @@
+import { eventRoutes } from "#modules/api/event-routes.js";
+import { healthRoutes } from "#modules/api/health-routes.js";
+import { frameSource, monitorRoutes } from "#modules/api/monitor-routes.js";
+import { Monitor } from "#modules/bus/monitor/monitor.js";
+import { Vitals } from "#modules/bus/vitals.js";
+import { Devices } from "#modules/devices/devices.js";
+import { WallClock } from "#modules/system/wall-clock.js";
+import { busRig } from "#test/bus/rig.js";
+import { startFrontEnd } from "#test/http/front-end.js";
+
+export const EPOCH_MS = Date.parse("2030-01-01T00:00:00Z");
+
+/** A `busRig` with the monitor and health routes behind the real HTTP server. */
+export async function watchedBus(config, options) {
+  const rig = busRig(config, { epochMs: EPOCH_MS, ...options });
+  const { platform, log } = rig;
+  const buses = new Map([["main", rig.bus]]);
+  const clock = new WallClock(platform);
+  const devices = new Devices({ platform, log, clock, buses, onConfigChange() {} });
+  const monitor = new Monitor({ platform, clock, buses, describe: (...frame) => devices.describeFrame(...frame) });
+  const vitals = new Vitals(platform, buses);
+  vitals.followBuses();
+  const routes = [
+    ...eventRoutes(devices, frameSource(monitor, buses)),
+    ...monitorRoutes(monitor, buses),
+    ...healthRoutes(vitals, buses),
+  ];
+  const { api, admin, issue } = await startFrontEnd({ routes, simulation: rig });
+  async function watch(query = "") {
+    const viewer = await admin.watch(`/api/events?frames=true&values=false${query}`);
+    const dataOf = (name) => viewer.events().flatMap(({ event, data }) => (event === name ? [data] : []));
+    return Object.assign(viewer, {
+      lines: () => dataOf("frame"),
+      brief: () => dataOf("frame").map(({ kind, hex }) => `${kind} ${hex}`.trim()),
+      dropped: () => dataOf("dropped").reduce((sum, { count }) => sum + count, 0),
+    });
+  }
+  return { ...rig, buses, devices, monitor, vitals, api, admin, issue, watch };
+}

@@ -1,0 +1,5 @@
+/** JSON.stringify leaves DEL, the C1 controls and the direction marks as they are, and a terminal obeys them. */
+export function printableJson(value: unknown): string {
+  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}]/gu, escape);
+}

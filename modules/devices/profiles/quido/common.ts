@@ -1,0 +1,169 @@
+/** What a Papouch Quido I/O module is, in either protocol. */
+import { Refusal } from "../../../system/errors.js";
+import { Misfit } from "../../format/decode.js";
+import { frozen, I16, number, optional, part, U8 } from "../../format/fields.js";
+import type { Field, Meaning, Scalar, Values } from "../../format/fields.js";
+import { DeviceError } from "../../format/profile.js";
+import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
+import { pointsOf } from "../../points.js";
+import { advance, hasWrapped, lastCountOf, noteAllCleared, wrapStepMax } from "./totals.js";
+
+export const MODEL_NAMES = frozen(["Quido"]);
+export const INPUTS_MAX = 104;
+export const OUTPUTS_MAX = 64;
+export const COUNTERS_MAX = 60;
+export const THERMOMETERS_MAX = 8;
+/** Entries in one request. */
+export const ENTRIES_MAX = 12;
+const COUNTERS_PER_TURN = 8;
+
+/** Pairs each value with its place in the list. */
+export function numbered(...values: Scalar[]): readonly (readonly [number, Scalar])[] {
+  return frozen(values.map((value, code) => [code, value] as const));
+}
+
+export const TEMPERATURE_UNITS = numbered("°C", "°F", "K");
+/** Format 97 has rising and falling the other way round. */
+export const COUNTER_MODES = numbered("off", "rising", "falling", "both");
+export const HALF_SECONDS: Meaning = frozen({ scale: 0.5, unit: "s" });
+export const SENSOR_FAULT = "the sensor is faulty, disconnected or out of range";
+export const DEGREES: Meaning = frozen({ scale: 0.1, sentinels: [[-9999, SENSOR_FAULT]] });
+
+export const HIGH = frozen(number("high", I16, { scale: 0.1, summary: "The upper limit, in the device's unit" }));
+export const LOW = frozen(number("low", I16, { scale: 0.1, summary: "The lower limit, in the device's unit" }));
+export const THERMOSTAT_ACTION = frozen([
+  part("enabled", 7, 1, { choices: numbered(false, true), default: true }),
+  part("action", 5, 2, {
+    choices: numbered("on", "off", "positive pulse", "negative pulse"),
+    summary: "What the output does above the upper limit",
+  }),
+  part("trend", 4, 1, { choices: numbered("rising", "falling"), default: "rising", summary: "What starts a pulse" }),
+]);
+export const THERMOSTAT_SETTINGS: readonly Field[] = frozen([
+  HIGH,
+  LOW,
+  number("seconds", U8, { unit: "s", default: 0, summary: "The length of a pulse" }),
+  number("onSensorFault", U8, { choices: numbered("keep", "off", "on"), default: "keep" }),
+]);
+
+export const COUNT_OPTIONS: readonly Field[] = frozen([
+  optional(number("inputs", U8, { max: INPUTS_MAX, summary: "In place of what the device says" })),
+  optional(number("outputs", U8, { max: OUTPUTS_MAX, summary: "In place of what the device says" })),
+  optional(number("thermometers", U8, { max: THERMOMETERS_MAX, summary: "In place of what the device says" })),
+]);
+
+export const TOTALS_NOTE =
+  "Polling never clears a counter. `counter1`, `counter2`, … are totals: they carry on when a counter wraps or is " +
+  "cleared and when the device restarts, and begin again at the device's count when the bridge restarts. Counting is " +
+  "off at the factory: switch it on with `setCounterModes`.";
+
+export function pointsWith(write: Point["write"]): readonly Point[] {
+  const presence = "discovered";
+  return [
+    { name: "output{#}", label: "Output {#}", count: OUTPUTS_MAX, ordinal: 0, kind: "switch", presence, write },
+    { name: "input{#}", label: "Input {#}", count: INPUTS_MAX, ordinal: 100, kind: "flag", presence },
+    { name: "counter{#}", label: "Counter {#}", count: COUNTERS_MAX, ordinal: 220, kind: "total", presence },
+    {
+      name: "temperature{#}",
+      label: "Temperature {#}",
+      count: THERMOMETERS_MAX,
+      ordinal: 80,
+      kind: "measurement",
+      unit: "°C",
+      quantity: "temperature",
+      presence,
+    },
+  ];
+}
+
+/** The counts that the config gives, or else the name: "Quido RS 4/4; v0253.04.48; f66 97; t1". */
+export function countsIn({ config }: DeviceContext, identity: Values | undefined): Values | undefined {
+  const name = /(\d+)\/(\d+)/.exec(String(identity?.model));
+  const inputs = (config.inputs as number | undefined) ?? name?.[1];
+  const outputs = (config.outputs as number | undefined) ?? name?.[2];
+  if (inputs === undefined || outputs === undefined) return undefined;
+  return { inputs, outputs, thermometers: /; *t(\d+)/i.exec(String(identity?.text))?.[1] ?? 1 };
+}
+
+export function defineIo(device: DeviceContext, counts: Values, thermometers: number, unit: unknown): void {
+  const inputs = Number(counts.inputs);
+  const table = pointsOf(device.profile, {
+    "output{#}": Number(counts.outputs),
+    "input{#}": inputs,
+    "counter{#}": inputs,
+  });
+  const thermometer = device.profile.points[device.profile.points.length - 1];
+  device.definePoints(
+    table.addSeries(
+      thermometer,
+      thermometers,
+      unit === undefined || unit === "°C" ? undefined : { unit: String(unit) },
+    ),
+  );
+}
+
+export function has(device: DeviceContext, name: string): boolean {
+  return device.points.indexOf(name) >= 0;
+}
+
+/** One part that the device refuses does not keep the others from being polled. */
+export function* eachDespiteFaults(parts: readonly (Steps<unknown> | false)[]): Steps {
+  let fault;
+  for (let at = 0; at < parts.length; at++) {
+    try {
+      const steps = parts[at];
+      if (steps) yield* steps;
+    } catch (error) {
+      if (!(error instanceof DeviceError || error instanceof Misfit)) throw error;
+      fault ??= error;
+    }
+  }
+  if (fault) throw fault;
+}
+
+/** The command as a bare exchange, for a `run` hook that reports for itself. */
+export function unreported({ name, summary, dialect, code, effect, request, reply }: Command): Command {
+  return { name, summary, dialect, code, effect, request, reply };
+}
+
+/** For a command after which the device restarts. */
+export function clearingCounters(command: Command): Command {
+  return { ...command, report: noteAllCleared };
+}
+
+export function requireOrderedLimits({ high, low }: Values): void {
+  if (Number(high) < Number(low)) throw new Refusal(`high: must not be below low, which is ${low}`);
+}
+
+export interface Counts {
+  readonly values: readonly number[];
+  /** Which counters they are. Left out, they run from `first`. */
+  readonly counters?: readonly number[];
+  readonly first: number;
+  readonly range: number;
+}
+
+export function counterAt(counts: Counts, at: number): number {
+  return counts.counters?.[at] ?? counts.first + at;
+}
+
+/** Whether a counter has fallen, other than by a step of up to `stepMax` across its top. */
+export function hasFallen(device: DeviceContext, counts: Counts, stepMax = 0): boolean {
+  for (let at = counts.values.length - 1; at >= 0; at--) {
+    const last = lastCountOf(device, counterAt(counts, at));
+    if (counts.values[at] < last && !hasWrapped(last, counts.values[at], counts.range, stepMax)) return true;
+  }
+  return false;
+}
+
+export function* reportTotals(device: DeviceContext, counts: Counts, mayHaveRestarted: boolean): Generator<0> {
+  const { values, range } = counts;
+  let stepMax = wrapStepMax(device, range, mayHaveRestarted);
+  // One counter that cannot have wrapped tells that the others that fell have not either.
+  if (mayHaveRestarted && hasFallen(device, counts, stepMax)) stepMax = 0;
+  for (let at = 0; at < values.length; at++) {
+    if (at % COUNTERS_PER_TURN === COUNTERS_PER_TURN - 1) yield 0;
+    const counter = counterAt(counts, at);
+    device.report({ name: `counter${counter}`, value: advance(device, counter, values[at], range, stepMax) });
+  }
+}

@@ -1,0 +1,281 @@
+import { Refusal } from "../../../system/errors.js";
+import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
+import { atOnce, Misfit } from "../../format/decode.js";
+import {
+  bits,
+  constant,
+  custom,
+  DECIMAL,
+  frozen,
+  HEX_DIGIT,
+  list,
+  number,
+  part,
+  U8,
+  unsent,
+} from "../../format/fields.js";
+import { variant, wire } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import { commandsIn, DeviceError } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import {
+  COUNTER_MODES,
+  counterAt,
+  COUNTERS_MAX,
+  ENTRIES_MAX,
+  hasFallen,
+  numbered,
+  reportTotals,
+  unreported,
+} from "./common.js";
+import type { Counts } from "./common.js";
+import { whole66 } from "./inputs.js";
+import { noteAllCleared, noteSubtracted } from "./totals.js";
+
+const CLEARS = 0x80;
+const WIDTHS = frozen([8, 16, 24, 32]);
+const USUAL_BITS = 16;
+
+const COUNTER_66 = frozen(whole66("counter", 1, COUNTERS_MAX));
+const MODE_66 = frozen(number("mode", HEX_DIGIT, { choices: COUNTER_MODES }));
+const MODES = frozen([
+  list(
+    "modes",
+    [
+      bits(U8, [
+        part("counter", 0, 6, { max: COUNTERS_MAX, summary: "0 is all" }),
+        part("mode", 6, 2, { choices: numbered("off", "falling", "rising", "both") }),
+      ]),
+    ],
+    { min: 1, max: COUNTERS_MAX },
+  ),
+]);
+
+const COUNTS = frozen([
+  number("bits", U8),
+  variant(
+    "bits",
+    WIDTHS.map((width) => [
+      width,
+      [list("counts", number("count", wire("unsigned", width / 8)), { min: 1, max: COUNTERS_MAX })],
+    ]),
+  ),
+]);
+
+/** One instruction reads and, by a bit of each counter's number, clears. A plain read can never set that bit. */
+function counterList(clearBit: number): Field {
+  const counter = custom("counter", {
+    input: "number",
+    decode(cursor) {
+      const byte = cursor.number(U8, "a counter");
+      if ((byte & CLEARS) > clearBit) throw new Misfit("it clears a counter");
+      return byte & 0x3f;
+    },
+    encode(input, bytes) {
+      const chosen = input.integer("counter", 0, COUNTERS_MAX);
+      bytes.push(chosen | clearBit);
+      return chosen;
+    },
+  });
+  return list("counters", counter, { min: 1, max: COUNTERS_MAX, default: 0, summary: "1 to 60, or a lone 0 for all" });
+}
+
+function subtractions(width: number): Field[] {
+  const entry = [number("counter", U8, { min: 1, max: COUNTERS_MAX }), number("count", wire("unsigned", width / 8))];
+  return [list("subtract", entry, { min: 1, max: ENTRIES_MAX })];
+}
+
+/** The reply does not say which counters it has. */
+function countsOf(device: DeviceContext, result: Values, args: Values): Counts {
+  const asked = (args.counters ?? [args.counter]) as number[];
+  const values = (result.counts ?? [result.count]) as number[];
+  if (asked[0] !== 0 && values.length !== asked.length) {
+    throw new Misfit(`the reply has ${values.length} counters, not ${asked.length}`);
+  }
+  const range = 2 ** Number(result.bits ?? device.state.counterBits ?? USUAL_BITS);
+  return { values, counters: asked[0] === 0 ? undefined : asked, first: 1, range };
+}
+
+/** For a lone frame, where a count is its own total. */
+function reportCounts(device: DeviceContext, result: Values, args: Values): void {
+  atOnce(reportTotals(device, countsOf(device, result, args), true));
+}
+
+/** A run time that has fallen tells of a restart. Firmware before 4.50 has none, and is not asked again. */
+function* watchRunTime(device: DeviceContext): Steps {
+  const { state } = device;
+  if (state.runTime === null) return;
+  let seconds;
+  try {
+    ({ seconds } = yield* call(device, "readRunTime"));
+  } catch (error) {
+    if (!(error instanceof DeviceError)) throw error;
+  }
+  if (Number(seconds) < Number(state.runTime)) noteAllCleared(device);
+  state.runTime = seconds ?? null;
+}
+
+function* readCounters(device: DeviceContext, args: Values, command: Command, clears = false): Steps<Values> {
+  const asked = args.counters as number[] | undefined;
+  if (asked && (new Set(asked).size < asked.length || (asked.length > 1 && asked.includes(0)))) {
+    throw new Refusal("counters: name each once, or 0 alone for all");
+  }
+  yield* watchRunTime(device);
+  const result = yield* send(device, unreported(command), args);
+  const counts = countsOf(device, result, args);
+  if (result.bits !== undefined && result.bits !== USUAL_BITS) device.state.counterBits = result.bits;
+  // A restart may have come between the two questions.
+  if (!clears && hasFallen(device, counts)) yield* watchRunTime(device);
+  yield* reportTotals(device, counts, device.state.runTime === null);
+  for (let at = 0; clears && at < counts.values.length; at++) noteSubtracted(device, counterAt(counts, at));
+  return result;
+}
+
+function readAndClear(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  return readCounters(device, args, command, true);
+}
+
+/** Reading first tells the counters' width. */
+function* subtract(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const width = (yield* call(device, "readCounters")).bits;
+  const result = yield* send(device, command, { ...args, bits: Math.max(USUAL_BITS, Number(width)) });
+  for (const { counter, count } of args.subtract as Values[]) noteSubtracted(device, Number(counter), Number(count));
+  return result;
+}
+
+function noteSubtracted66(device: DeviceContext, _result: Values, args: Values): void {
+  if (Number(args.counter) > 0) noteSubtracted(device, Number(args.counter), Number(args.count));
+}
+
+/** Reading first brings the totals up to date. */
+function* clearCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const size = Math.max(USUAL_BITS, Number((yield* call(device, "readCounters")).bits)) / 8;
+  yield { dialect: command.dialect, code: command.code, data: new Uint8Array(1 + size) };
+  noteAllCleared(device);
+  return args;
+}
+
+export const COUNTER_COMMANDS: readonly Command[] = frozen([
+  ...commandsIn(FORMAT_97, [
+    {
+      name: "readCounters",
+      summary: "Read counters",
+      code: 0x60,
+      effect: "read",
+      request: [counterList(0)],
+      reply: COUNTS,
+      run: readCounters,
+      report: reportCounts,
+    },
+    {
+      name: "readAndClearCounters",
+      summary: "Read counters and clear them, which can lose a pulse; their totals carry on",
+      code: 0x60,
+      effect: "write",
+      request: [counterList(CLEARS)],
+      reply: COUNTS,
+      run: readAndClear,
+      report: reportCounts,
+    },
+    {
+      name: "clearCounters",
+      summary: "Clear all counters; their totals carry on",
+      code: 0x61,
+      effect: "write",
+      request: [constant(0, 0, 0)],
+      run: clearCounters,
+    },
+    {
+      name: "subtractFromCounters",
+      summary: "Subtract from counters, no more than they hold; their totals carry on",
+      code: 0x61,
+      effect: "write",
+      request: [
+        unsent(
+          number("bits", U8, {
+            choices: WIDTHS.slice(1).map((width) => [width, width]),
+            default: USUAL_BITS,
+            summary: "The counters' width; needed only for a count above 65535",
+          }),
+        ),
+        variant(
+          "bits",
+          [
+            [24, subtractions(24)],
+            [32, subtractions(32)],
+          ],
+          subtractions(USUAL_BITS),
+        ),
+      ],
+      run: subtract,
+    },
+    {
+      name: "setCounterModes",
+      summary: "Choose which edges counters count",
+      code: 0x6a,
+      effect: "write",
+      request: MODES,
+    },
+    {
+      name: "readCounterModes",
+      summary: "Read which edges counters count",
+      code: 0x6b,
+      effect: "read",
+      request: [
+        list("counters", number("counter", U8, { max: COUNTERS_MAX }), {
+          min: 1,
+          max: COUNTERS_MAX,
+          default: 0,
+          summary: "0 is all",
+        }),
+      ],
+      reply: MODES,
+    },
+  ]),
+  ...commandsIn(FORMAT_66, [
+    {
+      name: "readCounter66",
+      summary: "Read a counter, in format 66",
+      code: "CR0",
+      effect: "read",
+      request: [COUNTER_66],
+      reply: [number("count", DECIMAL)],
+      run: readCounters,
+      report: reportCounts,
+    },
+    {
+      name: "readAndClearCounter66",
+      summary: "Read a counter and clear it, in format 66",
+      code: "CR1",
+      effect: "write",
+      request: [COUNTER_66],
+      reply: [number("count", DECIMAL)],
+      run: readAndClear,
+      report: reportCounts,
+    },
+    {
+      name: "subtractFromCounter66",
+      summary: "Subtract from a counter, in format 66",
+      code: "CD",
+      effect: "write",
+      request: [number("counter", wire("decimal", 2), { min: 1, max: COUNTERS_MAX }), whole66("count", 0, 0xffffffff)],
+      report: noteSubtracted66,
+    },
+    {
+      name: "setCounterMode66",
+      summary: "Choose which edges a counter counts, in format 66",
+      code: "CO",
+      effect: "write",
+      request: [MODE_66, whole66("counter", 0, COUNTERS_MAX)],
+    },
+    {
+      name: "readCounterMode66",
+      summary: "Read which edges a counter counts, in format 66",
+      code: "CX",
+      effect: "read",
+      request: [COUNTER_66],
+      reply: [MODE_66],
+    },
+  ]),
+]);

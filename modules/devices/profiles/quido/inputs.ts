@@ -1,0 +1,191 @@
+import { decodeLatin1 } from "../../../bytes/text.js";
+import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
+import { Misfit } from "../../format/decode.js";
+import { encodeFields } from "../../format/encode.js";
+import {
+  bitmap,
+  boolean,
+  custom,
+  DECIMAL,
+  frozen,
+  HEX_DIGIT,
+  number,
+  optional,
+  text,
+  U8,
+} from "../../format/fields.js";
+import type { Cursor, Field, Values } from "../../format/fields.js";
+import { commandsIn, messagesIn } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { send } from "../../format/steps.js";
+import { INPUTS_MAX } from "./common.js";
+
+const READ_INPUTS = 0x31;
+
+export const INPUT = frozen(number("input", U8, { min: 1, max: INPUTS_MAX }));
+export const NAME = frozen(text("name", { size: 21, pad: 0 }));
+const INPUTS = frozen(bitmap("active", { order: "big", first: 1, max: INPUTS_MAX, point: "input{#}" }));
+const MASK = frozen(
+  optional(bitmap("inputs", { order: "big", first: 1, max: INPUTS_MAX, summary: "The inputs whose changes count" })),
+);
+const DEBOUNCE = frozen([number("debounceMs", U8, { min: 1, unit: "ms" })]);
+
+/** Format 66 has H for on and L for off. */
+export function level(name: string, point?: string): Field {
+  const choices = [
+    [0x4c, false],
+    [0x48, true],
+  ] as const;
+  return boolean(name, U8, { choices, point });
+}
+
+/** The device tells by which format they were switched on, as its format byte. */
+function notificationFormat(off: number): Field {
+  const choices = [
+    [off, 0],
+    [0x42, 66],
+    [0x61, 97],
+  ] as const;
+  return number("format", U8, { choices, summary: "The format that they are sent in; 0 if they are off" });
+}
+
+function noteIfEnabled(_device: DeviceContext, result: Values): void {
+  result.enabled = result.format === null ? null : result.format !== 0;
+}
+
+/** Newer firmware takes a change only while notifications are off. The mask is sent as long as the inputs' own bitmap. */
+function* setNotifications(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const { dialect, code, request = [] } = command;
+  const { data } = encodeFields(request, args);
+  let padded = data;
+  if (data.length > 1) {
+    const inputs = yield { dialect, code: READ_INPUTS, data: new Uint8Array(0), isRead: true };
+    padded = new Uint8Array(Math.max(data.length, 1 + (inputs?.length ?? 0)));
+    padded[0] = data[0];
+    padded.set(data.subarray(1), padded.length - data.length + 1);
+  }
+  if (args.enabled) yield* send(device, command, { enabled: false });
+  yield { dialect, code, data: padded };
+  return {};
+}
+
+/** " LLLLL LHL": input 1 comes first. */
+function decodeLevels(cursor: Cursor): number[] {
+  const start = cursor.take(cursor.end - cursor.at, "the inputs");
+  const levels = decodeLatin1(cursor.bytes, start, cursor.end).replaceAll(" ", "");
+  if (!/^[HL]+$/.test(levels) || levels.length > INPUTS_MAX) throw new Misfit("the inputs must be a run of H and L");
+  const active = [];
+  for (let input = 1; input <= levels.length; input++) {
+    const value = levels[input - 1] === "H";
+    if (value) active.push(input);
+    cursor.readings.push({ name: `input${input}`, value });
+  }
+  return active;
+}
+
+export const INPUT_COMMANDS: readonly Command[] = frozen([
+  ...commandsIn(FORMAT_97, [
+    { name: "readInputs", summary: "Read the inputs", code: READ_INPUTS, effect: "read", reply: [INPUTS] },
+    {
+      name: "setNotifications",
+      summary: "Have the device send all inputs when one changes; on RS485, only for a lone device",
+      code: 0x10,
+      effect: "write",
+      request: [boolean("enabled"), MASK],
+      run: setNotifications,
+    },
+    {
+      name: "readNotifications",
+      summary: "Read whether all inputs are sent when one changes",
+      code: 0x11,
+      effect: "read",
+      reply: [notificationFormat(0x00), MASK],
+      report: noteIfEnabled,
+    },
+    {
+      name: "setSingleNotifications",
+      summary: "Have the device send each input that changes; on RS485, only for a lone device",
+      code: 0x15,
+      effect: "write",
+      request: [boolean("enabled")],
+    },
+    {
+      name: "readSingleNotifications",
+      summary: "Read whether each input that changes is sent",
+      code: 0x16,
+      effect: "read",
+      reply: [boolean("enabled")],
+    },
+    { name: "setDebounce", summary: "Set how long a change must last", code: 0x62, effect: "write", request: DEBOUNCE },
+    { name: "readDebounce", summary: "Read how long a change must last", code: 0x63, effect: "read", reply: DEBOUNCE },
+    { name: "setInputName", summary: "Name an input", code: 0x2b, effect: "write", request: [INPUT, NAME] },
+    {
+      name: "readInputName",
+      summary: "Read an input's name",
+      code: 0x3b,
+      effect: "read",
+      request: [INPUT],
+      reply: [NAME],
+    },
+  ]),
+  ...commandsIn(FORMAT_66, [
+    {
+      name: "readInput66",
+      summary: "Read an input, in format 66",
+      code: "IR",
+      effect: "read",
+      request: [whole66("input", 1, INPUTS_MAX)],
+      reply: [level("active", "input{input}")],
+    },
+    {
+      name: "setNotifications66",
+      summary: "Have the device send all inputs when one changes, in format 66",
+      code: "IS",
+      effect: "write",
+      request: [boolean("enabled", HEX_DIGIT)],
+    },
+    {
+      name: "readNotifications66",
+      summary: "Read whether all inputs are sent when one changes, in format 66",
+      code: "IX",
+      effect: "read",
+      reply: [notificationFormat(0x30)],
+      report: noteIfEnabled,
+    },
+  ]),
+]);
+
+/** A whole number written out. A plain decimal would take a fraction too. */
+export function whole66(name: string, min: number, max: number, scale = 1): Field {
+  return custom(name, {
+    input: "number",
+    summary: `${min} to ${max}`,
+    decode: (cursor) => cursor.number(DECIMAL, name) * scale,
+    encode(input, bytes) {
+      const value = scale === 1 ? input.integer(name, min, max) : input.number(name, min, max);
+      if (!Number.isInteger(value / scale)) input.refuse(name, `must be a multiple of ${scale}, not ${value}`);
+      for (const digit of String(value / scale)) bytes.push(digit.charCodeAt(0));
+      return value;
+    },
+  });
+}
+
+export const INPUT_MESSAGES = frozen([
+  ...messagesIn(FORMAT_97, [
+    { name: "inputsChanged", summary: "All inputs, after a change", code: 0x0d, fields: [INPUTS] },
+    {
+      name: "inputChanged",
+      summary: "The input that has changed",
+      code: 0x0c,
+      fields: [INPUT, boolean("active", U8, { point: "input{input}" })],
+    },
+  ]),
+  ...messagesIn(FORMAT_66, [
+    {
+      name: "inputsChanged66",
+      summary: "All inputs, after a change, in format 66",
+      code: "D",
+      fields: [custom("active", { decode: decodeLevels })],
+    },
+  ]),
+]);

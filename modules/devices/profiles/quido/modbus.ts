@@ -1,0 +1,397 @@
+import {
+  READ_COILS,
+  READ_DISCRETE_INPUTS,
+  READ_HOLDING_REGISTERS,
+  READ_INPUT_REGISTERS,
+} from "../../../protocols/modbus/pdu.js";
+import { WRITE_COILS, WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import { Refusal } from "../../../system/errors.js";
+import { reading, readingAny, reportBlocks, writingCoil } from "../../dialects/modbus.js";
+import type { Layout } from "../../dialects/modbus.js";
+import { atOnce, Misfit } from "../../format/decode.js";
+import { encodeFields } from "../../format/encode.js";
+import {
+  bits,
+  boolean,
+  constant,
+  custom,
+  frozen,
+  hex,
+  I16,
+  list,
+  number,
+  part,
+  sized,
+  skip,
+} from "../../format/fields.js";
+import { optional, U16, U8 } from "../../format/fields.js";
+import type { Cursor, Field, Scalar, Values } from "../../format/fields.js";
+import { commandsIn, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { namedLike } from "../spinel/identity.js";
+import { MODBUS_ADDRESS, MODBUS_IDENTIFY, MODBUS_SYSTEM, PAPOUCH_MODBUS } from "../spinel/modbus-system.js";
+import { FACTORY_LINE } from "../spinel/system.js";
+import { clearingCounters, COUNT_OPTIONS, COUNTER_MODES, COUNTERS_MAX, countsIn, defineIo, DEGREES } from "./common.js";
+import {
+  eachDespiteFaults,
+  ENTRIES_MAX,
+  HALF_SECONDS,
+  has,
+  HIGH,
+  INPUTS_MAX,
+  LOW,
+  MODEL_NAMES,
+  OUTPUTS_MAX,
+} from "./common.js";
+import { pointsWith, reportTotals, requireOrderedLimits, SENSOR_FAULT, TEMPERATURE_UNITS } from "./common.js";
+import { THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS, unreported } from "./common.js";
+import type { Counts } from "./common.js";
+import { noteSubtracted } from "./totals.js";
+
+/** Beyond this, the pulse registers would be followed by others. */
+const TIMED_OUTPUTS_MAX = 32;
+const ECHO = frozen([skip(4)]);
+
+/** The address of item 1, 2, … of a run of registers. A request for another register does not fit. */
+function item(name: string, base: number, max: number, stride = 1, fallback?: number): Field {
+  return custom(name, {
+    input: "number",
+    summary: `1 to ${max}`,
+    default: fallback,
+    decode(cursor) {
+      const found = (cursor.number(U16, "the address") - base) / stride + 1;
+      if (!Number.isInteger(found) || found < 1 || found > max) throw new Misfit("it is for another register");
+      return found;
+    },
+    encode(input, bytes) {
+      const chosen = input.integer(name, 1, max, fallback);
+      const address = base + (chosen - 1) * stride;
+      bytes.push(address >> 8, address & 0xff);
+      return chosen;
+    },
+  });
+}
+
+function readingRun(code: number, base: number, max: number, field: Field): Layout {
+  const request = [item("first", base, max, 1, 1), number("count", U16, { min: 1, max, default: 1 })];
+  return { code, request, reply: [sized(U8, field)] };
+}
+
+function readingRecord(address: Field, count: number, fields: readonly Field[]): Layout {
+  return { code: READ_HOLDING_REGISTERS, request: [address, constant(0, count)], reply: [sized(U8, ...fields)] };
+}
+
+/** Function 10, which the Ethernet models take too. */
+function writingRecord(address: Field, count: number, fields: readonly Field[]): Layout {
+  return { code: WRITE_REGISTERS, request: [address, constant(0, count), sized(U8, ...fields)], reply: ECHO };
+}
+
+/** The first item is the lowest bit of the first byte. */
+function decodeBits(cursor: Cursor, count: number): boolean[] {
+  const start = cursor.take((count + 7) >> 3, "the bits");
+  const states = [];
+  for (let at = 0; at < count; at++) states.push((cursor.bytes[start + (at >> 3)] & (1 << (at & 7))) !== 0);
+  return states;
+}
+
+function states(name: string, point: string, max: number): Field {
+  return custom(name, {
+    decode(cursor) {
+      const found = decodeBits(cursor, Math.min(Number(cursor.args.count), max));
+      const set = [];
+      for (let at = 0, next = Number(cursor.args.first); at < found.length; at++, next++) {
+        cursor.readings.push({ name: point + next, value: found[at] });
+        if (found[at]) set.push(next);
+      }
+      return set;
+    },
+  });
+}
+
+const STATE_LIST = frozen([list("on", boolean("on"), { min: 1, max: OUTPUTS_MAX })]);
+const COILS = frozen(
+  custom("on", {
+    input: "json",
+    summary: "True or false for each output, from the first",
+    decode(cursor) {
+      const count = cursor.number(U16, "the count");
+      cursor.take(1, "the byte count");
+      return decodeBits(cursor, count);
+    },
+    encode(input, bytes) {
+      const { data, args } = encodeFields(STATE_LIST, { on: input.raw("on") as boolean[] });
+      const packed = new Uint8Array((data.length + 7) >> 3);
+      data.forEach((state, at) => (packed[at >> 3] |= state << (at & 7)));
+      bytes.push(0, data.length, packed.length, ...packed);
+      return args.on;
+    },
+  }),
+);
+
+/** Function 10 for a run of registers. The count of registers comes first, and then that of bytes. */
+function writingRun(base: number, name: string, of: Field, max: number): Layout {
+  const values = list(name, of, { min: 1, max });
+  const count = custom(name, {
+    input: "json",
+    decode: (cursor) => void cursor.take(2, "the count"),
+    encode: (input, bytes) => void bytes.push(0, [input.raw(name)].flat().length),
+  });
+  return {
+    code: WRITE_REGISTERS,
+    request: [item("first", base, COUNTERS_MAX, 1, 1), count, sized(U8, values)],
+    reply: ECHO,
+  };
+}
+
+const MODE = frozen(number("mode", U16, { choices: COUNTER_MODES }));
+const TIMED_OUTPUT = frozen(item("output", 500, TIMED_OUTPUTS_MAX));
+const TIMED_STATE = frozen(
+  boolean("on", U8, {
+    choices: [
+      [0x00, false],
+      [0xff, true],
+    ],
+  }),
+);
+const THERMOSTAT_OUTPUT = frozen(item("output", 600, TIMED_OUTPUTS_MAX, 4));
+const THERMOSTAT = frozen([
+  skip(1),
+  bits(U8, [...THERMOSTAT_ACTION, part("thermometer", 0, 4, { max: THERMOMETERS_MAX, default: 1 })]),
+  ...THERMOSTAT_SETTINGS,
+]);
+const WATCHED = frozen(item("thermometer", 800, THERMOMETERS_MAX, 4, 1));
+const WATCH = frozen([boolean("enabled", U16), number("repeatSeconds", U16, { unit: "s", default: 0 }), HIGH, LOW]);
+
+const TEMPERATURE = frozen([
+  number("status", U16),
+  number("degrees", I16, {
+    ...DEGREES,
+    point: "temperature1",
+    invalidWhen: [{ field: "status", mask: 1, equals: 1, reason: SENSOR_FAULT }],
+  }),
+]);
+const INPUT_BLOCKS = frozen([{ address: 0, count: 2, fields: TEMPERATURE }]);
+
+function reportInputs(device: DeviceContext, result: Values, args: Values): void {
+  reportBlocks(device, INPUT_BLOCKS, result, args);
+}
+
+function countsOf(result: Values, args: Values): Counts {
+  return { values: result.counts as number[], first: Number(args.first), range: 0x10000 };
+}
+
+/** For a lone frame, where a count is its own total. */
+function reportCounts(device: DeviceContext, result: Values, args: Values): void {
+  atOnce(reportTotals(device, countsOf(result, args), true));
+}
+
+function* readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, unreported(command), args);
+  yield* reportTotals(device, countsOf(result, args), true);
+  return result;
+}
+
+/** Reading first brings the total up to date. */
+function* clearCounter(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  yield* call(device, "readCounters", { first: args.counter });
+  const result = yield* send(device, command, args);
+  noteSubtracted(device, Number(args.counter));
+  return result;
+}
+
+function noteSubtractions(device: DeviceContext, _result: Values, args: Values): void {
+  (args.counts as number[]).forEach((count, at) => noteSubtracted(device, Number(args.first) + at, count));
+}
+
+function* setLimits(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  requireOrderedLimits(args);
+  return yield* send(device, command, args);
+}
+
+// eslint-disable-next-line require-yield -- all that it needs is in the identity
+function* start(device: DeviceContext, identity: Values | undefined): Steps {
+  const counts = countsIn(device, identity);
+  if (!counts) throw new Refusal('it does not say its model: give its "inputs" and "outputs" in the config', 502);
+  device.state.inputs = Math.min(Number(counts.inputs), INPUTS_MAX);
+  device.state.outputs = Math.min(Number(counts.outputs), OUTPUTS_MAX);
+  // Only the first thermometer has registers.
+  const thermometers = Math.min(1, Number(device.config.thermometers ?? counts.thermometers));
+  defineIo(device, counts, thermometers, device.config.temperatureUnit);
+}
+
+function poll(device: DeviceContext): Steps {
+  const { inputs, outputs } = device.state as Record<string, number>;
+  return eachDespiteFaults([
+    outputs > 0 && call(device, "readOutputs", { count: outputs }),
+    inputs > 0 && call(device, "readInputs", { count: inputs }),
+    inputs > 0 && call(device, "readCounters", { count: Math.min(inputs, COUNTERS_MAX) }),
+    has(device, "temperature1") && call(device, "readTemperature"),
+  ]);
+}
+
+/** A thermostat or a link may overrule it, so it is read back. */
+function* writeOutput(device: DeviceContext, on: Scalar, point: Point): Steps {
+  yield* call(device, "setOutputs", { first: point.number, on });
+  yield* call(device, "readOutputs", { first: point.number });
+}
+
+export const QUIDO_MODBUS = profile({
+  name: "quido-modbus",
+  title: "Papouch Quido I/O module, in Modbus",
+  address: MODBUS_ADDRESS,
+  factoryLine: FACTORY_LINE,
+  siblings: { spinel: "quido" },
+  identity: namedLike(MODEL_NAMES, MODBUS_IDENTIFY),
+  options: [
+    ...COUNT_OPTIONS,
+    optional(
+      number("temperatureUnit", U8, {
+        choices: TEMPERATURE_UNITS,
+        summary: "If it was set in Spinel to other than °C",
+      }),
+    ),
+  ],
+  points: pointsWith(writeOutput),
+  start,
+  poll,
+  commands: [
+    MODBUS_IDENTIFY,
+    ...MODBUS_SYSTEM.map((command) => (command.unlock ? clearingCounters(command) : command)),
+    ...commandsIn(PAPOUCH_MODBUS, [
+      {
+        name: "readInputs",
+        summary: "Read a run of inputs",
+        effect: "read",
+        ...readingRun(READ_DISCRETE_INPUTS, 0, INPUTS_MAX, states("active", "input", INPUTS_MAX)),
+      },
+      {
+        name: "readOutputs",
+        summary: "Read a run of outputs",
+        effect: "read",
+        ...readingRun(READ_COILS, 0, OUTPUTS_MAX, states("on", "output", OUTPUTS_MAX)),
+      },
+      {
+        name: "setOutput",
+        summary: "Switch an output; not over TCP",
+        effect: "write",
+        ...writingCoil(item("output", 0, OUTPUTS_MAX)),
+      },
+      {
+        name: "setOutputs",
+        summary: "Switch a run of outputs",
+        effect: "write",
+        code: WRITE_COILS,
+        request: [item("first", 0, OUTPUTS_MAX, 1, 1), COILS],
+        reply: ECHO,
+      },
+      {
+        name: "pulseOutput",
+        summary: "Switch an output for a time",
+        effect: "write",
+        ...writingRecord(TIMED_OUTPUT, 1, [TIMED_STATE, number("seconds", U8, { ...HALF_SECONDS, min: 0.5 })]),
+      },
+      {
+        name: "readPulse",
+        summary: "Read an output's timed state",
+        effect: "read",
+        ...readingRecord(TIMED_OUTPUT, 1, [TIMED_STATE, number("seconds", U8, HALF_SECONDS)]),
+      },
+      {
+        name: "readCounters",
+        summary: "Read a run of counters",
+        effect: "read",
+        ...readingRun(
+          READ_HOLDING_REGISTERS,
+          100,
+          COUNTERS_MAX,
+          list("counts", number("value", U16), { count: "count", max: COUNTERS_MAX }),
+        ),
+        run: readCounters,
+        report: reportCounts,
+      },
+      {
+        name: "clearCounter",
+        summary: "Clear a counter; its total carries on. Not over TCP",
+        effect: "write",
+        ...writingRecord(item("counter", 100, COUNTERS_MAX), 1, [constant(0, 0)]),
+        run: clearCounter,
+      },
+      {
+        name: "subtractFromCounters",
+        summary: "Subtract from a run of counters, no more than they hold; their totals carry on",
+        effect: "write",
+        ...writingRun(200, "counts", number("count", U16), ENTRIES_MAX),
+        report: noteSubtractions,
+      },
+      {
+        name: "setCounterModes",
+        summary: "Choose which edges a run of counters count",
+        effect: "write",
+        ...writingRun(300, "modes", MODE, COUNTERS_MAX),
+      },
+      {
+        name: "readCounterModes",
+        summary: "Read which edges a run of counters count",
+        effect: "read",
+        ...readingRun(
+          READ_HOLDING_REGISTERS,
+          300,
+          COUNTERS_MAX,
+          list("modes", MODE, { count: "count", max: COUNTERS_MAX }),
+        ),
+      },
+      {
+        name: "readTemperature",
+        summary: "Read the thermometer",
+        effect: "read",
+        ...reading(READ_INPUT_REGISTERS, 0, 2, ...TEMPERATURE),
+      },
+      {
+        name: "readTemperatureFloat",
+        summary: "Read the thermometer with its float, in hex, as the order of its words is not documented",
+        effect: "read",
+        ...reading(READ_INPUT_REGISTERS, 0, 4, ...TEMPERATURE, hex("float", { size: 4 })),
+      },
+      {
+        name: "setThermostat",
+        summary: "Let a thermometer drive an output",
+        effect: "write",
+        ...writingRecord(THERMOSTAT_OUTPUT, 4, THERMOSTAT),
+        run: setLimits,
+      },
+      {
+        name: "readThermostat",
+        summary: "Read an output's thermostat",
+        effect: "read",
+        ...readingRecord(THERMOSTAT_OUTPUT, 4, THERMOSTAT),
+      },
+      {
+        name: "setTemperatureWatch",
+        summary: "Set the limits of a thermometer's alarm; only over TCP",
+        effect: "write",
+        ...writingRecord(WATCHED, 4, WATCH),
+        run: setLimits,
+      },
+      {
+        name: "readTemperatureWatch",
+        summary: "Read the limits of a thermometer's alarm; only over TCP",
+        effect: "read",
+        ...readingRecord(WATCHED, 4, WATCH),
+      },
+      {
+        name: "readInputRegisters",
+        summary: "Read any input registers",
+        effect: "read",
+        ...readingAny(READ_INPUT_REGISTERS),
+        report: reportInputs,
+      },
+      {
+        name: "readHoldingRegisters",
+        summary: "Read any holding registers",
+        effect: "read",
+        ...readingAny(READ_HOLDING_REGISTERS),
+      },
+    ]),
+  ],
+});

@@ -1,0 +1,216 @@
+import { Refusal } from "../../../system/errors.js";
+import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
+import { bitmap, bits, boolean, BYTES_LEFT, custom, DECIMAL, flag, frozen, list, number } from "../../format/fields.js";
+import { part, skip, U8, variant } from "../../format/fields.js";
+import type { Cursor, Field, Value, Values } from "../../format/fields.js";
+import { commandsIn } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { send } from "../../format/steps.js";
+import { ENTRIES_MAX, HALF_SECONDS, numbered, OUTPUTS_MAX, THERMOSTAT_ACTION } from "./common.js";
+import { INPUT, level, NAME, whole66 } from "./inputs.js";
+
+const THERMOSTAT_MODE = 0xa0;
+
+export const OUTPUT = frozen(number("output", U8, { min: 1, max: OUTPUTS_MAX }));
+const OUTPUT_66 = frozen(whole66("output", 1, OUTPUTS_MAX));
+const OUTPUTS_OR_ALL = frozen([
+  list("outputs", number("output", U8, { max: OUTPUTS_MAX }), {
+    min: 1,
+    max: OUTPUTS_MAX,
+    default: 0,
+    summary: "0 is all",
+  }),
+]);
+const PULSE_TYPES = frozen([
+  [0, "none"],
+  [2, "positive"],
+  [3, "negative"],
+] as const);
+const STORED_PULSE = frozen([number("type", U8, { choices: PULSE_TYPES }), number("seconds", U8, HALF_SECONDS)]);
+const PULSE_66 = frozen([OUTPUT_66, level("on"), whole66("seconds", 0.5, 127.5, 0.5)]);
+
+function switching(point?: string): Field {
+  return bits(U8, [part("output", 0, 7, { min: 1, max: OUTPUTS_MAX }), flag("on", 7, { point })]);
+}
+
+const EDGE = frozen(number("edge", U8, { choices: numbered("rising", "falling"), default: "rising" }));
+const LINK: readonly Field[] = frozen([
+  INPUT,
+  OUTPUT,
+  number("function", U8, { choices: numbered("none", "copy", "pulse", "toggle", "connection loss", "set-reset") }),
+  variant(
+    "function",
+    [
+      ["copy", [skip(1), boolean("invert", U8, { default: false })]],
+      ["pulse", [EDGE, boolean("extend", U8, { default: false, summary: "A further edge lengthens the pulse" })]],
+      ["toggle", [EDGE, skip(1)]],
+      ["connection loss", [number("seconds", U8, { min: 1, max: 3, unit: "s" }), boolean("on")]],
+      ["set-reset", [EDGE, boolean("on")]],
+    ],
+    [skip(2)],
+  ),
+]);
+
+/** A stored pulse's type, or 10100SSK with the bits of the thermostat's flags. */
+function decodeMode(cursor: Cursor, record: Values): Value {
+  const code = cursor.number(U8, "a mode");
+  if ((code & 0xf8) === THERMOSTAT_MODE) {
+    record.action = THERMOSTAT_ACTION[1].choices?.[(code >> 1) & 3][1];
+    record.trend = THERMOSTAT_ACTION[2].choices?.[code & 1][1];
+    return "thermostat";
+  }
+  const type = PULSE_TYPES.find((choice) => choice[0] === code)?.[1];
+  if (type === undefined) record.modeRaw = code;
+  return type === "none" ? "manual" : type === undefined ? null : `${type} pulse`;
+}
+
+/** These replies do not say which outputs they are about. */
+function numberOutputs(_device: DeviceContext, result: Values, args: Values): void {
+  const asked = args.outputs as number[];
+  (result.outputs as Values[]).forEach((entry, at) => (entry.output = asked[0] === 0 ? at + 1 : asked[at]));
+}
+
+function* storePulses(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const at = (args.pulses as Values[]).findIndex((pulse) => pulse.type !== "none" && pulse.seconds === 0);
+  if (at >= 0) throw new Refusal(`pulses[${at}].seconds: a pulse lasts at least 0.5 s`);
+  return yield* send(device, command, args);
+}
+
+export const OUTPUT_COMMANDS: readonly Command[] = frozen([
+  ...commandsIn(FORMAT_97, [
+    {
+      name: "readOutputs",
+      summary: "Read the outputs",
+      code: 0x30,
+      effect: "read",
+      reply: [bitmap("on", { order: "big", first: 1, max: OUTPUTS_MAX, point: "output{#}" })],
+    },
+    {
+      name: "setOutputs",
+      summary: "Switch outputs",
+      code: 0x20,
+      effect: "write",
+      request: [list("outputs", [switching()], { min: 1, max: OUTPUTS_MAX })],
+    },
+    {
+      name: "pulseOutputs",
+      summary: "Switch outputs for a time",
+      code: 0x23,
+      effect: "write",
+      request: [
+        number("seconds", U8, { ...HALF_SECONDS, min: 0.5 }),
+        list("outputs", [switching()], { min: 1, max: ENTRIES_MAX }),
+      ],
+    },
+    {
+      name: "readTimeLeft",
+      summary: "Read how long pulses have yet to run",
+      code: 0x33,
+      effect: "read",
+      request: OUTPUTS_OR_ALL,
+      reply: [
+        list("outputs", [switching("output{output}"), number("seconds", U8, HALF_SECONDS)], {
+          min: 1,
+          max: OUTPUTS_MAX,
+        }),
+      ],
+    },
+    {
+      name: "storePulses",
+      summary: "Store pulses, to be started later",
+      code: 0x26,
+      effect: "write",
+      request: [list("pulses", [OUTPUT, ...STORED_PULSE], { min: 1, max: ENTRIES_MAX })],
+      run: storePulses,
+    },
+    {
+      name: "readStoredPulses",
+      summary: "Read the stored pulses",
+      code: 0x36,
+      effect: "read",
+      request: OUTPUTS_OR_ALL,
+      reply: [list("outputs", STORED_PULSE, { min: 1, max: OUTPUTS_MAX })],
+      report: numberOutputs,
+    },
+    {
+      name: "startPulses",
+      summary: "Start stored pulses; a thermostat's output takes one only between its limits",
+      code: 0x25,
+      effect: "write",
+      request: [list("outputs", OUTPUT, { min: 1, max: ENTRIES_MAX })],
+    },
+    {
+      name: "readOutputModes",
+      summary: "Read whether outputs have a stored pulse or a thermostat",
+      code: 0x38,
+      effect: "read",
+      request: OUTPUTS_OR_ALL,
+      reply: [list("outputs", [custom("mode", { decode: decodeMode })], { min: 1, max: OUTPUTS_MAX })],
+      report: numberOutputs,
+    },
+    {
+      name: "setLink",
+      summary: "Let an input drive an output, on a 2/2, 4/4 or 8/8",
+      code: 0x40,
+      effect: "write",
+      request: LINK,
+    },
+    {
+      name: "readLink",
+      summary: "Read which output an input drives, and how",
+      code: 0x41,
+      effect: "read",
+      // The 2018 edition's example has no input number: that is decoded, but never sent.
+      request: [variant(BYTES_LEFT, [[0, []]], [INPUT])],
+      reply: LINK,
+    },
+    { name: "setOutputName", summary: "Name an output", code: 0x2a, effect: "write", request: [OUTPUT, NAME] },
+    {
+      name: "readOutputName",
+      summary: "Read an output's name",
+      code: 0x3a,
+      effect: "read",
+      request: [OUTPUT],
+      reply: [NAME],
+    },
+  ]),
+  ...commandsIn(FORMAT_66, [
+    {
+      name: "readTimeLeft66",
+      summary: "Read how long a pulse has yet to run, in format 66",
+      code: "ORT",
+      effect: "read",
+      request: [OUTPUT_66],
+      reply: [level("on", "output{output}"), number("seconds", DECIMAL, HALF_SECONDS)],
+    },
+    {
+      name: "readOutput66",
+      summary: "Read an output, in format 66",
+      code: "OR",
+      effect: "read",
+      request: [OUTPUT_66],
+      reply: [level("on", "output{output}")],
+    },
+    {
+      name: "pulseOutput66",
+      summary: "Switch an output for a time, in format 66",
+      code: "OT",
+      effect: "write",
+      request: PULSE_66,
+    },
+    {
+      name: "pulseOutputOst66",
+      summary: "Switch an output for a time, in format 66, by the instruction's later name",
+      code: "OST",
+      effect: "write",
+      request: PULSE_66,
+    },
+    {
+      name: "setOutput66",
+      summary: "Switch an output, in format 66",
+      code: "OS",
+      effect: "write",
+      request: [OUTPUT_66, level("on")],
+    },
+  ]),
+]);

@@ -1,0 +1,68 @@
+import type { Values } from "../../format/fields.js";
+import { profile } from "../../format/profile.js";
+import type { DeviceContext, Steps } from "../../format/profile.js";
+import { call } from "../../format/steps.js";
+import { namedLike } from "../spinel/identity.js";
+import { FACTORY_LINE, SPINEL_ADDRESS, SYSTEM_66, SYSTEM_97, SYSTEM_MESSAGES } from "../spinel/system.js";
+import {
+  clearingCounters,
+  COUNT_OPTIONS,
+  countsIn,
+  defineIo,
+  eachDespiteFaults,
+  has,
+  MODEL_NAMES,
+  pointsWith,
+} from "./common.js";
+import { COUNTER_COMMANDS } from "./counters.js";
+import { INPUT_COMMANDS, INPUT_MESSAGES } from "./inputs.js";
+import { OUTPUT_COMMANDS } from "./outputs.js";
+import { pollTemperatures, TEMPERATURE_COMMANDS, TEMPERATURE_MESSAGES } from "./temperatures.js";
+
+/** A bitmap's length does not tell how many inputs there are. The name does. */
+function* start(device: DeviceContext, identity: Values | undefined): Steps {
+  const { state } = device;
+  const counts = countsIn(device, identity) ?? (yield* call(device, "readIoCounts"));
+  defineIo(device, counts, Number(device.config.thermometers ?? counts.thermometers), state.unit);
+  // It may have been set up anew, or replaced by one with newer firmware.
+  state.unitCheckedAt = undefined;
+  state.runTime ??= undefined;
+}
+
+function poll(device: DeviceContext): Steps {
+  const hasInputs = has(device, "input1");
+  return eachDespiteFaults([
+    has(device, "output1") && call(device, "readOutputs"),
+    hasInputs && call(device, "readInputs"),
+    hasInputs && call(device, "readCounters"),
+    pollTemperatures(device),
+  ]);
+}
+
+export const QUIDO = profile({
+  name: "quido",
+  title: "Papouch Quido I/O module",
+  address: SPINEL_ADDRESS,
+  factoryLine: FACTORY_LINE,
+  siblings: { modbus: "quido-modbus" },
+  identity: namedLike(MODEL_NAMES),
+  options: COUNT_OPTIONS,
+  points: pointsWith({
+    command: "setOutputs",
+    args: { outputs: [{ output: "$number", on: "$value" }] },
+    // A thermostat or a link may overrule it.
+    readBack: "readOutputs",
+  }),
+  start,
+  poll,
+  messages: [...SYSTEM_MESSAGES, ...INPUT_MESSAGES, ...TEMPERATURE_MESSAGES],
+  commands: [
+    ...INPUT_COMMANDS,
+    ...OUTPUT_COMMANDS,
+    ...COUNTER_COMMANDS,
+    ...TEMPERATURE_COMMANDS,
+    ...[...SYSTEM_97, ...SYSTEM_66].map((command) =>
+      ["reset", "reset66", "setCommunication"].includes(command.name) ? clearingCounters(command) : command,
+    ),
+  ],
+});

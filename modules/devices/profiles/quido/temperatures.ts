@@ -1,0 +1,244 @@
+import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
+import {
+  bits,
+  boolean,
+  BYTES_LEFT,
+  constant,
+  DECIMAL,
+  F32,
+  flag,
+  frozen,
+  I16,
+  list,
+  number,
+} from "../../format/fields.js";
+import { optional, part, tagged, text, U16, U8, variant } from "../../format/fields.js";
+import type { Field, InvalidWhen, Values } from "../../format/fields.js";
+import { commandsIn, DeviceError, messagesIn } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { DEGREES, ENTRIES_MAX, HIGH, LOW, OUTPUTS_MAX, requireOrderedLimits, SENSOR_FAULT } from "./common.js";
+import { TEMPERATURE_UNITS, THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS, unreported } from "./common.js";
+import { whole66 } from "./inputs.js";
+import { OUTPUT } from "./outputs.js";
+
+const ACK_DEVICE_FAULT = 0x05;
+const ACK_NO_DATA = 0x06;
+/** Another master may change the unit. That shows as a jump, so the unit is read again after a move of this size. */
+const UNIT_CHECK_DEGREES = 1;
+
+const THERMOMETER = frozen(number("thermometer", U8, { min: 1, max: THERMOMETERS_MAX }));
+const THERMOMETERS_OR_ALL = frozen([
+  list("thermometers", number("thermometer", U8, { max: THERMOMETERS_MAX }), {
+    min: 1,
+    max: ENTRIES_MAX,
+    default: 0,
+    summary: "0 is all",
+  }),
+]);
+const UNIT = frozen(number("unit", U8, { choices: TEMPERATURE_UNITS }));
+const STATUS = frozen(bits(U8, [flag("valid", 7), flag("aboveHigh", 1), flag("belowLow", 0)], "status"));
+const UNLESS_VALID: readonly InvalidWhen[] = frozen([{ field: "status", mask: 0x80, equals: 0, reason: SENSOR_FAULT }]);
+const GUARDED_DEGREES = frozen(number("degrees", I16, { ...DEGREES, invalidWhen: UNLESS_VALID }));
+const FLOAT = frozen(number("float", F32, { invalidWhen: UNLESS_VALID }));
+const TEXT = frozen(text("text", { size: 10 }));
+
+function limitText(name: string): Field {
+  return text(name, { size: 10, alignRight: true, pattern: "-?\\d+(\\.\\d+)?", summary: "The limit, written out" });
+}
+
+const WATCH: readonly Field[] = frozen([
+  THERMOMETER,
+  tagged(
+    [1, boolean("enabled")],
+    [2, HIGH],
+    [3, LOW],
+    [4, number("repeatSeconds", U16, { unit: "s" })],
+    [5, limitText("highText")],
+    [6, limitText("lowText")],
+  ),
+]);
+
+const THERMOSTAT: readonly Field[] = frozen([
+  OUTPUT,
+  bits(U8, [
+    ...THERMOSTAT_ACTION,
+    flag("window", 3, { default: false, summary: "From 4.52: the action holds between the limits, not above them" }),
+    part("thermometer", 0, 3, { default: 1 }),
+  ]),
+  ...THERMOSTAT_SETTINGS,
+]);
+
+function reportTemperature(device: DeviceContext, result: Values, args?: Values): void {
+  device.report({
+    name: `temperature${result.thermometer ?? args?.thermometer}`,
+    value: result.unit === null ? null : (result.degrees as number | null),
+    reason: (result.degreesReason ?? result.unitReason) as string | undefined,
+    unit: (result.unit ?? device.state.unit) as string | undefined,
+  });
+}
+
+function reportTemperatures(device: DeviceContext, result: Values): void {
+  for (const entry of result.thermometers as Values[]) reportTemperature(device, entry);
+}
+
+function noteUnit(device: DeviceContext, result: Values, args: Values): void {
+  device.state.unit = result.unit ?? args.unit;
+}
+
+/** Firmware without the instruction has only °C. */
+function* learnUnit(device: DeviceContext): Steps {
+  try {
+    yield* call(device, "readTemperatureUnit");
+  } catch (error) {
+    if (!(error instanceof DeviceError)) throw error;
+  }
+}
+
+function* readTemperatures(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const { state } = device;
+  const result = yield* send(device, unreported(command), args);
+  const entries = result.thermometers as Values[];
+  const checkedAt = (state.unitCheckedAt ??= []) as number[];
+  for (let at = 0; at < entries.length; at++) {
+    const index = (Number(entries[at].thermometer) - 1) & (THERMOMETERS_MAX - 1);
+    const degrees = entries[at].degrees as number | null;
+    if (degrees === null || Math.abs(degrees - checkedAt[index]) < UNIT_CHECK_DEGREES) continue;
+    yield* learnUnit(device);
+    checkedAt[index] = degrees;
+  }
+  reportTemperatures(device, result);
+  return { ...result, unit: (state.unit as string | undefined) ?? "°C" };
+}
+
+/** One at a time, as a single faulty sensor makes the device refuse the whole request. */
+export function* pollTemperatures(device: DeviceContext): Steps {
+  for (let thermometer = 1; device.points.indexOf(`temperature${thermometer}`) >= 0; thermometer++) {
+    try {
+      yield* call(device, "readTemperatures", { thermometers: thermometer });
+    } catch (error) {
+      const code = error instanceof DeviceError ? error.code : undefined;
+      if (code !== ACK_DEVICE_FAULT && code !== ACK_NO_DATA) throw error;
+      const reason = code === ACK_NO_DATA ? "not measured yet" : SENSOR_FAULT;
+      device.report({ name: `temperature${thermometer}`, value: null, reason });
+    }
+  }
+}
+
+function* setLimits(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  ((args.thermostats as Values[] | undefined) ?? [args]).forEach(requireOrderedLimits);
+  return yield* send(device, command, args);
+}
+
+export const TEMPERATURE_COMMANDS: readonly Command[] = frozen([
+  ...commandsIn(FORMAT_97, [
+    {
+      name: "readTemperatures",
+      summary: "Read thermometers",
+      code: 0x51,
+      effect: "read",
+      request: THERMOMETERS_OR_ALL,
+      reply: [list("thermometers", [THERMOMETER, number("degrees", I16, DEGREES)], { min: 1, max: ENTRIES_MAX })],
+      run: readTemperatures,
+      report: reportTemperatures,
+    },
+    {
+      name: "readTemperaturesFormatted",
+      summary: "Read thermometers with their status, and as float and text too",
+      code: 0x58,
+      effect: "read",
+      request: THERMOMETERS_OR_ALL,
+      reply: [list("thermometers", [THERMOMETER, STATUS, GUARDED_DEGREES, FLOAT, TEXT], { min: 1, max: ENTRIES_MAX })],
+      run: readTemperatures,
+      report: reportTemperatures,
+    },
+    {
+      name: "setTemperatureUnit",
+      summary: "Set the unit of all temperatures",
+      code: 0x1c,
+      effect: "write",
+      request: [constant(0x00), UNIT],
+      report: noteUnit,
+    },
+    {
+      name: "readTemperatureUnit",
+      summary: "Read the unit of all temperatures",
+      code: 0x1d,
+      effect: "read",
+      reply: [constant(0x01), UNIT],
+      report: noteUnit,
+    },
+    {
+      name: "setTemperatureWatch",
+      summary: "Have the device send an alarm outside two limits; on RS485, only for a lone device",
+      code: 0x13,
+      effect: "write",
+      request: WATCH,
+      run: setLimits,
+    },
+    {
+      name: "readTemperatureWatch",
+      summary: "Read the limits of a thermometer's alarm",
+      code: 0x14,
+      effect: "read",
+      request: [THERMOMETER],
+      reply: WATCH,
+    },
+    {
+      name: "setThermostats",
+      summary: "Let thermometers drive outputs",
+      code: 0x1a,
+      effect: "write",
+      request: [list("thermostats", THERMOSTAT, { min: 1, max: ENTRIES_MAX })],
+      run: setLimits,
+    },
+    {
+      name: "readThermostats",
+      summary: "Read the thermostats of some outputs, or of all",
+      code: 0x1b,
+      effect: "read",
+      request: [optional(list("outputs", OUTPUT, { max: ENTRIES_MAX }))],
+      reply: [list("thermostats", THERMOSTAT, { min: 1, max: OUTPUTS_MAX })],
+    },
+  ]),
+  ...commandsIn(FORMAT_66, [
+    {
+      name: "readTemperature66",
+      summary: "Read a thermometer, in format 66",
+      code: "TR",
+      effect: "read",
+      request: [whole66("thermometer", 1, THERMOMETERS_MAX)],
+      reply: [
+        number("degrees", DECIMAL, {
+          sentinels: [
+            [-999.9, SENSOR_FAULT],
+            [-9999, SENSOR_FAULT],
+          ],
+        }),
+        number("unit", U8, { choices: TEMPERATURE_UNITS.map((choice, at) => ["CFK".charCodeAt(at), choice[1]]) }),
+      ],
+      report: reportTemperature,
+    },
+  ]),
+]);
+
+export const TEMPERATURE_MESSAGES = messagesIn(FORMAT_97, [
+  {
+    name: "temperatureAlarm",
+    summary: "A temperature outside the limits of its watch",
+    code: 0x0f,
+    fields: [
+      constant(0x01),
+      number("event", U8),
+      constant(0x02),
+      THERMOMETER,
+      constant(0x03),
+      STATUS,
+      constant(0x04),
+      GUARDED_DEGREES,
+      // The ETH 3/0B leaves the float empty.
+      variant(BYTES_LEFT, [[10, [TEXT]]], [FLOAT, TEXT]),
+    ],
+    report: reportTemperature,
+  },
+]);

@@ -4,7 +4,8 @@
  * Users are called only from the bus's own turns (its timer and its port), never from inside one of its methods, and
  * all of this allocates nothing once each protocol and device has been seen.
  */
-import type { LineErrors, LineSettings, Platform, Timer } from "../platform.js";
+import type { ByteQueue } from "../bytes/byte-queue.js";
+import type { LineErrors, LineSettings, Platform, Stream, Timer } from "../platform.js";
 import { ANONYMOUS_REPLY, HOLDS_BUS, IS_READ, NO_REPLY, type BusProtocol } from "../protocols/protocol.js";
 import type { Log } from "../system/log.js";
 import { Audience } from "./audience.js";
@@ -61,15 +62,16 @@ export class Bus implements LinkEvents {
   readonly #flight: Flight;
   readonly #safeRead: LastSafeRead;
   readonly #timer: Timer;
-  readonly #characterMs: number;
-  #idleLine: LineSettings;
+  /** -1 while nothing is accepted. */
+  #acceptedBytesMax = -1;
+  /** The gap that was last worked out, and for what. */
+  #gapMs = 0;
+  #gapProtocol: BusProtocol | undefined = undefined;
+  #gapLine: LineSettings | undefined = undefined;
   #isFlying = false;
   #isClosed = false;
   /** In one of the bus's own turns, at whose end the timer is set anyway. */
   #isServing = false;
-  #deviceKey = 0;
-  #isGuess = false;
-  #startedMs = 0;
   /** The end of the last byte on the wire, in either direction. */
   #quietSinceMs = -Infinity;
   #restEndMs = 0;
@@ -81,17 +83,17 @@ export class Bus implements LinkEvents {
   constructor(name: string, config: BusConfig, platform: Platform, log: Log) {
     this.name = name;
     this.config = config;
-    this.line = this.#idleLine = lineOf(config.baud, config.format);
+    this.line = lineOf(config.baud, config.format);
     this.health = new DeviceHealth(config.missesMax);
-    this.#characterMs = characterMsOf(this.line);
     this.#platform = platform;
     this.#audience = new Audience(log);
     this.#turns = new Turns(this.health);
     this.#strays = new Strays(config.frameBytesMax, platform.copyBytes, this.counters, this.health, this.#audience);
     this.#safeRead = new LastSafeRead(platform.copyBytes);
-    this.#timer = platform.createTimer(() => this.onReadable());
+    this.#timer = platform.createTimer(this.onReadable.bind(this));
     this.#link = new Link(name, config, platform, log, this);
     this.#flight = new Flight(config, platform, this.#link, this.#strays, this.counters, this.#audience);
+    this.#updateAcceptance();
   }
 
   get tap(): BusTap | undefined {
@@ -105,23 +107,28 @@ export class Bus implements LinkEvents {
   /** Queues the transaction and returns ACCEPTED, or returns the outcome for which it is refused. */
   submit(transaction: Transaction): number {
     if (transaction.pending) throw new Error("a transaction was submitted twice");
-    const { protocol, bytes, start, end } = transaction;
-    const { config, health } = this;
-    if (config.listenOnly) return NOT_MASTER;
-    if (end - start > config.frameBytesMax) return TOO_LONG;
-    if (!this.#link.isUp && !this.#link.isStarting) return this.#refuse(NO_LINK);
-    let traits = 0;
+    const protocol = transaction.protocol;
+    const bytes = transaction.bytes;
+    const start = transaction.start;
+    const end = transaction.end;
+    if (end - start > this.#acceptedBytesMax) return this.#refusalOf(end - start);
+    const nowMs = this.#platform.nowMs();
+    const line = transaction.line ?? this.line;
+    if (protocol !== this.#gapProtocol || line !== this.#gapLine) this.#workOutGap(protocol, line);
+    transaction.gapMs = this.#gapMs;
     if (protocol) {
-      traits = protocol.traitsOf(bytes, start, end) | (transaction.knownRead ? IS_READ : 0);
-      transaction.deviceKey = health.keyOf(protocol, protocol.requestAddress(bytes, start, end));
-      const blockedUntilMs = health.blockedUntilMs(transaction.deviceKey, this.#platform.nowMs(), transaction.isGuess);
-      if (blockedUntilMs === Infinity) return this.#refuse(BACKED_OFF);
-    }
-    transaction.traits = traits;
-    transaction.retriesLeft = traits & IS_READ && !transaction.isGuess ? config.retries : 0;
+      transaction.deviceKey = this.health.keyOf(protocol, protocol.requestAddress(bytes, start, end));
+      if (nowMs < this.health.calmFromMs && this.#isBackedOff(transaction, nowMs)) return this.#refuse(BACKED_OFF);
+      transaction.traits = protocol.traitsOf(bytes, start, end) | (transaction.knownRead ? IS_READ : 0);
+    } else transaction.traits = 0;
+    transaction.retries = 0;
     transaction.pending = true;
     this.#turns.add(transaction);
-    this.#wake();
+    if (this.#isServing || this.#isFlying) return ACCEPTED;
+    // Where nothing else is waited for, the next turn is not needed before the gap has passed.
+    const isAlone = this.#turns.first === transaction && this.#silenceMs === Infinity;
+    const waitMs = this.#quietSinceMs + transaction.gapMs - nowMs;
+    this.#timer.start(isAlone && waitMs > 0 ? waitMs : 0);
     return ACCEPTED;
   }
 
@@ -137,15 +144,9 @@ export class Bus implements LinkEvents {
   /** A raw sender has more to send: unless others are waiting, stop waiting for a reply to what it sent last. */
   hurry(transaction: Transaction): void {
     const flight = this.#flight;
-    if (flight.transaction !== transaction || flight.protocol || this.#turns.length > 0) return;
+    if (flight.transaction !== transaction || flight.protocol || this.#turns.first) return;
     flight.deadlineMs = Math.min(flight.deadlineMs, flight.sentMs);
     if (!this.#isServing) this.#timer.start(0);
-  }
-
-  /** The settings with which to listen between transactions; undefined means the bus's own. */
-  setIdleLine(line: LineSettings | undefined): void {
-    this.#idleLine = line ?? this.line;
-    this.#wake();
   }
 
   /** Recognise this protocol's unsolicited frames, even before it has been spoken here. */
@@ -201,12 +202,14 @@ export class Bus implements LinkEvents {
   }
 
   onUp(): void {
+    this.#updateAcceptance();
     this.#flight.echo.doubt();
     this.health.forgiveAll();
     this.onReadable();
   }
 
   onDown(): void {
+    this.#updateAcceptance();
     if (this.#isFlying) {
       // A short loss may leave the reply on its way to the next connection.
       this.#guard(this.#platform.nowMs(), Math.max(0, this.#flight.deadlineMs - this.#platform.nowMs()));
@@ -222,26 +225,58 @@ export class Bus implements LinkEvents {
   /** One turn of the bus. The port is always read first: after a pause, a reply may be waiting behind its deadline. */
   onReadable(): void {
     if (!this.#link.isUp) return;
+    const flight = this.#flight;
     this.#isServing = true;
     try {
-      const flight = this.#flight;
       // The time is taken first, so that nothing is given up on that arrived before it.
       const nowMs = this.#platform.nowMs();
-      const mayHaveMore = this.#receive();
+      const queue = this.#isFlying ? flight.reader.queue : this.#strays.queue;
+      const count = queue.fillFrom(this.#link.stream as Stream);
+      if (count < 0) this.#link.noteEnd();
+      const mayHaveMore = count > 0 && this.#onBytes(queue, count);
       if (nowMs >= this.#silenceMs) this.#onSilence(nowMs);
-      if (
-        this.#isFlying &&
-        nowMs >= flight.deadlineMs &&
-        !(mayHaveMore && nowMs < flight.deadlineMs + flight.timeoutMs)
-      ) {
-        this.#conclude(flight.onDeadline(nowMs), nowMs);
-      }
-      const nextMs = this.#isFlying ? flight.deadlineMs : this.#serveNext(nowMs);
-      const wakeMs = nextMs < this.#silenceMs ? nextMs : this.#silenceMs;
-      if (wakeMs < Infinity && !this.#isClosed) this.#timer.start(Math.max(0, wakeMs - this.#platform.nowMs()));
-    } finally {
-      this.#isServing = false;
+      if (this.#isFlying && nowMs >= flight.deadlineMs) this.#onDeadline(nowMs, mayHaveMore);
+      let wakeMs = this.#isFlying ? flight.deadlineMs : this.#turns.first ? this.#serveNext(nowMs) : this.#rest(nowMs);
+      if (this.#silenceMs < wakeMs) wakeMs = this.#silenceMs;
+      if (wakeMs === Infinity) this.#timer.stop();
+      else if (!this.#isClosed) this.#timer.start(Math.max(0, wakeMs - this.#platform.nowMs()));
+    } catch (error) {
+      this.#recover(error);
     }
+    this.#isServing = false;
+  }
+
+  /** A bug in a protocol or a tap costs one transaction, not the bus. */
+  #recover(error: unknown): void {
+    this.#audience.reportFault(error);
+    this.#timer.start(this.config.timeoutMs);
+    this.#flight.reader.queue.clear();
+    this.#strays.discard();
+    if (!this.#isFlying) return;
+    this.#flight.reader.reset();
+    this.#guard(this.#platform.nowMs(), this.config.timeoutMs);
+    this.#land(DAMAGED, this.#platform.nowMs());
+  }
+
+  #isBackedOff(transaction: Transaction, nowMs: number): boolean {
+    return this.health.blockedUntilMs(transaction.deviceKey, nowMs, transaction.isGuess) === Infinity;
+  }
+
+  #refusalOf(length: number): number {
+    if (this.config.listenOnly) return NOT_MASTER;
+    return length > this.config.frameBytesMax ? TOO_LONG : this.#refuse(NO_LINK);
+  }
+
+  #updateAcceptance(): void {
+    const isOpen = !this.config.listenOnly && (this.#link.isUp || this.#link.isStarting);
+    this.#acceptedBytesMax = isOpen ? this.config.frameBytesMax : -1;
+  }
+
+  #workOutGap(protocol: BusProtocol | undefined, line: LineSettings): void {
+    const characterMs = characterMsOf(line);
+    this.#gapProtocol = protocol;
+    this.#gapLine = line;
+    this.#gapMs = Math.max(this.config.gapMs, protocol?.gapMs(line, characterMs) ?? RAW_GAP_CHARACTERS * characterMs);
   }
 
   #wake(): void {
@@ -253,11 +288,8 @@ export class Bus implements LinkEvents {
     return outcome;
   }
 
-  /** Reads once. True if that filled the buffer. */
-  #receive(): boolean {
-    const queue = this.#isFlying ? this.#flight.reader.queue : this.#strays.queue;
-    const count = queue.fillFrom(this.#link);
-    if (count === 0) return false;
+  /** Deals with the last `count` bytes of `queue`. True if they filled it. */
+  #onBytes(queue: ByteQueue, count: number): boolean {
     const isFull = queue.end === queue.capacity;
     const nowMs = (this.#quietSinceMs = this.#platform.nowMs());
     this.counters.bytesReceived += count;
@@ -266,11 +298,18 @@ export class Bus implements LinkEvents {
       if (nowMs >= this.#turns.anyGuardEndMs) this.#audience.tellIdleBytes(queue.bytes, queue.end - count, queue.end);
       this.#strays.sort(false);
     }
-    const isUnfinished = this.#strays.queue.end > 0 || this.#flight.reader.queue.end > 0;
-    this.#silenceMs = isUnfinished
-      ? nowMs + Math.max(this.config.silenceMs, RAW_GAP_CHARACTERS * characterMsOf(this.#link.line))
-      : Infinity;
+    this.#silenceMs =
+      queue.end > 0 || this.#strays.queue.end > 0
+        ? nowMs + Math.max(this.config.silenceMs, RAW_GAP_CHARACTERS * this.#link.characterMs)
+        : Infinity;
     return isFull;
+  }
+
+  #onDeadline(nowMs: number, mayHaveMore: boolean): void {
+    const flight = this.#flight;
+    // More may wait in the port, but a device that never stops must not put the timeout off for ever.
+    if (mayHaveMore && nowMs < flight.deadlineMs + flight.timeoutMs) return;
+    this.#conclude(flight.onDeadline(nowMs), nowMs);
   }
 
   #onSilence(nowMs: number): void {
@@ -284,85 +323,91 @@ export class Bus implements LinkEvents {
   /** Sends the next request if it is time. Returns when to look again. */
   #serveNext(nowMs: number): number {
     const turns = this.#turns;
-    for (let next = turns.pick(nowMs); next; next = turns.pick(nowMs)) {
-      if (turns.pickedBackedOff) {
+    for (;;) {
+      const isCalm = nowMs >= this.health.calmFromMs;
+      const next = isCalm ? turns.first : turns.pick(nowMs);
+      if (!next) return Math.min(this.#rest(nowMs), isCalm ? Infinity : turns.wakeMs);
+      if (!isCalm && turns.pickedBackedOff) {
         this.#turnAway(next, BACKED_OFF);
         continue;
       }
-      const line = next.line ?? this.line;
-      const characterMs = line === this.line ? this.#characterMs : characterMsOf(line);
-      const gapMs = next.protocol ? next.protocol.gapMs(line, characterMs) : RAW_GAP_CHARACTERS * characterMs;
-      const freeMs = Math.max(this.#quietSinceMs + gapMs, this.#quietSinceMs + this.config.gapMs, this.#restEndMs);
-      if (nowMs >= freeMs) return this.#launch(next, line, characterMs, nowMs);
+      const freeMs = Math.max(this.#quietSinceMs + next.gapMs, this.#restEndMs);
+      if (nowMs >= freeMs) return this.#launch(next, nowMs);
       if (nowMs < this.#crowdedSinceMs) this.#crowdedSinceMs = nowMs;
       if (!this.#isJammed()) return freeMs;
       this.#crowdedSinceMs = nowMs;
       this.#turnAway(next, LINE_BUSY);
     }
+  }
+
+  /** Nothing can be sent. Returns when to look again. */
+  #rest(nowMs: number): number {
     this.#crowdedSinceMs = Infinity;
-    if (this.#link.line === this.#idleLine) return turns.wakeMs;
+    if (this.#link.line === this.line) return Infinity;
     const restoreMs = this.#quietSinceMs + RESTORE_LINE_MS;
-    if (nowMs < restoreMs) return Math.min(restoreMs, turns.wakeMs);
-    this.#link.configure(this.#idleLine);
-    return turns.wakeMs;
+    if (nowMs < restoreMs) return restoreMs;
+    this.#link.configure(this.line);
+    return Infinity;
   }
 
   /** Bytes have kept coming for a whole timeout, or longer than the longest frame takes if that is more. */
   #isJammed(): boolean {
     const crowdedMs = this.#quietSinceMs - this.#crowdedSinceMs;
-    return crowdedMs > this.config.timeoutMs && crowdedMs > this.config.frameBytesMax * this.#characterMs;
+    return crowdedMs > this.config.timeoutMs && crowdedMs > this.config.frameBytesMax * this.#link.characterMs;
   }
 
-  #launch(transaction: Transaction, line: LineSettings, characterMs: number, nowMs: number): number {
-    const { traits, protocol } = transaction;
-    this.#turns.take(transaction);
+  #launch(transaction: Transaction, nowMs: number): number {
+    const flight = this.#flight;
+    this.#turns.take(transaction, nowMs);
     this.#isFlying = true;
-    this.#deviceKey = transaction.deviceKey;
-    this.#isGuess = transaction.isGuess;
-    this.#startedMs = nowMs;
     this.#crowdedSinceMs = Infinity;
-    this.#flight.start(transaction, line, characterMs);
-    if (!(traits & IS_READ)) {
-      if (!protocol || traits & (NO_REPLY | ANONYMOUS_REPLY)) this.health.noteWriteToAll();
-      else this.health.noteWrite(transaction.deviceKey, nowMs);
-    }
-    return this.#flight.deadlineMs;
+    flight.start(transaction, transaction.line ?? this.line, nowMs);
+    if (flight.traits & IS_READ) return flight.deadlineMs;
+    if (!flight.protocol || flight.traits & (NO_REPLY | ANONYMOUS_REPLY)) this.health.noteWriteToAll();
+    else this.health.noteWrite(flight.deviceKey, nowMs);
+    return flight.deadlineMs;
   }
 
   #conclude(outcome: number, nowMs: number): void {
     if (outcome === IN_FLIGHT) return;
     const flight = this.#flight;
-    const { protocol, transaction, traits } = flight;
     if (outcome === ANSWERED) {
       this.counters.answered++;
-      this.health.noteAnswer(this.#deviceKey, nowMs - flight.sentMs, nowMs);
-      if (traits & IS_READ && !this.#isGuess) this.#safeRead.note(flight, this.#link.line);
+      this.health.noteAnswer(flight.deviceKey, nowMs - flight.sentMs, nowMs);
+      if (flight.traits & IS_READ && nowMs >= this.#safeRead.dueMs) this.#safeRead.note(flight, this.#link.line, nowMs);
       if (flight.fearsLateReply) this.#guard(nowMs, 0);
       this.#restEndMs = nowMs + flight.restMs;
-    } else {
-      if (flight.sentMs > this.#quietSinceMs) this.#quietSinceMs = Math.min(flight.sentMs, nowMs);
-      if (outcome !== SENT || !protocol) this.#guard(nowMs, 0, outcome === SENT);
-      if (protocol && outcome === SENT) this.counters.broadcasts++;
-      else if (protocol && !this.#isGuess) {
-        if (outcome === DAMAGED) this.counters.damaged++;
-        else this.counters.timeouts++;
-        this.health.noteMiss(this.#deviceKey, outcome === DAMAGED, flight.timeoutMs, nowMs);
-        if (transaction && this.#retry(transaction, nowMs)) flight.transaction = undefined;
-      }
-    }
-    if (transaction && (outcome <= SENT || !protocol) && (traits & HOLDS_BUS || transaction.holdsBus)) {
-      this.#turns.hold(transaction, nowMs + this.config.holdMs);
+    } else this.#noteNoAnswer(outcome, nowMs);
+    const { transaction } = flight;
+    if (transaction && (flight.traits & HOLDS_BUS || transaction.holdsBus) && (outcome <= SENT || !flight.protocol)) {
+      this.#turns.hold(transaction, flight.startedMs, nowMs + this.config.holdMs);
     }
     this.#land(outcome, nowMs);
   }
 
-  #retry(transaction: Transaction, nowMs: number): boolean {
-    if (transaction.retriesLeft === 0) return false;
-    if (this.health.blockedUntilMs(this.#deviceKey, nowMs, false) === Infinity) return false;
-    transaction.retriesLeft--;
+  #noteNoAnswer(outcome: number, nowMs: number): void {
+    const flight = this.#flight;
+    if (flight.sentMs > this.#quietSinceMs) this.#quietSinceMs = Math.min(flight.sentMs, nowMs);
+    if (outcome !== SENT || !flight.protocol) this.#guard(nowMs, 0, outcome === SENT);
+    if (!flight.protocol) return;
+    if (outcome === SENT) this.counters.broadcasts++;
+    else if (!flight.isGuess) {
+      if (outcome === DAMAGED) this.counters.damaged++;
+      else this.counters.timeouts++;
+      this.health.noteMiss(flight.deviceKey, outcome === DAMAGED, flight.timeoutMs, nowMs);
+      this.#retryIfAsked(nowMs);
+    }
+  }
+
+  #retryIfAsked(nowMs: number): void {
+    const flight = this.#flight;
+    const { transaction } = flight;
+    if (!transaction || !(flight.traits & IS_READ) || transaction.retries >= this.config.retries) return;
+    if (this.#isBackedOff(transaction, nowMs)) return;
+    transaction.retries++;
     this.counters.retries++;
     this.#turns.add(transaction);
-    return true;
+    flight.transaction = undefined;
   }
 
   /** Keeps away every request for whose answer a late reply to this one could pass. */
@@ -370,7 +415,7 @@ export class Bus implements LinkEvents {
     const { protocol, transaction, traits, timeoutMs } = this.#flight;
     const guardMs = extraMs + (this.config.guardMs ?? timeoutMs / 2);
     if (!protocol) return this.#turns.guardRaw(transaction, wasRawAnswered ? nowMs : nowMs + guardMs);
-    this.health.guard(this.#deviceKey, nowMs, guardMs);
+    this.health.guard(this.#flight.deviceKey, nowMs, guardMs);
     this.#turns.guardFamily(this.health.familyOf(protocol), (traits & ANONYMOUS_REPLY) !== 0, nowMs + guardMs);
   }
 
@@ -379,12 +424,10 @@ export class Bus implements LinkEvents {
     const { transaction } = flight;
     this.#isFlying = false;
     flight.transaction = undefined;
-    this.counters.busyMs += nowMs - this.#startedMs;
-    if (transaction) {
-      const end = outcome === ANSWERED ? flight.replyEnd : flight.replyStart;
-      this.#settle(transaction, outcome, flight.reply, flight.replyStart, end);
-    }
-    flight.reader.end();
+    this.counters.busyMs += nowMs - flight.startedMs;
+    if (outcome !== ANSWERED) flight.replyEnd = flight.replyStart;
+    if (transaction) this.#settle(transaction, outcome, flight.reply, flight.replyStart, flight.replyEnd);
+    if (flight.reader.queue.end > 0) flight.reader.end();
   }
 
   #turnAway(transaction: Transaction, outcome: number): void {

@@ -4,8 +4,8 @@
  * A reply to some Modbus writes is a copy of the request. While it is not known whether the bus echoes, a lone copy
  * proves nothing; so when the timeout ends with one, a short read follows, whose echo or lack of it settles both.
  */
-import type { LineSettings, Platform } from "../platform.js";
-import { ANSWER, ANSWERED_BY_COPY, INTERIM, NO_REPLY, type BusProtocol } from "../protocols/protocol.js";
+import type { LineSettings, Platform, Stream } from "../platform.js";
+import { ANSWER, ANSWERED_BY_COPY, NO_REPLY, type BusProtocol } from "../protocols/protocol.js";
 import type { Audience } from "./audience.js";
 import type { BusConfig } from "./config.js";
 import type { BusCounters } from "./counters.js";
@@ -29,6 +29,9 @@ export class Flight {
   transaction: Transaction | undefined = undefined;
   protocol: BusProtocol | undefined = undefined;
   traits = 0;
+  deviceKey = 0;
+  isGuess = false;
+  startedMs = 0;
   readonly request: Uint8Array;
   requestLength = 0;
   timeoutMs = 0;
@@ -54,13 +57,12 @@ export class Flight {
   readonly #audience: Audience;
   readonly #probe = new Uint8Array(PROBE_BYTES_MAX);
   #label: string | undefined = undefined;
-  #characterMs = 0;
   #outgoing: Uint8Array;
   #outgoingLength = 0;
   #written = 0;
   #echoMs = -1;
-  /** A babbling device cannot stretch the timeout past this. */
-  #lastDeadlineMs = 0;
+  /** When the reply must have begun. */
+  #dueMs = 0;
   #strayFrameBytesBefore = 0;
   #rawGapMs = 0;
   #rawEchoLeft = 0;
@@ -85,7 +87,7 @@ export class Flight {
     this.echo = new EchoKnowledge(config.echo);
   }
 
-  start(transaction: Transaction, line: LineSettings, characterMs: number): void {
+  start(transaction: Transaction, line: LineSettings, nowMs: number): void {
     const { protocol, traits } = transaction;
     const length = transaction.end - transaction.start;
     this.#platform.copyBytes(this.request, 0, transaction.bytes, transaction.start, transaction.end);
@@ -94,57 +96,35 @@ export class Flight {
     this.traits = traits;
     this.requestLength = length;
     this.fearsLateReply = false;
-    this.restMs = 0;
     this.#label = transaction.label;
-    this.#characterMs = characterMs;
+    this.deviceKey = transaction.deviceKey;
+    this.isGuess = transaction.isGuess;
+    this.startedMs = nowMs;
     if (line !== this.#link.line) this.#link.configure(line);
 
-    let timeoutMs = traits & NO_REPLY ? 0 : transaction.timeoutMs;
-    if (timeoutMs === 0) {
-      const usualMs = traits & NO_REPLY ? this.#config.broadcastPauseMs : this.#config.timeoutMs;
-      timeoutMs = Math.max(usualMs, protocol?.replyTimeoutMs?.(this.request, 0, length) ?? 0);
-    }
-    this.timeoutMs = timeoutMs;
-    if (!protocol) {
-      this.#rawGapMs = transaction.rawGapMs || this.#config.silenceMs;
-      this.#rawEchoLeft = this.echo.isPresent ? length : 0;
-      this.#heardRaw = false;
-    }
-    this.#send(this.request, length, timeoutMs);
+    const isUsual = protocol && !protocol.replyTimeoutMs && !(traits & NO_REPLY);
+    this.timeoutMs = isUsual ? transaction.timeoutMs || this.#config.timeoutMs : this.#prepareUnusual(transaction);
+    this.#send(this.request, length, this.timeoutMs);
   }
 
   /** Writes what the port did not take at once. */
   continueWriting(): void {
     const left = this.#outgoingLength - this.#written;
-    if (left > 0) this.#written += this.#link.write(this.#outgoing, this.#written, left);
+    if (left > 0) this.#written += (this.#link.stream as Stream).write(this.#outgoing, this.#written, left);
   }
 
   /** Deals with the bytes in the reader's queue. Returns the outcome, or IN_FLIGHT. */
   onBytes(nowMs: number, silent: boolean): number {
-    const { protocol, reader } = this;
-    if (!protocol) return this.#onRawBytes(nowMs);
+    if (!this.protocol) return this.#onRawBytes(nowMs);
+    const { reader } = this;
     for (let found = reader.next(silent); found !== NOTHING_YET; found = reader.next(silent)) {
-      const { bytes } = reader.queue;
-      const { foundStart, foundEnd } = reader;
-      if (found === ECHO) {
-        this.#echoMs = nowMs;
-        this.#counters.echoes++;
-        this.#audience.tap?.onWire(TAP_ECHO, protocol, this.#label, bytes, foundStart, foundEnd);
-        continue;
-      }
-      if (this.traits & NO_REPLY) {
-        this.#strays.deliver(protocol, bytes, foundStart, foundEnd);
-        continue;
-      }
-      this.#audience.tap?.onWire(TAP_REPLY, protocol, this.#label, bytes, foundStart, foundEnd);
-      const waitMs = protocol.waitAfterMs?.(this.request, this.requestLength, bytes, foundStart, foundEnd) ?? 0;
-      if (found === ANSWER) return this.#onAnswer(waitMs);
-      if (found === INTERIM) this.#onInterim(nowMs + (waitMs || this.timeoutMs));
+      if (found === ANSWER && !(this.traits & NO_REPLY)) return this.#onAnswer(this.#noteReply());
+      this.#onOtherFrame(found, nowMs);
     }
     // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
     if (!silent && reader.queue.end > 0 && !(this.traits & NO_REPLY)) {
-      const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#characterMs);
-      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.#lastDeadlineMs));
+      const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#link.characterMs);
+      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.#lastDeadlineMs()));
     }
     return IN_FLIGHT;
   }
@@ -158,7 +138,7 @@ export class Flight {
     const outcome = this.onBytes(nowMs, true);
     if (outcome !== IN_FLIGHT) return outcome;
     reader.end();
-    this.#strays.sort(true);
+    this.#strays.flush();
     const heardEcho = this.#echoMs >= 0;
     const unexplained = reader.strayBytes - (this.#strays.frameBytes - this.#strayFrameBytesBefore);
     if (this.echo.isAbsent && reader.strayBytes >= this.requestLength) this.echo.doubt();
@@ -175,15 +155,28 @@ export class Flight {
     return this.#giveUp(unexplained > 0 ? DAMAGED : TIMED_OUT);
   }
 
+  /** For raw bytes, broadcasts, and protocols with timeouts of their own. Returns the timeout. */
+  #prepareUnusual({ protocol, traits, timeoutMs, rawGapMs }: Transaction): number {
+    const config = this.#config;
+    if (!protocol) {
+      this.#rawGapMs = rawGapMs || config.silenceMs;
+      this.#rawEchoLeft = this.echo.isPresent ? this.requestLength : 0;
+      this.#heardRaw = false;
+    }
+    const ownMs = protocol?.replyTimeoutMs?.(this.request, 0, this.requestLength) ?? 0;
+    if (traits & NO_REPLY) return Math.max(config.broadcastPauseMs, ownMs);
+    return timeoutMs || Math.max(config.timeoutMs, ownMs);
+  }
+
   #send(bytes: Uint8Array, length: number, timeoutMs: number): void {
     const { protocol } = this;
     if (protocol) this.reader.begin(protocol, bytes, length, !this.echo.isAbsent);
     this.#outgoing = bytes;
     this.#outgoingLength = length;
-    this.#written = this.#link.write(bytes, 0, length);
+    this.#written = (this.#link.stream as Stream).write(bytes, 0, length);
     // Read after the write, so that a pause before it does not come out of the device's time.
-    this.sentMs = this.#platform.nowMs() + length * this.#characterMs;
-    this.#setDeadline(this.sentMs + timeoutMs);
+    this.sentMs = this.#platform.nowMs() + length * this.#link.characterMs;
+    this.deadlineMs = this.#dueMs = this.sentMs + timeoutMs;
     this.#echoMs = -1;
     this.#strayFrameBytesBefore = this.#strays.frameBytes;
     const counters = this.#counters;
@@ -192,42 +185,65 @@ export class Flight {
     this.#audience.tap?.onWire(TAP_REQUEST, protocol, this.#label, bytes, 0, length);
   }
 
-  #setDeadline(deadlineMs: number): void {
-    this.deadlineMs = deadlineMs;
-    this.#lastDeadlineMs = deadlineMs + this.request.length * this.#characterMs + REPLY_PAUSE_MS;
+  /** A babbling device cannot stretch the timeout past this. */
+  #lastDeadlineMs(): number {
+    return this.#dueMs + this.request.length * this.#link.characterMs + REPLY_PAUSE_MS;
   }
 
-  #onInterim(deadlineMs: number): void {
-    const { transaction, reader } = this;
-    this.#setDeadline(deadlineMs);
-    try {
-      transaction?.user.onInterim?.(transaction, reader.queue.bytes, reader.foundStart, reader.foundEnd);
-    } catch (error) {
-      this.#audience.reportFault(error);
+  /** For an answer or an interim frame. Returns the wait that the protocol asks for after it. */
+  #noteReply(): number {
+    const protocol = this.protocol as BusProtocol;
+    if (!this.#audience.tap && !protocol.waitAfterMs) return 0;
+    const { queue, foundStart, foundEnd } = this.reader;
+    this.#audience.tap?.onWire(TAP_REPLY, protocol, this.#label, queue.bytes, foundStart, foundEnd);
+    return protocol.waitAfterMs?.(this.request, this.requestLength, queue.bytes, foundStart, foundEnd) ?? 0;
+  }
+
+  #onOtherFrame(found: number, nowMs: number): void {
+    const { transaction } = this;
+    const { queue, foundStart, foundEnd } = this.reader;
+    if (found === ECHO) {
+      this.#echoMs = nowMs;
+      this.#counters.echoes++;
+      this.#audience.tap?.onWire(TAP_ECHO, this.protocol, this.#label, queue.bytes, foundStart, foundEnd);
+    } else if (this.traits & NO_REPLY) {
+      this.#strays.deliver(this.protocol as BusProtocol, queue.bytes, foundStart, foundEnd);
+    } else {
+      this.deadlineMs = this.#dueMs = nowMs + (this.#noteReply() || this.timeoutMs);
+      try {
+        transaction?.user.onInterim?.(transaction, queue.bytes, foundStart, foundEnd);
+      } catch (error) {
+        this.#audience.reportFault(error);
+      }
     }
   }
 
   #onAnswer(restMs: number): number {
-    const { reader, echo } = this;
-    const isProbe = this.#outgoing === this.#probe;
+    const { reader } = this;
+    if (!this.echo.isAbsent || reader.strayBytes > 0) this.#learnEcho();
+    this.restMs = restMs;
+    if (this.#outgoing === this.#probe) return this.#judgeByProbe();
+    this.reply = reader.queue.bytes;
+    this.replyStart = reader.foundStart;
+    this.replyEnd = reader.foundEnd;
+    return ANSWERED;
+  }
+
+  #learnEcho(): void {
+    const { echo } = this;
     if (this.#echoMs >= 0) {
       // Two copies of a write may also be a doubled reply.
-      if (isProbe || !(this.traits & ANSWERED_BY_COPY)) echo.noteEcho();
-    } else if (reader.strayBytes < this.#outgoingLength / 2) {
-      if (!echo.isAbsent) echo.noteNoEcho();
-    } else if (echo.isAbsent) echo.doubt();
+      if (this.#outgoing === this.#probe || !(this.traits & ANSWERED_BY_COPY)) echo.noteEcho();
+    } else if (this.reader.strayBytes < this.#outgoingLength / 2) echo.noteNoEcho();
+    else if (echo.isAbsent) echo.doubt();
+  }
 
-    if (isProbe) {
-      if (!echo.isAbsent) return this.#giveUp(this.#echoMs >= 0 ? TIMED_OUT : DAMAGED);
-      this.reply = this.request;
-      this.replyStart = 0;
-      this.replyEnd = this.requestLength;
-    } else {
-      this.reply = reader.queue.bytes;
-      this.replyStart = reader.foundStart;
-      this.replyEnd = reader.foundEnd;
-      this.restMs = restMs;
-    }
+  /** The lone copy was the answer only if the probe showed that there is no echo. */
+  #judgeByProbe(): number {
+    if (!this.echo.isAbsent) return this.#giveUp(this.#echoMs >= 0 ? TIMED_OUT : DAMAGED);
+    this.reply = this.request;
+    this.replyStart = 0;
+    this.replyEnd = this.requestLength;
     return ANSWERED;
   }
 
@@ -249,7 +265,7 @@ export class Flight {
     if (start === end) return IN_FLIGHT;
     this.#heardRaw = true;
     const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
-    this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs);
+    this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs());
     this.#audience.tap?.onWire(TAP_REPLY, undefined, this.#label, bytes, start, end);
     try {
       this.transaction?.user.onRawBytes?.(bytes, start, end);

@@ -45,12 +45,16 @@ function grown<Table extends Int32Array | Uint32Array | Float64Array>(table: Tab
 
 /** How each device on a bus has been answering, and until when it must be left alone. */
 export class DeviceHealth {
+  /** From then on nothing on the bus is guarded, backed off or held, so that the usual case need not ask. */
+  calmFromMs = 0;
   readonly #missesMax: number;
   readonly #families: string[] = [];
   /** 0 marks a free row. */
   #keys = new Int32Array(8);
   #counts = new Uint32Array(8 * COUNTS);
   #times = new Float64Array(8 * TIMES);
+  #keyedProtocol: BusProtocol | undefined = undefined;
+  #keyBase = 0;
   #writes = 0;
   /** The last write that may have reached any device, or whose row is gone. */
   #lastWriteToAll = 0;
@@ -66,7 +70,15 @@ export class DeviceHealth {
   }
 
   keyOf(protocol: BusProtocol, address: number): number {
-    return (this.familyOf(protocol) + 1) * ADDRESSES + address;
+    if (protocol !== this.#keyedProtocol) {
+      this.#keyedProtocol = protocol;
+      this.#keyBase = (this.familyOf(protocol) + 1) * ADDRESSES;
+    }
+    return this.#keyBase + address;
+  }
+
+  disturbUntil(endMs: number): void {
+    if (endMs > this.calmFromMs) this.calmFromMs = endMs;
   }
 
   /** 0 if the device may be asked now; else the end of its guard time, or Infinity while it is backed off. */
@@ -80,11 +92,12 @@ export class DeviceHealth {
   }
 
   noteAnswer(key: number, latencyMs: number, nowMs: number): void {
-    const row = this.#rowFor(key, nowMs);
+    let row = this.#keys.indexOf(key);
+    if (row < 0) row = this.#rowFor(key, nowMs);
     const counts = this.#counts;
     const at = row * COUNTS;
     const latencyUs = latencyMs > 0 ? latencyMs * 1000 : 0;
-    counts[at + MISSES] = this.#times[row * TIMES + BACKOFF_END_MS] = 0;
+    if (counts[at + MISSES]) counts[at + MISSES] = this.#times[row * TIMES + BACKOFF_END_MS] = 0;
     counts[at + LATENCY_US] = counts[at + ANSWERS]++ === 0 ? latencyUs : (7 * counts[at + LATENCY_US] + latencyUs) / 8;
     if (latencyUs > counts[at + LATENCY_MAX_US]) counts[at + LATENCY_MAX_US] = latencyUs;
   }
@@ -92,6 +105,7 @@ export class DeviceHealth {
   guard(key: number, nowMs: number, guardMs: number): void {
     const row = this.#rowFor(key, nowMs);
     this.#times[row * TIMES + GUARD_END_MS] = nowMs + guardMs;
+    this.disturbUntil(nowMs + guardMs);
   }
 
   noteMiss(key: number, damaged: boolean, timeoutMs: number, nowMs: number): void {
@@ -100,7 +114,9 @@ export class DeviceHealth {
     const failedProbes = ++this.#counts[row * COUNTS + MISSES] - this.#missesMax;
     if (failedProbes < 0) return;
     const pauseMs = BACKOFF_FIRST_TIMEOUTS * timeoutMs * 2 ** failedProbes;
-    this.#times[row * TIMES + BACKOFF_END_MS] = nowMs + Math.min(pauseMs, BACKOFF_LONGEST_MS);
+    const endMs = nowMs + Math.min(pauseMs, BACKOFF_LONGEST_MS);
+    this.#times[row * TIMES + BACKOFF_END_MS] = endMs;
+    this.disturbUntil(endMs);
   }
 
   noteLateReply(key: number): void {

@@ -2,7 +2,7 @@ import type { LineErrors, LineSettings, Platform, SerialPort, Stream, StreamEven
 import { messageOf } from "../system/errors.js";
 import type { Log } from "../system/log.js";
 import { parseEndpoint, type BusConfig } from "./config.js";
-import { isSameLine, lineOf } from "./line.js";
+import { characterMsOf, isSameLine, lineOf } from "./line.js";
 
 const REOPEN_FIRST_MS = 250;
 const REOPEN_LONGEST_MS = 4000;
@@ -18,14 +18,17 @@ export interface LinkEvents {
 }
 
 /** A bus's serial port or TCP connection, which reopens by itself after a loss. */
-export class Link implements Stream, StreamEvents {
+export class Link implements StreamEvents {
   isUp = false;
+  /** To be used only while `isUp`. */
+  stream: Stream | undefined = undefined;
   /** The first attempt has not ended yet, so requests may wait for it. */
   isStarting = true;
   losses = 0;
   lastError: string | undefined = undefined;
   /** The settings that the port has now. */
   line: LineSettings;
+  characterMs: number;
 
   readonly #name: string;
   readonly #config: BusConfig;
@@ -33,10 +36,9 @@ export class Link implements Stream, StreamEvents {
   readonly #log: Log;
   readonly #events: LinkEvents;
   readonly #timer: Timer;
-  #stream: Stream | undefined = undefined;
   #serial: SerialPort | undefined = undefined;
   #reopenMs = REOPEN_FIRST_MS;
-  #hasEnded = false;
+  #failure: string | undefined = undefined;
 
   constructor(name: string, config: BusConfig, platform: Platform, log: Log, events: LinkEvents) {
     this.#name = name;
@@ -45,27 +47,20 @@ export class Link implements Stream, StreamEvents {
     this.#log = log;
     this.#events = events;
     this.line = lineOf(config.baud, config.format);
+    this.characterMs = characterMsOf(this.line);
     this.#timer = platform.createTimer(() => this.#onTimer());
     this.#open();
   }
 
-  read(bytes: Uint8Array, offset: number, max: number): number {
-    if (!this.isUp) return 0;
-    const count = (this.#stream as Stream).read(bytes, offset, max);
-    if (count >= 0) return count;
-    // Reported from a turn of its own, so that the reader can first use the bytes that it already has.
-    this.#hasEnded = true;
-    this.#timer.start(0);
-    return 0;
-  }
-
-  write(bytes: Uint8Array, offset: number, length: number): number {
-    return this.isUp ? (this.#stream as Stream).write(bytes, offset, length) : 0;
+  /** Call when `stream` has reported its end. */
+  noteEnd(): void {
+    this.#failSoon("closed by the other end");
   }
 
   configure(line: LineSettings): void {
     if (!isSameLine(line, this.line)) this.#serial?.configure(line);
     this.line = line;
+    this.characterMs = characterMsOf(line);
   }
 
   lineErrors(): LineErrors | undefined {
@@ -106,25 +101,32 @@ export class Link implements Stream, StreamEvents {
   }
 
   #release(): void {
-    this.#stream?.close();
-    this.#stream = this.#serial = undefined;
-    this.isUp = this.isStarting = this.#hasEnded = false;
+    this.stream?.close();
+    this.stream = this.#serial = undefined;
+    this.#failure = undefined;
+    this.isUp = this.isStarting = false;
+  }
+
+  /** From a turn of its own, as the bus may be in the middle of something. */
+  #failSoon(reason: string): void {
+    this.#failure = reason;
+    this.#timer.start(0);
   }
 
   #onTimer(): void {
-    if (!this.#stream) this.#open();
-    else this.onClosed(this.#hasEnded ? "closed by the other end" : "no connection within 10 s");
+    if (this.#failure || this.stream) this.onClosed(this.#failure ?? "no connection within 10 s");
+    else this.#open();
   }
 
   #open(): void {
     const { serial, tcp } = this.#config;
     const endpoint = parseEndpoint(tcp ?? "");
     try {
-      if (endpoint) this.#stream = this.#platform.network.connectTcp(endpoint.host, endpoint.port, this);
-      else this.#stream = this.#serial = this.#platform.openSerial(serial as string, this.line, this);
+      if (endpoint) this.stream = this.#platform.network.connectTcp(endpoint.host, endpoint.port, this);
+      else this.stream = this.#serial = this.#platform.openSerial(serial as string, this.line, this);
       this.#timer.start(OPEN_TIMEOUT_MS);
     } catch (error) {
-      this.onClosed(messageOf(error));
+      this.#failSoon(messageOf(error));
     }
   }
 }

@@ -4,6 +4,7 @@ import type { Flight } from "./flight.js";
 
 /** Longer reads are rare, and any short one serves as well. */
 const FRAME_BYTES_MAX = 64;
+const RECENT_MS = 1000;
 
 export interface SafeRead {
   /** The protocol's name. */
@@ -12,8 +13,10 @@ export interface SafeRead {
   readonly line: LineSettings;
 }
 
-/** Remembers the last read that a device answered. */
+/** Remembers a recent read that a device answered. */
 export class LastSafeRead {
+  /** Until then, the one that is noted is recent enough. */
+  dueMs = 0;
   readonly #copy: CopyBytes;
   readonly #frame = new Uint8Array(FRAME_BYTES_MAX);
   #length = 0;
@@ -24,9 +27,10 @@ export class LastSafeRead {
     this.#copy = copy;
   }
 
-  note(flight: Flight, line: LineSettings): void {
+  note(flight: Flight, line: LineSettings, nowMs: number): void {
     const length = flight.requestLength;
-    if (length > FRAME_BYTES_MAX) return;
+    if (length > FRAME_BYTES_MAX || flight.isGuess) return;
+    this.dueMs = nowMs + RECENT_MS;
     this.#copy(this.#frame, 0, flight.request, 0, length);
     this.#length = length;
     this.#protocol = flight.protocol;

@@ -56,7 +56,11 @@ export class Strays implements SkippedBytesSink {
     this.sort(true);
     const { queue } = this;
     if (queue.length > 0) this.onSkipped(queue.bytes, queue.start, queue.end, false);
-    queue.clear();
+    this.discard();
+  }
+
+  discard(): void {
+    this.queue.clear();
     this.#finder.reset();
   }
 

@@ -81,7 +81,8 @@ export class Transaction {
   next: Transaction | undefined = undefined;
   traits = 0;
   deviceKey = 0;
-  retriesLeft = 0;
+  gapMs = 0;
+  retries = 0;
   turnsMissed = 0;
 
   constructor(user: BusUser, label: string, bytes: Uint8Array) {

@@ -12,7 +12,7 @@ const TURNS_MISSED_MAX = 8;
  * waits while a late reply to an earlier one could pass for its answer.
  */
 export class Turns {
-  length = 0;
+  first: Transaction | undefined = undefined;
   /** After `pick` found nothing: when it may find something. */
   wakeMs = Infinity;
   /** After `pick` found something: its device is backed off, so it is to be refused. */
@@ -21,11 +21,12 @@ export class Turns {
   anyGuardEndMs = 0;
 
   readonly #health: DeviceHealth;
-  #first: Transaction | undefined = undefined;
   #last: Transaction | undefined = undefined;
   #holder: Transaction | undefined = undefined;
   #holdEndMs = 0;
+  /** The length of the sequence whose latest request was taken at `#heldAtMs`. */
   #heldRequests = 0;
+  #heldAtMs = -1;
   /** Per family, until when a late reply may come that names its device, and one that does not. */
   readonly #namedGuardEndMs: number[] = [];
   readonly #anonymousGuardEndMs: number[] = [];
@@ -37,44 +38,49 @@ export class Turns {
     this.#health = health;
   }
 
-  get first(): Transaction | undefined {
-    return this.#first;
+  get length(): number {
+    let length = 0;
+    for (let waiting = this.first; waiting; waiting = waiting.next) length++;
+    return length;
   }
 
   add(transaction: Transaction): void {
     transaction.next = undefined;
     transaction.turnsMissed = 0;
     if (this.#last) this.#last.next = transaction;
-    else this.#first = transaction;
+    else this.first = transaction;
     this.#last = transaction;
-    this.length++;
   }
 
   remove(transaction: Transaction): void {
     let previous: Transaction | undefined = undefined;
-    let current = this.#first;
+    let current = this.first;
     for (; current !== transaction; current = current.next) {
       if (!current) return;
       previous = current;
     }
     if (previous) previous.next = transaction.next;
-    else this.#first = transaction.next;
+    else this.first = transaction.next;
     if (this.#last === transaction) this.#last = previous;
-    this.length--;
   }
 
   /** Removes the transaction that is about to be sent, and ends any hold, which its answer may renew. */
-  take(transaction: Transaction): void {
-    for (let skipped = this.#first; skipped && skipped !== transaction; skipped = skipped.next) skipped.turnsMissed++;
-    this.remove(transaction);
-    this.#heldRequests = this.#holder === transaction ? this.#heldRequests + 1 : 0;
+  take(transaction: Transaction, nowMs: number): void {
+    if (this.first !== transaction) this.#takeOutOfTurn(transaction);
+    else if (!(this.first = transaction.next)) this.#last = undefined;
+    if (!this.#holder) return;
+    this.#heldRequests = this.#holder === transaction && nowMs < this.#holdEndMs ? this.#heldRequests + 1 : 0;
+    this.#heldAtMs = nowMs;
     this.#holder = undefined;
   }
 
-  hold(transaction: Transaction, untilMs: number): void {
+  /** `takenAtMs` is when the request that asks for the hold was taken. */
+  hold(transaction: Transaction, takenAtMs: number, untilMs: number): void {
+    if (takenAtMs !== this.#heldAtMs) this.#heldRequests = 0;
     if (this.#heldRequests >= HELD_REQUESTS_MAX) return;
     this.#holder = transaction;
     this.#holdEndMs = untilMs;
+    this.#health.disturbUntil(untilMs);
   }
 
   /** The transaction's next user is another client, who inherits neither a hold nor a late raw reply. */
@@ -92,6 +98,7 @@ export class Turns {
   guardRaw(sender: Transaction | undefined, untilMs: number): void {
     this.#rawSender = sender;
     this.#rawGuardEndMs = untilMs;
+    this.#health.disturbUntil(untilMs);
   }
 
   /** The transaction to serve now, which stays queued, or undefined. */
@@ -99,7 +106,7 @@ export class Turns {
     if (this.#holder && nowMs >= this.#holdEndMs) this.#holder = undefined;
     const holder = this.#holder;
     this.wakeMs = holder ? this.#holdEndMs : Infinity;
-    for (let candidate = this.#first; candidate; candidate = candidate.next) {
+    for (let candidate = this.first; candidate; candidate = candidate.next) {
       if (holder && candidate !== holder) continue;
       const blockedUntilMs = this.#blockedUntilMs(candidate, nowMs);
       this.pickedBackedOff = blockedUntilMs === Infinity;
@@ -110,13 +117,18 @@ export class Turns {
     return undefined;
   }
 
+  #takeOutOfTurn(transaction: Transaction): void {
+    for (let skipped = this.first; skipped && skipped !== transaction; skipped = skipped.next) skipped.turnsMissed++;
+    this.remove(transaction);
+  }
+
   #fearsAnyReply(transaction: Transaction): boolean {
     return !transaction.protocol || (transaction.traits & ANONYMOUS_REPLY) !== 0;
   }
 
   #blockedUntilMs(transaction: Transaction, nowMs: number): number {
     // While others wait, the sender waits with them: or it could renew the guard for ever.
-    const rawEndMs = transaction === this.#rawSender && this.length === 1 ? 0 : this.#rawGuardEndMs;
+    const rawEndMs = transaction === this.#rawSender && this.first === this.#last ? 0 : this.#rawGuardEndMs;
     const { protocol } = transaction;
     if (!protocol) return Math.max(rawEndMs, this.anyGuardEndMs);
     const ownEndMs = this.#health.blockedUntilMs(transaction.deviceKey, nowMs, transaction.isGuess);

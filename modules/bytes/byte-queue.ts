@@ -60,9 +60,8 @@ export class ByteQueue {
   /** Reads once. Returns the count, which is 0 also when the queue is full, or END_OF_STREAM. */
   fillFrom(stream: Stream): number {
     if (this.start > 0) this.#moveToFront();
-    const room = this.capacity - this.end;
-    if (room === 0) return 0;
-    const count = stream.read(this.bytes, this.end, room);
+    if (this.end === this.capacity) return 0;
+    const count = stream.read(this.bytes, this.end, this.capacity - this.end);
     if (count > 0) this.end += count;
     return count;
   }

@@ -14,20 +14,37 @@ function reflectedTable(polynomial: number): readonly number[] {
   return Object.freeze(table);
 }
 
-const MODBUS_TABLE = reflectedTable(0xa001);
-const MCRF4XX_TABLE = reflectedTable(0x8408);
+/** From the table for a byte, that for the same byte with one more zero byte after it. */
+function shiftedTable(table: readonly number[], first: readonly number[]): readonly number[] {
+  return Object.freeze(table.map((crc) => first[crc & 0xff] ^ (crc >> 8)));
+}
+
+export type Crc16 = (bytes: Uint8Array, start: number, end: number, crc?: number) => number;
+
+/** Takes four bytes a step where it can, which XS runs in half the bytecodes. */
+function reflectedCrc16(polynomial: number): Crc16 {
+  const last = reflectedTable(polynomial);
+  const third = shiftedTable(last, last);
+  const second = shiftedTable(third, last);
+  const first = shiftedTable(second, last);
+  return (bytes, start, end, crc = CRC16_START) => {
+    for (const stop = end - 3; start < stop; start += 4) {
+      crc =
+        first[(crc ^ bytes[start]) & 0xff] ^
+        second[(crc >> 8) ^ bytes[start + 1]] ^
+        third[bytes[start + 2]] ^
+        last[bytes[start + 3]];
+    }
+    while (start < end) crc = last[(crc ^ bytes[start++]) & 0xff] ^ (crc >> 8);
+    return crc;
+  };
+}
 
 /** CRC-16/MODBUS. */
-export function crc16Modbus(bytes: Uint8Array, start: number, end: number, crc = CRC16_START): number {
-  while (start < end) crc = MODBUS_TABLE[(crc ^ bytes[start++]) & 0xff] ^ (crc >> 8);
-  return crc;
-}
+export const crc16Modbus: Crc16 = reflectedCrc16(0xa001);
 
 /** CRC-16/MCRF4XX, which UMB uses. */
-export function crc16Mcrf4xx(bytes: Uint8Array, start: number, end: number, crc = CRC16_START): number {
-  while (start < end) crc = MCRF4XX_TABLE[(crc ^ bytes[start++]) & 0xff] ^ (crc >> 8);
-  return crc;
-}
+export const crc16Mcrf4xx: Crc16 = reflectedCrc16(0x8408);
 
 /** The sum of the bytes, modulo 256. */
 export function sum8(bytes: Uint8Array, start: number, end: number, sum = 0): number {

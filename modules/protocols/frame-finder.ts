@@ -15,13 +15,22 @@ export interface SkippedBytesSink {
  * start of a long frame. If there is none, the unfinished frame is kept, as the pause may be an adapter's.
  */
 export function findFrame(queue: ByteQueue, framer: Framer, silent: boolean, sink: SkippedBytesSink): number {
+  if (queue.end === queue.start) return 0;
+  const length = framer.measure(queue.bytes, queue.start, queue.end, silent);
+  if (length <= 0) return searchOn(queue, framer, silent, sink, length);
+  framer.reset();
+  return length;
+}
+
+/** `length` is what the framer made of the front of the queue. */
+function searchOn(queue: ByteQueue, framer: Framer, silent: boolean, sink: SkippedBytesSink, length: number): number {
+  if (length === NEED_MORE && !silent && queue.end - queue.start < queue.capacity) return 0;
   const { bytes, start, end } = queue;
   let firstUnfinished = -1;
   let badChecksum = false;
   let at = start;
-  let length = NEED_MORE;
   for (; at < end; at++) {
-    length = framer.measure(bytes, at, end, silent && at - start < NOISE_BEFORE_UNKNOWN_MAX);
+    if (at > start) length = framer.measure(bytes, at, end, silent && at - start < NOISE_BEFORE_UNKNOWN_MAX);
     if (length > 0) break;
     if (length === BAD_CHECKSUM && firstUnfinished < 0) badChecksum = true;
     if (length === NEED_MORE && end - at < queue.capacity) {

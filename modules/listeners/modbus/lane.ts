@@ -166,9 +166,8 @@ export class Lane implements BusUser, PduResponder {
 
   /** Takes the front request back if a later one can go first. While its unit is guarded, it cannot be on the wire. */
   #standsAside(): boolean {
-    const { retriesLeft, traits } = this.#transaction;
     // A read that is taken back between its tries would start counting them afresh.
-    const isUntried = this.#waitsFor === BUS && (!(traits & IS_READ) || retriesLeft === this.#bus?.config.retries);
+    const isUntried = this.#waitsFor === BUS && this.#transaction.retries === 0;
     if (!(isUntried || this.#waitsFor === SHARED_READ) || this.#addressToPassTheFront() === BROADCAST_UNIT)
       return false;
     this.#withdraw();

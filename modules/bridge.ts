@@ -7,7 +7,9 @@ import { decodeRoutes } from "./api/decode-routes.js";
 import { deviceRoutes } from "./api/device-routes.js";
 import { eventRoutes } from "./api/event-routes.js";
 import { firmwareRoutes } from "./api/firmware-routes.js";
+import { healthRoutes } from "./api/health-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
+import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
 import { RunningParts } from "./api/running-parts.js";
 import { systemRoutes } from "./api/system-routes.js";
 import { timeRoutes } from "./api/time-routes.js";
@@ -80,7 +82,9 @@ async function assemble(
   routes.push(
     ...systemRoutes({ platform, log, clock, credentials, updater, keeper, parts }),
     ...deviceRoutes(parts.devices),
-    ...eventRoutes(parts.devices),
+    ...eventRoutes(parts.devices, frameSource(parts.monitor, parts.buses)),
+    ...monitorRoutes(parts.monitor, parts.buses),
+    ...healthRoutes(parts.vitals, parts.buses),
     ...decodeRoutes(),
     ...transactRoutes(parts.buses),
     ...configRoutes(keeper, read, platform.system.isBoard),

@@ -1,5 +1,7 @@
 /** The parts of a bridge that its config describes. A new config replaces only those whose piece of it changed. */
 import { Bus } from "../bus/bus.js";
+import { Monitor } from "../bus/monitor/monitor.js";
+import { Vitals } from "../bus/vitals.js";
 import { Devices } from "../devices/devices.js";
 import type { Router } from "../http/router.js";
 import { openHttpServer, type HttpServer } from "../http/server.js";
@@ -55,6 +57,8 @@ export interface PartsOptions {
 
 export class RunningParts {
   readonly devices: Devices;
+  readonly monitor: Monitor;
+  readonly vitals: Vitals;
   readonly buses = new Map<string, Bus>();
   /** In the config's order. */
   listeners: OpenListener[] = [];
@@ -71,6 +75,9 @@ export class RunningParts {
 
   constructor({ platform, log, clock, router, kinds, onDeviceChange }: PartsOptions) {
     this.devices = new Devices({ platform, log, clock, buses: this.buses, onConfigChange: onDeviceChange });
+    const describe = this.devices.describeFrame.bind(this.devices);
+    this.monitor = new Monitor({ platform, clock, buses: this.buses, describe });
+    this.vitals = new Vitals(platform, this.buses);
     this.#platform = platform;
     this.#log = log;
     this.#clock = clock;
@@ -91,6 +98,8 @@ export class RunningParts {
     const kept = this.#closeListenersBut(wanted, outdated);
     const needsHttp = this.#http.vacateUnless(config.http);
     this.#replaceBuses(config, outdated);
+    this.monitor.followBuses();
+    this.vitals.followBuses();
     this.devices.apply(config.devices);
     this.#applyAddress(config);
 
@@ -118,6 +127,8 @@ export class RunningParts {
   close(): void {
     for (const { listener } of this.listeners.splice(0)) listener.close();
     for (const slot of [this.#http, this.#address, this.#sntp, this.#mdns]) slot.close();
+    this.monitor.close();
+    this.vitals.close();
     this.devices.close();
     for (const bus of this.buses.values()) bus.close();
     this.buses.clear();

@@ -10,9 +10,13 @@ export function addToDemo(demo: Demo): void {
   station.channels[100].value = drifting(18, 4, 300);
   station.channels[200].value = drifting(55, 10, 420);
   station.channels[300].value = drifting(1013, 2, 900);
+  station.channels[400] = { quantity: "wind speed", unit: "m/s", min: 0, max: 75, value: drifting(4, 3, 70) };
+  station.channels[500] = { quantity: "wind direction", unit: "°", min: 0, max: 360, value: drifting(240, 40, 110) };
   demo.wire.attach(station);
+  demo.addDevice("weather", { profile: "umb", address: station.address, label: "Weather station" });
+  demo.suggest("Read a weather station as named values", ({ curl }) => curl("GET", "/api/devices/weather"));
   const hex = encodeHex(umbFrame(station.address, CONTROLLER, READ_CHANNEL, [100, 0]));
-  demo.suggest("Read the temperature of a UMB weather station", ({ curl }) =>
+  demo.suggest("Send the same station a UMB frame of your own", ({ curl }) =>
     curl("POST", "/api/buses/main/transact", { protocol: "umb", hex }),
   );
 }

@@ -1,4 +1,5 @@
 import { frozen } from "../../format/fields.js";
 import type { Profile } from "../../format/profile.js";
+import { UMB_PROFILE } from "./binary.js";
 
-export const UMB_PROFILES: readonly Profile[] = frozen([]);
+export const UMB_PROFILES: readonly Profile[] = frozen([UMB_PROFILE]);

@@ -1,0 +1,84 @@
+/** Command 2D, whose first byte says what is asked. */
+import { READ_INFORMATION } from "../../../protocols/umb/commands.js";
+import { UMB_1_0 } from "../../dialects/umb.js";
+import { constant, frozen, list, number, optional, skip, text, U16LE, U32LE, U8, unsent } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import { commandsIn } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { CHANNEL, DATA_TYPE, ipAddress, RANGE } from "./binary-fields.js";
+import { VALUE_KINDS } from "./channels.js";
+import type { Entry } from "./common.js";
+
+export const VERSIONS = frozen([number("hardware", U8), number("software", U8, { scale: 0.1 })]);
+const QUANTITY = frozen(text("quantity", { size: 20 }));
+const UNIT = frozen(text("unit", { size: 15 }));
+const KIND = frozen(number("kind", U8, { choices: VALUE_KINDS }));
+const BLOCK = frozen(number("block", U8, { default: 0 }));
+const INTERFACE = frozen(number("interface", U8, { default: 0 }));
+
+function info(name: string, summary: string, code: number, option: Field[], answer: readonly Field[]): Entry {
+  const request = [constant(code), ...option];
+  return {
+    name,
+    summary,
+    code: READ_INFORMATION,
+    effect: "read",
+    request,
+    reply: [constant(code), ...answer],
+  } as const;
+}
+
+function channelInfo(name: string, summary: string, code: number, ...answer: Field[]): Entry {
+  return info(name, summary, code, [CHANNEL], [CHANNEL, ...answer]);
+}
+
+function* readRange(device: DeviceContext, { channel, type }: Values, command: Command): Steps<Values> {
+  type ??= (yield* call(device, "readChannelType", { channel })).type;
+  return yield* send(device, command, { channel, type });
+}
+
+export const INFORMATION = commandsIn(UMB_1_0, [
+  info("identify", "Read the device's name", 0x10, [], [text("name")]),
+  info("readDescription", "Read the description that its owner gave it", 0x11, [], [text("description")]),
+  info("readVersionInfo", "Read the versions, as information", 0x12, [], VERSIONS),
+  // prettier-ignore
+  info("readProductionData", "Read the serial number and all versions", 0x13, [], [
+    number("serial", U16LE), number("monthYear", U16LE), number("project", U16LE), number("partsList", U8),
+    number("schematic", U8), ...VERSIONS, number("eepromVersion", U8), number("deviceVersion", U16LE),
+  ]),
+  info("readEepromSize", "Read the size of the EEPROM", 0x14, [], [number("size", U16LE)]),
+  info(
+    "countChannels",
+    "Count the channels and their blocks",
+    0x15,
+    [],
+    [number("count", U16LE), number("blocks", U8)],
+  ),
+  // prettier-ignore
+  info("listChannels", "List a block of up to 100 channels", 0x16, [BLOCK], [
+    BLOCK, list("channels", CHANNEL, { count: U8, max: 100 }),
+  ]),
+  info("countModules", "Count the software modules", 0x17, [], [number("count", U8)]),
+  // prettier-ignore
+  info("readModule", "Read a software module's version", 0x18, [number("slot", U8, { default: 0 })], [
+    text("name", { size: 40 }), number("major", U8), number("minor", U8), number("builtAt", U32LE, { unit: "s" }),
+    number("releaseCandidate", U8),
+  ]),
+  channelInfo("readChannelQuantity", "Read what a channel measures", 0x20, QUANTITY),
+  {
+    ...channelInfo("readChannelRange", "Read a channel's range", 0x21, RANGE),
+    request: [constant(0x21), CHANNEL, optional(unsent(DATA_TYPE))],
+    run: readRange,
+  },
+  channelInfo("readChannelUnit", "Read a channel's unit", 0x22, UNIT),
+  channelInfo("readChannelType", "Read a channel's data type", 0x23, DATA_TYPE),
+  channelInfo("readChannelKind", "Read whether a channel is a current value, a mean, …", 0x24, KIND),
+  channelInfo("describeChannel", "Read all about a channel", 0x30, QUANTITY, UNIT, KIND, DATA_TYPE, RANGE, skip()),
+  info("countInterfaces", "Count the IP interfaces", 0x40, [], [number("count", U8)]),
+  // prettier-ignore
+  info("readInterface", "Read an IP interface's settings", 0x41, [INTERFACE], [
+    INTERFACE, text("name", { size: 20 }), ipAddress("ip"), ipAddress("netmask"), ipAddress("gateway"),
+    ipAddress("dns"), number("link", U8), number("port", U16LE),
+  ]),
+]);

@@ -1,0 +1,159 @@
+/** EEPROM, firmware, data objects and the factory's commands. */
+import { UMB_1_0 } from "../../dialects/umb.js";
+import { boolean, constant, frozen, hex, number, sized, skip, text, U16LE, U32LE, U8 } from "../../format/fields.js";
+import type { Field } from "../../format/fields.js";
+import { commandsIn } from "../../format/profile.js";
+import type { Command } from "../../format/profile.js";
+import { STATUS } from "./binary-fields.js";
+import type { Entry } from "./common.js";
+
+const FIRMWARE = 0x37;
+const OBJECTS = 0x38;
+
+const PIN = frozen(number("pin", U16LE));
+const START = frozen(number("start", U16LE));
+const OFFSET = frozen(number("offset", U32LE));
+const OBJECT = frozen(number("object", U8));
+const DATA = frozen(hex("data", { min: 1, max: 200 }));
+const ANY_DATA = frozen(hex("data", { max: 206, default: "" }));
+const ANYTHING = frozen([skip()]);
+
+const UPDATE_STATES = frozen([
+  [0x00, "idle"],
+  [0x01, "uploading"],
+  [0x02, "flashing"],
+  [0xfe, "finished"],
+  [0xff, "failed"],
+] as const);
+
+/** A command whose first byte, which the reply repeats, says what to do. */
+function sub(
+  code: number,
+  subcommand: number,
+  effect: Command["effect"],
+  request: Field[],
+  ...answer: Field[]
+): Omit<Entry, "name" | "summary"> {
+  const reply = answer.length > 0 ? [constant(subcommand), ...answer] : ANYTHING;
+  return { code, effect, request: [constant(subcommand), ...request], reply };
+}
+
+export const TRANSFERS = commandsIn(UMB_1_0, [
+  {
+    name: "readEeprom",
+    summary: "Read bytes of the EEPROM",
+    code: 0x21,
+    effect: "read",
+    request: [START, number("length", U8, { min: 1, max: 200 })],
+    reply: [START, sized(U8, DATA)],
+  },
+  {
+    name: "writeEeprom",
+    summary: "Write bytes of the EEPROM",
+    code: 0x22,
+    effect: "dangerous",
+    request: [START, sized(U8, DATA)],
+    reply: ANYTHING,
+  },
+  {
+    name: "writeProtectedEeprom",
+    summary: "Write protected bytes of the EEPROM (for the factory)",
+    code: 0xf0,
+    effect: "dangerous",
+    request: [PIN, START, sized(U8, DATA)],
+    reply: ANYTHING,
+  },
+  {
+    name: "readOfflineData",
+    summary: "Ask for offline data, whose layout is the device's own",
+    code: 0x24,
+    effect: "write",
+    request: [ANY_DATA],
+    reply: [ANY_DATA],
+  },
+  {
+    name: "calibrate",
+    summary: "Test or calibrate (for the factory)",
+    code: 0x29,
+    effect: "dangerous",
+    request: [PIN, number("function", U8), ANY_DATA],
+    reply: [ANY_DATA],
+  },
+  {
+    name: "monitor",
+    summary: "Run a monitor command (for the factory)",
+    code: 0x2a,
+    effect: "dangerous",
+    request: [ANY_DATA],
+    reply: [ANY_DATA],
+  },
+  {
+    name: "tunnel",
+    summary: "Pass a frame to an internal bus (for the factory)",
+    code: 0x36,
+    effect: "dangerous",
+    request: [number("bus", U8), DATA],
+    reply: [ANY_DATA],
+  },
+  {
+    name: "startFirmware",
+    summary: "Start a firmware transfer",
+    // prettier-ignore
+    ...sub(FIRMWARE, 0x01, "dangerous", [
+      number("size", U32LE), number("version", U8), number("builtAt", U32LE, { unit: "s" }), number("crc", U16LE),
+      boolean("reboot", U8, { default: false }), boolean("force", U8, { default: false }),
+    ], number("blockSize", U16LE)),
+  },
+  {
+    name: "readFirmwareProgress",
+    summary: "Read how far a firmware update has got",
+    // prettier-ignore
+    ...sub(FIRMWARE, 0x02, "read", [],
+      number("state", U8, { choices: UPDATE_STATES }), STATUS, number("progress", U8, { unit: "%" })),
+  },
+  {
+    name: "readFirmwareSpeed",
+    summary: "Read the top speed for a firmware transfer",
+    ...sub(FIRMWARE, 0x03, "read", [], number("baud", U32LE)),
+  },
+  {
+    name: "setFirmwareSpeed",
+    summary: "Switch the top speed on or off; it ends after 5 s of silence",
+    ...sub(FIRMWARE, 0x04, "dangerous", [boolean("on")]),
+  },
+  {
+    name: "writeFirmware",
+    summary: "Send a block of firmware",
+    ...sub(FIRMWARE, 0x10, "dangerous", [number("length", U16LE, { min: 1, max: 200 }), OFFSET, DATA]),
+  },
+  {
+    name: "readObjectBlockSize",
+    summary: "Read the largest block of a data object",
+    ...sub(OBJECTS, 0x10, "read", [], number("blockSize", U8)),
+  },
+  {
+    name: "describeObject",
+    summary: "Read a data object's size, checksum and name",
+    // prettier-ignore
+    ...sub(OBJECTS, 0x11, "read", [OBJECT],
+      boolean("locked"), number("size", U32LE), number("sizeMax", U32LE), number("checksum", U32LE),
+      text("name", { size: 40 }), text("mimeType", { size: 100 })),
+  },
+  {
+    name: "lockObject",
+    summary: "Lock a data object; the sensor may not work until it is unlocked",
+    ...sub(OBJECTS, 0x12, "dangerous", [OBJECT]),
+  },
+  { name: "unlockObject", summary: "Unlock a data object", ...sub(OBJECTS, 0x13, "write", [OBJECT]) },
+  { name: "checksumObject", summary: "Start a data object's CRC-32", ...sub(OBJECTS, 0x14, "write", [OBJECT]) },
+  {
+    name: "readObject",
+    summary: "Read a block of a data object",
+    ...sub(OBJECTS, 0x20, "read", [OBJECT, OFFSET, number("length", U8, { min: 1, max: 204 })], sized(U8, DATA)),
+  },
+  {
+    name: "writeObject",
+    summary: "Write a block of a data object",
+    ...sub(OBJECTS, 0x30, "dangerous", [OBJECT, OFFSET, sized(U8, DATA)]),
+  },
+]);

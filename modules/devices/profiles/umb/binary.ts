@@ -1,0 +1,199 @@
+/** Any Lufft sensor on UMB binary. The bus knows which commands answer slowly. */
+import { STATUS_OK } from "../../../protocols/umb/commands.js";
+import { Refusal } from "../../../system/errors.js";
+import { UMB_1_0, UMB_1_1, UMB_READING } from "../../dialects/umb.js";
+import { constant, frozen, list, number, optional, U16LE, U32LE, U8 } from "../../format/fields.js";
+import type { Values } from "../../format/fields.js";
+import { commandNamed, commandsIn, DeviceError, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { CHANNEL, ONE_OF_MANY_VALUES, ONLY_VALUE, STATUS } from "./binary-fields.js";
+import { INFORMATION, VERSIONS } from "./binary-information.js";
+import { TRANSFERS } from "./binary-transfers.js";
+import { channelsOf, reportChannel } from "./channels.js";
+import { changeId, identityBy, UMB_BASICS, type Entry } from "./common.js";
+import { continueDiscovery, FAULT, isRefusal, UNKNOWN_COMMAND } from "./discovery.js";
+
+/** As many as fit a reply whatever their types. */
+const CHANNELS_PER_REQUEST = 16;
+const CHANNELS_PER_REQUEST_MAX = 20;
+const EVERY_DEVICE = 0;
+
+const PROTOCOLS = frozen([
+  [0x00, "umb"],
+  [0x01, "umb-ascii-1"],
+  [0x02, "terminal"],
+  [0x03, "sdi-12"],
+  [0x05, "modbus-rtu"],
+  [0x06, "modbus-ascii"],
+  [0x07, "xdr"],
+  [0x09, "umb-ascii"],
+  [0x0a, "rain-gauge"],
+  [0x0b, "modbus-tcp"],
+  [0x0c, "high-speed"],
+  [0x10, "umb-ascii-1"],
+] as const);
+
+const ID = frozen(number("id", U16LE, { min: 1, max: 255 }));
+const TIME = frozen(number("time", U32LE, { unit: "s", summary: "Since 1970 UTC; the bridge's own if left out" }));
+const CHANNEL_LIST = frozen([list("channels", CHANNEL, { count: U8, min: 1, max: CHANNELS_PER_REQUEST_MAX })]);
+const MANY_VALUES = frozen({
+  reply: [list("channels", [ONE_OF_MANY_VALUES], { count: U8, max: CHANNELS_PER_REQUEST_MAX })],
+  report: reportChannels,
+});
+
+function reportChannels(device: DeviceContext, result: Values): void {
+  const records = result.channels as Values[];
+  for (let at = 0; at < records.length; at++) reportChannel(device, records[at]);
+}
+
+function reportStatus(device: DeviceContext, { status }: Values): void {
+  device.report({ name: FAULT.name, value: status !== STATUS_OK });
+}
+
+function* setClock(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const time = args.time ?? Math.round((device.utcMs() ?? NaN) / 1000);
+  if (Number.isNaN(time)) throw new Refusal("time: is required, as the bridge does not know the time");
+  return yield* send(device, command, { time });
+}
+
+function* readBatch(device: DeviceContext, channels: number[]): Steps {
+  if (channels.length > 1 && !device.state.readsSingly) {
+    try {
+      yield* call(device, "readChannels", { channels });
+      return;
+    } catch (error) {
+      if (!isRefusal(error, UNKNOWN_COMMAND)) throw error;
+      device.state.readsSingly = true;
+    }
+  }
+  for (const channel of channels) yield* call(device, "readChannel", { channel });
+}
+
+function* poll(device: DeviceContext): Steps {
+  if (!(yield* continueDiscovery(device, FAULT))) return;
+  const channels = channelsOf(device);
+  const step = (device.config.channelsPerRequest as number | undefined) ?? CHANNELS_PER_REQUEST;
+  let refusal;
+  for (let at = 0; at < channels.length; at += step) {
+    try {
+      yield* readBatch(device, Array.from(channels.subarray(at, at + step)));
+    } catch (error) {
+      if (!(error instanceof DeviceError)) throw error;
+      refusal ??= error;
+    }
+  }
+  yield* call(device, "readStatus");
+  if (refusal) throw refusal;
+}
+
+function reset(name: string, summary: string, mode: number, effect: Command["effect"]): Entry {
+  return { name, summary, code: 0x25, effect, request: [constant(mode)] };
+}
+
+export const UMB_PROFILE = profile({
+  ...UMB_BASICS,
+  name: "umb",
+  title: "Lufft sensor (UMB binary)",
+  identity: identityBy(commandNamed(INFORMATION, "identify")),
+  options: [optional(number("channelsPerRequest", U8, { min: 1, max: CHANNELS_PER_REQUEST }))],
+  poll,
+  commands: [
+    ...commandsIn(UMB_READING, [
+      {
+        name: "readChannel",
+        summary: "Read one channel",
+        code: 0x23,
+        effect: "read",
+        request: [CHANNEL],
+        reply: [number("deviceClass", U8), ONLY_VALUE],
+        report: reportChannel,
+      },
+    ]),
+    ...commandsIn(UMB_1_0, [
+      {
+        name: "readChannels",
+        summary: "Read up to 20 channels",
+        code: 0x2f,
+        effect: "read",
+        request: CHANNEL_LIST,
+        ...MANY_VALUES,
+      },
+      { name: "readVersions", summary: "Read the versions", code: 0x20, effect: "read", reply: VERSIONS },
+      {
+        name: "readStatus",
+        summary: "Read the device's health",
+        code: 0x26,
+        effect: "read",
+        reply: [STATUS],
+        report: reportStatus,
+      },
+      { name: "readLastError", summary: "Read the last refusal", code: 0x2c, effect: "read", reply: [STATUS] },
+      { name: "readClock", summary: "Read the clock", code: 0x28, effect: "read", reply: [TIME] },
+      {
+        name: "setClock",
+        summary: "Set the clock",
+        code: 0x27,
+        effect: "write",
+        request: [optional(TIME)],
+        run: setClock,
+      },
+      {
+        name: "setAllClocks",
+        summary: "Set the clock of every UMB device on the bus",
+        code: 0x27,
+        effect: "write",
+        address: EVERY_DEVICE,
+        request: [optional(TIME)],
+        run: setClock,
+      },
+      reset("reset", "Restart", 0x10, "write"),
+      reset("factoryReset", "Restore the factory's settings, and restart", 0x11, "dangerous"),
+      { ...reset("resetId", "Restore ID 1, and restart", 0x12, "dangerous"), run: changeId },
+      reset("specialReset", "Reset as the device's own manual says", 0x13, "dangerous"),
+      reset("resetSystem", "Restart the whole system of a device that runs Linux", 0x14, "write"),
+      {
+        name: "resetLater",
+        summary: "Restart after a delay",
+        code: 0x2e,
+        effect: "write",
+        request: [number("delay", U8, { unit: "s" })],
+      },
+      {
+        name: "switchProtocol",
+        summary: "Speak another protocol until a restart or a timeout",
+        code: 0x2b,
+        effect: "dangerous",
+        request: [number("protocol", U8, { choices: PROTOCOLS })],
+      },
+      { name: "setId", summary: "Change the ID", code: 0x30, effect: "dangerous", request: [ID], run: changeId },
+    ]),
+    ...commandsIn(UMB_1_1, [
+      {
+        name: "readStoredChannels",
+        summary: "Read the channels that were last stored, by anyone",
+        code: 0x2f,
+        effect: "read",
+        request: [constant(0)],
+        ...MANY_VALUES,
+      },
+      {
+        name: "storeChannels",
+        summary: "Read up to 20 channels, and have the device keep the list",
+        code: 0x2f,
+        effect: "write",
+        request: CHANNEL_LIST,
+        ...MANY_VALUES,
+      },
+      {
+        name: "setTemporaryId",
+        summary: "Change the ID until the next restart; the config keeps the old one",
+        code: 0x30,
+        effect: "dangerous",
+        request: [ID],
+      },
+    ]),
+    ...INFORMATION,
+    ...TRANSFERS,
+  ],
+});

@@ -1,0 +1,152 @@
+/**
+ * Which channels are polled, and what the sensor calls them. A bus polls one device at a time, so channels are
+ * described a few per poll; the points change once, when all are known.
+ */
+import { readFields, type Fields } from "../../../system/fields.js";
+import { frozen } from "../../format/fields.js";
+import { DeviceError } from "../../format/profile.js";
+import type { DeviceContext, Point, Steps } from "../../format/profile.js";
+import { call } from "../../format/steps.js";
+import { PointTable } from "../../points.js";
+import { addChannel, type Description } from "./channels.js";
+
+export const CHANNELS_MAX = 64;
+const BLOCKS_MAX = 8;
+const UNUSUAL_CHANNELS_MAX = 16;
+const DESCRIPTIONS_PER_POLL_MIN = 12;
+/** A description takes about a third of this at 19200 Bd. */
+const PERIOD_MS_PER_DESCRIPTION = 150;
+
+export const UNKNOWN_COMMAND = 0x10;
+const INVALID_PARAMETER = 0x11;
+const INVALID_CHANNEL = 0x24;
+const CHANNEL_OFF = 0x36;
+
+/** Where Lufft's sensors keep their main readings, in metric units. A place here is an ordinal: only append. */
+const USUAL_CHANNELS: readonly number[] = frozen([
+  100, 110, 200, 205, 300, 305, 400, 440, 460, 500, 580, 600, 620, 700, 800, 820, 900, 101, 151, 601, 650, 801, 810,
+]);
+export const FAULT: Point = frozen({ name: "fault", ordinal: 31, kind: "flag", quantity: "problem" });
+const FIRST_OTHER_ORDINAL = 32;
+
+/** An entry of the config's `channels`. */
+type Pick = number | { readonly channel: number; readonly name: string };
+
+interface Discovery {
+  readonly picks: readonly Pick[];
+  readonly points: PointTable;
+  readonly channels: number[];
+  next: number;
+  nextOrdinal: number;
+}
+
+export function channelOf(pick: Pick): number {
+  return typeof pick === "number" ? pick : pick.channel;
+}
+
+function readPick(item: unknown, path: string): Pick {
+  return readFields(typeof item === "object" ? item : { channel: item }, path, (fields) => {
+    const channel = fields.integer("channel", 0, 0xfffe);
+    if (!fields.has("name")) return channel;
+    const name = fields.text("name", 48);
+    if (!/^[A-Za-z][\w-]*$/.test(name)) fields.refuse("name", "must be a letter, then letters, digits, _ or -");
+    if (name === FAULT.name || name in Object.prototype) fields.refuse("name", `"${name}" is reserved`);
+    return { channel, name };
+  });
+}
+
+export function readUmbOptions(fields: Fields): Record<string, unknown> {
+  const address = fields.integer("address", 0, 0xffff, 0x7001);
+  if ((address & 0x0f00) !== 0 || (address & 0xff) === 0) {
+    fields.refuse("address", `must be a class and an ID from 1 to 255, as in "0x7001" (28673), not ${address}`);
+  }
+  const picks = fields.list("channels", CHANNELS_MAX, readPick);
+  const keys = picks.flatMap((pick) => (typeof pick === "number" ? [pick] : [pick.channel, pick.name]));
+  const twice = keys.find((key, at) => keys.indexOf(key) !== at);
+  if (twice !== undefined) fields.refuse("channels", `has ${twice} twice`);
+  return { channels: picks.length > 0 ? picks : undefined };
+}
+
+export function isRefusal(error: unknown, ...statuses: number[]): boolean {
+  return error instanceof DeviceError && statuses.includes(error.code);
+}
+
+function* defaultChannels(device: DeviceContext): Steps<number[]> {
+  let all: number[] = [];
+  try {
+    const { blocks } = yield* call(device, "countChannels");
+    for (let block = 0; block < Math.min(blocks as number, BLOCKS_MAX); block++) {
+      all = all.concat((yield* call(device, "listChannels", { block })).channels as number[]);
+    }
+  } catch (error) {
+    if (!isRefusal(error, INVALID_PARAMETER)) throw error;
+    // It has no list, so each is asked for.
+    return USUAL_CHANNELS.slice();
+  }
+  const usual = USUAL_CHANNELS.filter((channel) => all.includes(channel));
+  return usual.length > 0 ? usual : all.slice(0, UNUSUAL_CHANNELS_MAX);
+}
+
+/** Any other refusal, such as "busy", is thrown, and the channel is asked for again by the next poll. */
+function* describe(device: DeviceContext, channel: number): Steps<Description> {
+  try {
+    try {
+      return { channel, ...(yield* call(device, "describeChannel", { channel })) };
+    } catch (error) {
+      if (!isRefusal(error, INVALID_PARAMETER)) throw error;
+    }
+    const { quantity } = yield* call(device, "readChannelQuantity", { channel });
+    const { unit } = yield* call(device, "readChannelUnit", { channel });
+    const { kind } = yield* call(device, "readChannelKind", { channel });
+    return { channel, quantity, unit, kind } as Description;
+  } catch (error) {
+    if (isRefusal(error, INVALID_PARAMETER, INVALID_CHANNEL, CHANNEL_OFF)) return { channel };
+    throw error;
+  }
+}
+
+export function* startDiscovery(device: DeviceContext): Steps {
+  const picks = (device.config.channels as Pick[] | undefined) ?? (yield* defaultChannels(device));
+  const discovery: Discovery = {
+    picks,
+    points: new PointTable(),
+    channels: [],
+    next: 0,
+    nextOrdinal: FIRST_OTHER_ORDINAL,
+  };
+  device.state.discovery = discovery;
+}
+
+function addPick(device: DeviceContext, discovery: Discovery, pick: Pick, description: Description): void {
+  const { picks, points } = discovery;
+  const usual = USUAL_CHANNELS.indexOf(description.channel);
+  const ordinal = usual >= 0 ? usual : discovery.nextOrdinal++;
+  // Reading a differential channel clears it, and so takes the rain from whoever else reads it.
+  const isUnwanted = description.quantity === undefined || /diff/i.test(description.quantity);
+  if (isUnwanted && !device.config.channels) return;
+  const isTaken = (name: string): boolean =>
+    name === FAULT.name ||
+    name in Object.prototype ||
+    points.indexOf(name) >= 0 ||
+    picks.some((other) => typeof other !== "number" && other.name === name);
+  addChannel(points, description, ordinal, typeof pick === "number" ? undefined : pick.name, isTaken);
+  discovery.channels.push(description.channel);
+}
+
+/** Does one poll's share of the discovery. True once the points are known. `last` follows the channels. */
+export function* continueDiscovery(device: DeviceContext, last?: Point): Steps<boolean> {
+  const discovery = device.state.discovery as Discovery | undefined;
+  if (!discovery) return true;
+  let allowed = Math.max(DESCRIPTIONS_PER_POLL_MIN, device.config.pollMs / PERIOD_MS_PER_DESCRIPTION);
+  for (; discovery.next < discovery.picks.length; discovery.next++) {
+    if (allowed-- < 1) return false;
+    const pick = discovery.picks[discovery.next];
+    addPick(device, discovery, pick, yield* describe(device, channelOf(pick)));
+  }
+  yield 0;
+  if (last) discovery.points.add(last);
+  device.definePoints(discovery.points);
+  device.state.channels = new Uint16Array(discovery.channels);
+  delete device.state.discovery;
+  return true;
+}

@@ -309,7 +309,7 @@ export class Bus implements LinkEvents {
     const flight = this.#flight;
     // More may wait in the port, but a device that never stops must not put the timeout off for ever.
     if (mayHaveMore && nowMs < flight.deadlineMs + flight.timeoutMs) return;
-    this.#conclude(flight.onDeadline(nowMs), nowMs);
+    this.#conclude(flight.onDeadline(nowMs, nowMs - this.#quietSinceMs >= this.config.silenceMs), nowMs);
   }
 
   #onSilence(nowMs: number): void {
@@ -378,15 +378,12 @@ export class Bus implements LinkEvents {
       if (flight.fearsLateReply) this.#guard(nowMs, 0);
       this.#restEndMs = nowMs + flight.restMs;
     } else this.#noteNoAnswer(outcome, nowMs);
-    const { transaction } = flight;
-    if (transaction && (flight.traits & HOLDS_BUS || transaction.holdsBus) && (outcome <= SENT || !flight.protocol)) {
-      this.#turns.hold(transaction, flight.startedMs, nowMs + this.config.holdMs);
-    }
     this.#land(outcome, nowMs);
   }
 
   #noteNoAnswer(outcome: number, nowMs: number): void {
     const flight = this.#flight;
+    flight.replyEnd = flight.replyStart;
     if (flight.sentMs > this.#quietSinceMs) this.#quietSinceMs = Math.min(flight.sentMs, nowMs);
     if (outcome !== SENT || !flight.protocol) this.#guard(nowMs, 0, outcome === SENT);
     if (!flight.protocol) return;
@@ -421,24 +418,29 @@ export class Bus implements LinkEvents {
 
   #land(outcome: number, nowMs: number): void {
     const flight = this.#flight;
-    const { transaction } = flight;
+    const transaction = flight.transaction;
     this.#isFlying = false;
-    flight.transaction = undefined;
     this.counters.busyMs += nowMs - flight.startedMs;
-    if (outcome !== ANSWERED) flight.replyEnd = flight.replyStart;
-    if (transaction) this.#settle(transaction, outcome, flight.reply, flight.replyStart, flight.replyEnd);
+    if (transaction) {
+      flight.transaction = undefined;
+      if ((flight.traits & HOLDS_BUS || transaction.holdsBus) && (outcome <= SENT || !flight.protocol)) {
+        this.#turns.hold(transaction, flight.startedMs, nowMs + this.config.holdMs);
+      }
+      transaction.pending = false;
+      try {
+        transaction.user.onSettled(transaction, outcome, flight.reply, flight.replyStart, flight.replyEnd);
+      } catch (error) {
+        this.#audience.reportFault(error);
+      }
+    }
     if (flight.reader.queue.end > 0) flight.reader.end();
   }
 
   #turnAway(transaction: Transaction, outcome: number): void {
     this.#turns.remove(transaction);
-    this.#settle(transaction, this.#refuse(outcome), transaction.bytes, 0, 0);
-  }
-
-  #settle(transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
     transaction.pending = false;
     try {
-      transaction.user.onSettled(transaction, outcome, bytes, start, end);
+      transaction.user.onSettled(transaction, this.#refuse(outcome), transaction.bytes, 0, 0);
     } catch (error) {
       this.#audience.reportFault(error);
     }

@@ -88,13 +88,11 @@ export class Flight {
   }
 
   start(transaction: Transaction, line: LineSettings, nowMs: number): void {
-    const { protocol, traits } = transaction;
-    const length = transaction.end - transaction.start;
+    const protocol = (this.protocol = transaction.protocol);
     this.#platform.copyBytes(this.request, 0, transaction.bytes, transaction.start, transaction.end);
     this.transaction = transaction;
-    this.protocol = protocol;
-    this.traits = traits;
-    this.requestLength = length;
+    this.traits = transaction.traits;
+    this.requestLength = transaction.end - transaction.start;
     this.fearsLateReply = false;
     this.#label = transaction.label;
     this.deviceKey = transaction.deviceKey;
@@ -102,9 +100,9 @@ export class Flight {
     this.startedMs = nowMs;
     if (line !== this.#link.line) this.#link.configure(line);
 
-    const isUsual = protocol && !protocol.replyTimeoutMs && !(traits & NO_REPLY);
+    const isUsual = protocol && !protocol.replyTimeoutMs && !(this.traits & NO_REPLY);
     this.timeoutMs = isUsual ? transaction.timeoutMs || this.#config.timeoutMs : this.#prepareUnusual(transaction);
-    this.#send(this.request, length, this.timeoutMs);
+    this.#send(this.request, this.requestLength, this.timeoutMs);
   }
 
   /** Writes what the port did not take at once. */
@@ -116,9 +114,11 @@ export class Flight {
   /** Deals with the bytes in the reader's queue. Returns the outcome, or IN_FLIGHT. */
   onBytes(nowMs: number, silent: boolean): number {
     if (!this.protocol) return this.#onRawBytes(nowMs);
-    const { reader } = this;
+    const reader = this.reader;
     for (let found = reader.next(silent); found !== NOTHING_YET; found = reader.next(silent)) {
-      if (found === ANSWER && !(this.traits & NO_REPLY)) return this.#onAnswer(this.#noteReply());
+      if (found === ANSWER && !(this.traits & NO_REPLY)) {
+        return this.#onAnswer(this.#audience.tap || this.protocol.waitAfterMs ? this.#noteReply() : 0);
+      }
       this.#onOtherFrame(found, nowMs);
     }
     // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
@@ -130,7 +130,7 @@ export class Flight {
   }
 
   /** The deadline has passed, and the port is drained. Returns the outcome, or IN_FLIGHT if a probe went out. */
-  onDeadline(nowMs: number): number {
+  onDeadline(nowMs: number, isLineQuiet: boolean): number {
     const { protocol, reader } = this;
     if (!protocol) return this.#heardRaw ? SENT : TIMED_OUT;
     // A reply that is the first part of the request was kept waiting, in case it grew into the echo.
@@ -138,7 +138,9 @@ export class Flight {
     const outcome = this.onBytes(nowMs, true);
     if (outcome !== IN_FLIGHT) return outcome;
     reader.end();
-    this.#strays.flush();
+    // On a line that is not quiet, the unfinished bytes may yet become an unsolicited frame.
+    if (isLineQuiet) this.#strays.flush();
+    else this.#strays.sort(true);
     const heardEcho = this.#echoMs >= 0;
     const unexplained = reader.strayBytes - (this.#strays.frameBytes - this.#strayFrameBytesBefore);
     if (this.echo.isAbsent && reader.strayBytes >= this.requestLength) this.echo.doubt();
@@ -169,8 +171,7 @@ export class Flight {
   }
 
   #send(bytes: Uint8Array, length: number, timeoutMs: number): void {
-    const { protocol } = this;
-    if (protocol) this.reader.begin(protocol, bytes, length, !this.echo.isAbsent);
+    if (this.protocol) this.reader.begin(this.protocol, bytes, length, !this.echo.isAbsent);
     this.#outgoing = bytes;
     this.#outgoingLength = length;
     this.#written = (this.#link.stream as Stream).write(bytes, 0, length);
@@ -182,7 +183,7 @@ export class Flight {
     const counters = this.#counters;
     counters.requests++;
     counters.bytesSent += length;
-    this.#audience.tap?.onWire(TAP_REQUEST, protocol, this.#label, bytes, 0, length);
+    this.#audience.tap?.onWire(TAP_REQUEST, this.protocol, this.#label, bytes, 0, length);
   }
 
   /** A babbling device cannot stretch the timeout past this. */
@@ -193,7 +194,6 @@ export class Flight {
   /** For an answer or an interim frame. Returns the wait that the protocol asks for after it. */
   #noteReply(): number {
     const protocol = this.protocol as BusProtocol;
-    if (!this.#audience.tap && !protocol.waitAfterMs) return 0;
     const { queue, foundStart, foundEnd } = this.reader;
     this.#audience.tap?.onWire(TAP_REPLY, protocol, this.#label, queue.bytes, foundStart, foundEnd);
     return protocol.waitAfterMs?.(this.request, this.requestLength, queue.bytes, foundStart, foundEnd) ?? 0;
@@ -219,7 +219,7 @@ export class Flight {
   }
 
   #onAnswer(restMs: number): number {
-    const { reader } = this;
+    const reader = this.reader;
     if (!this.echo.isAbsent || reader.strayBytes > 0) this.#learnEcho();
     this.restMs = restMs;
     if (this.#outgoing === this.#probe) return this.#judgeByProbe();

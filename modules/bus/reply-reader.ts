@@ -41,16 +41,15 @@ export class ReplyReader implements Framer, SkippedBytesSink {
 
   /** Returns ANSWER, INTERIM, ECHO or NOTHING_YET, and drops what it found from the queue. */
   next(silent: boolean): number {
-    const { queue } = this;
+    const queue = this.queue;
     for (;;) {
-      this.#foundEcho = false;
       const length = findFrame(queue, this.awaitsEcho ? this : this.#framer, silent, this);
       if (length === 0) return NOTHING_YET;
       const start = (this.foundStart = queue.start);
       const end = (this.foundEnd = start + length);
       queue.drop(length);
       if (this.#foundEcho) {
-        this.awaitsEcho = false;
+        this.#foundEcho = this.awaitsEcho = false;
         return ECHO;
       }
       const relation = this.#protocol.match(this.#request, this.#requestLength, queue.bytes, start, end);

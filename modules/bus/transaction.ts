@@ -35,8 +35,8 @@ export const OUTCOME_TEXTS: readonly string[] = Object.freeze([
 
 export interface BusUser {
   /**
-   * Called once per accepted transaction that was not cancelled, never from inside `submit`. With ANSWERED the span
-   * is the reply, lent until the call returns and free to be changed. The user may submit again from here.
+   * Called once per accepted transaction that was not cancelled, never from inside `submit`. Only with ANSWERED is
+   * the span of use: it is the reply, lent until the call returns and free to be changed. The user may submit again from here.
    */
   onSettled(transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void;
   /** A frame that belongs to the request but is not its answer, such as IQRF's confirmation. */

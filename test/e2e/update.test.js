@@ -135,18 +135,22 @@ function startPolling(t, address) {
   return replies;
 }
 
-test("bridging goes on during an upload, and polling resumes after the update", async (t) => {
+test("polling and the monitor go on during an upload, and polling resumes after the update", async (t) => {
   const GOOD_REPLY = "000700000005010302002a";
   const bridge = await startUpdatableBridge(t);
   const image = await signedImage("1.1.0");
   await bridge.read();
   const replies = startPolling(t, bridge.address);
+  let monitored = "";
+  const monitor = await bridge.client.open("GET", "/api/events?frames=true");
+  monitor.on("data", (bytes) => (monitored += bytes)).on("error", () => {});
   const request = formatRequest("POST", "/api/firmware", { body: image, token: PASSWORD });
   const socket = connect(bridge.client.url.port, bridge.address).on("error", () => {});
   const pieceBytes = Math.ceil(request.length / 10);
   for (let at = 0; at < request.length; at += pieceBytes) {
     const count = replies.length;
-    await waitFor(() => replies.length > count);
+    monitored = "";
+    await waitFor(() => replies.length > count && monitored.includes("event: frame"));
     t.deepEqual(new Set(replies), new Set([GOOD_REPLY]));
     socket.write(request.subarray(at, at + pieceBytes));
   }

@@ -194,6 +194,8 @@ export interface Poll {
 export interface Profile {
   readonly name: string;
   readonly title: string;
+  /** What a user must know that the table cannot say, a paragraph each, for the reference page. */
+  readonly notes?: readonly string[];
   /** No bus: frames come through `Devices.push`, and leave through the sender. */
   readonly pushed?: boolean;
   /** Left out where devices have none, or `readOptions` reads it. */

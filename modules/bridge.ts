@@ -13,6 +13,7 @@ import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
 import { RunningParts } from "./api/running-parts.js";
 import { systemRoutes } from "./api/system-routes.js";
 import { timeRoutes } from "./api/time-routes.js";
+import { virtualMapRoutes } from "./api/virtual-map-routes.js";
 import { WatchedRouter } from "./api/watched-router.js";
 import { transactRoutes } from "./api/transact-routes.js";
 import { TrialHealth } from "./api/trial-health.js";
@@ -70,13 +71,21 @@ async function assemble(
   const gate = new Gate(credentials, () => ({ name: hostLabelOf(keeper.current.name), http: keeper.current.http }));
   const router = new WatchedRouter(routes, gate, () => health.noteRequest());
   const kinds: ListenerKind[] = [...LISTENER_KINDS, jsonUdpKind(new Router(routes, gate))];
-  const onDeviceChange = (id: string, patch: object): void => keeper.amendDevice(id, patch);
-  const parts = new RunningParts({ platform, log, clock, router, kinds, onDeviceChange });
+  const onDeviceChange = (id: string, patch: object): void => {
+    keeper.amendDevice(id, patch);
+    parts.applyVirtualMap(keeper.current);
+  };
+  const parts: RunningParts = new RunningParts({ platform, log, clock, router, kinds, onDeviceChange });
   const health: TrialHealth = new TrialHealth(platform, updater, () => [...parts.buses.values()], BUS_PROTOCOLS);
   owned.push(parts, health);
 
-  const read = (source: unknown): Config => readConfig(source, platform, kinds);
-  const target = { read, apply: (config: Config) => parts.apply(config), isOnTrial: () => updater.isOnTrial() };
+  const read = (source: unknown, wasAccepted = false): Config =>
+    readConfig(source, platform, kinds, { blocks: parts.virtualMap.memory.blocks, wasAccepted });
+  const target = {
+    read: (source: unknown) => read(source, source !== options.config),
+    apply: (config: Config) => parts.apply(config),
+    isOnTrial: () => updater.isOnTrial(),
+  };
   const keeper: ConfigKeeper = new ConfigKeeper(platform, log, target, options.config);
   owned.push(keeper);
   routes.push(
@@ -85,6 +94,7 @@ async function assemble(
     ...eventRoutes(parts.devices, frameSource(parts.monitor, parts.buses)),
     ...monitorRoutes(parts.monitor, parts.buses),
     ...healthRoutes(parts.vitals, parts.buses),
+    ...virtualMapRoutes(parts.virtualMap),
     ...decodeRoutes(),
     ...transactRoutes(parts.buses),
     ...configRoutes(keeper, read, platform.system.isBoard),

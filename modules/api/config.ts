@@ -4,16 +4,21 @@ import { readDeviceConfig, type DeviceConfig } from "../devices/config.js";
 import { readHttpConfig, type HttpConfig } from "../http/config.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
 import type { ListenerConfig, ListenerKind } from "../listeners/listener.js";
+import { isSlave, readSlaveConfig } from "../listeners/modbus/slave/config.js";
+import type { Blocks } from "../listeners/virtual-map/blocks.js";
+import { readVirtualMapConfig, type VirtualMapConfig } from "../listeners/virtual-map/config.js";
+import { refuseHiddenUnits } from "../listeners/virtual-map/unit-claims.js";
 import type { Platform } from "../platform.js";
 import { readFields, type Fields } from "../system/fields.js";
 import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
 import { readNetworkConfig, type NetworkConfig } from "../system/network-config.js";
 import { readTimeConfig, type TimeConfig } from "../system/sntp.js";
 import { readUpdateConfig, type UpdateConfig } from "../system/update/config.js";
+import { refuseModbusConflicts } from "./modbus-rules.js";
 
 const VERSION = 1;
-const BOARD_LIMITS = Object.freeze({ buses: 4, listeners: 12, devices: 64 });
-const PC_LIMITS = Object.freeze({ buses: 64, listeners: 128, devices: 1024 });
+const BOARD_LIMITS = Object.freeze({ buses: 4, listeners: 12, devices: 64, mapEntries: 256 });
+const PC_LIMITS = Object.freeze({ buses: 64, listeners: 128, devices: 1024, mapEntries: 8192 });
 
 export interface Config {
   readonly version: typeof VERSION;
@@ -28,6 +33,14 @@ export interface Config {
   readonly buses: Readonly<Record<string, BusConfig>>;
   readonly listeners: readonly ListenerConfig[];
   readonly devices: Readonly<Record<string, DeviceConfig>>;
+  readonly virtualMap: VirtualMapConfig;
+}
+
+export interface ReadOptions {
+  /** The virtual map's blocks so far, for the devices to which the source gives none. */
+  readonly blocks?: Blocks;
+  /** A command may since have moved a device onto a virtual unit. That unit then gives way, and the config stands. */
+  readonly wasAccepted?: boolean;
 }
 
 /** The config of a bridge that was given none, as a user would write it. `bus` is its one bus, if it has one. */
@@ -48,7 +61,12 @@ function readName(fields: Fields, platform: Platform): string {
 }
 
 function readBuses(fields: Fields, defaultSerial: string | undefined, busesMax: number): Config["buses"] {
-  const read = (bus: Fields): BusConfig => readBusConfig(bus, defaultSerial);
+  function read(bus: Fields, name?: string): BusConfig {
+    const config = readBusConfig(bus, defaultSerial);
+    if (!isSlave(config)) return config;
+    const others = Object.keys(fields.raw("buses") as object).filter((other) => other !== name);
+    return readSlaveConfig(bus, config, others);
+  }
   if (!fields.has("buses") && defaultSerial) return { main: readFields({}, "buses.main", read) };
   const buses = fields.entries("buses", busesMax, read);
   const names = Object.keys(buses);
@@ -71,7 +89,12 @@ function refuseSharedPorts(fields: Fields, config: Config, kinds: readonly Liste
 }
 
 /** Fills in every default, or throws a Refusal that names the field. Its result reads back unchanged. */
-export function readConfig(source: unknown, platform: Platform, kinds: readonly ListenerKind[]): Config {
+export function readConfig(
+  source: unknown,
+  platform: Platform,
+  kinds: readonly ListenerKind[],
+  { blocks = {}, wasAccepted }: ReadOptions = {},
+): Config {
   const { isBoard, defaultSerial } = platform.system;
   const limits = isBoard ? BOARD_LIMITS : PC_LIMITS;
   return readFields(source, "", (fields) => {
@@ -79,6 +102,7 @@ export function readConfig(source: unknown, platform: Platform, kinds: readonly 
     if (version !== VERSION) fields.refuse("version", `this firmware reads version ${VERSION}, not ${version}`);
     const buses = readBuses(fields, defaultSerial, limits.buses);
     const busNames = Object.keys(buses);
+    const devices = fields.entries("devices", limits.devices, (device) => readDeviceConfig(device, busNames));
     const config: Config = {
       version: VERSION,
       name: readName(fields, platform),
@@ -92,9 +116,12 @@ export function readConfig(source: unknown, platform: Platform, kinds: readonly 
       listeners: fields.list("listeners", limits.listeners, (item, path) =>
         readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),
       ),
-      devices: fields.entries("devices", limits.devices, (device) => readDeviceConfig(device, busNames)),
+      devices,
+      virtualMap: fields.object("virtualMap", (map) => readVirtualMapConfig(map, devices, limits.mapEntries, blocks)),
     };
     refuseSharedPorts(fields, config, kinds);
+    refuseModbusConflicts(config);
+    if (!wasAccepted) refuseHiddenUnits(config);
     return config;
   });
 }

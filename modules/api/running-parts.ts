@@ -1,5 +1,7 @@
 /** The parts of a bridge that its config describes. A new config replaces only those whose piece of it changed. */
 import { Bus } from "../bus/bus.js";
+import type { BusConfig } from "../bus/config.js";
+import { ModbusTcpBus } from "../bus/modbus-tcp-bus.js";
 import { Monitor } from "../bus/monitor/monitor.js";
 import { Vitals } from "../bus/vitals.js";
 import { Devices } from "../devices/devices.js";
@@ -7,6 +9,9 @@ import type { Router } from "../http/router.js";
 import { openHttpServer, type HttpServer } from "../http/server.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
 import type { Listener, ListenerConfig, ListenerContext, ListenerKind } from "../listeners/listener.js";
+import { isSlave } from "../listeners/modbus/slave/config.js";
+import { SlaveBus } from "../listeners/modbus/slave/slave-bus.js";
+import { VirtualMap } from "../listeners/virtual-map/virtual-map.js";
 import type { Closable, Platform } from "../platform.js";
 import { messageOf } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
@@ -57,6 +62,7 @@ export interface PartsOptions {
 
 export class RunningParts {
   readonly devices: Devices;
+  readonly virtualMap: VirtualMap;
   readonly monitor: Monitor;
   readonly vitals: Vitals;
   readonly buses = new Map<string, Bus>();
@@ -78,12 +84,13 @@ export class RunningParts {
     const describe = this.devices.describeFrame.bind(this.devices);
     this.monitor = new Monitor({ platform, clock, buses: this.buses, describe });
     this.vitals = new Vitals(platform, this.buses);
+    this.virtualMap = new VirtualMap(this.devices);
     this.#platform = platform;
     this.#log = log;
     this.#clock = clock;
     this.#router = router;
     this.#kinds = kinds;
-    this.#context = { platform, log, buses: this.buses, localUnits: undefined };
+    this.#context = { platform, log, buses: this.buses, localUnits: this.virtualMap };
   }
 
   get http(): HttpServer | undefined {
@@ -101,6 +108,7 @@ export class RunningParts {
     this.monitor.followBuses();
     this.vitals.followBuses();
     this.devices.apply(config.devices);
+    this.applyVirtualMap(config);
     this.#applyAddress(config);
 
     try {
@@ -124,11 +132,18 @@ export class RunningParts {
     return failures;
   }
 
+  /** Call it also when a command has changed a device's address. */
+  applyVirtualMap(config: Config): void {
+    this.virtualMap.apply(config);
+    for (const bus of this.buses.values()) if (bus instanceof SlaveBus) bus.findUnits();
+  }
+
   close(): void {
     for (const { listener } of this.listeners.splice(0)) listener.close();
     for (const slot of [this.#http, this.#address, this.#sntp, this.#mdns]) slot.close();
     this.monitor.close();
     this.vitals.close();
+    this.virtualMap.close();
     this.devices.close();
     for (const bus of this.buses.values()) bus.close();
     this.buses.clear();
@@ -163,8 +178,13 @@ export class RunningParts {
       bus.close();
     }
     for (const name of Object.keys(config.buses)) {
-      if (!this.buses.has(name)) this.buses.set(name, new Bus(name, config.buses[name], this.#platform, this.#log));
+      if (!this.buses.has(name)) this.buses.set(name, this.#createBus(name, config.buses[name]));
     }
+  }
+
+  #createBus(name: string, config: BusConfig): Bus {
+    if (isSlave(config)) return new SlaveBus(name, config, this.#context);
+    return new (config.framing ? ModbusTcpBus : Bus)(name, config, this.#platform, this.#log);
   }
 
   #applyAddress({ name, network }: Config): void {

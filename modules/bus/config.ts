@@ -6,6 +6,10 @@ export interface BusConfig {
   readonly serial?: string;
   /** "host:port" */
   readonly tcp?: string;
+  /** Set if `tcp` is a Modbus TCP device. Left out, it carries a serial line's bytes. */
+  readonly framing?: "modbus-tcp";
+  /** Set if an outside master asks and the bridge answers. Such a bus has further fields. */
+  readonly role?: "slave";
   readonly baud: number;
   readonly format: string;
   /** From a request's last byte to its reply's first. */
@@ -57,9 +61,25 @@ function readEcho(fields: Fields): BusConfig["echo"] {
   return fields.choice("echo", ["auto", "on", "off"], "auto");
 }
 
+function readUse(fields: Fields): Pick<BusConfig, "framing" | "role"> {
+  const isModbusTcp = fields.choice("framing", ["raw", "modbus-tcp"], "raw") === "modbus-tcp";
+  const isSlave = fields.choice("role", ["master", "slave"], "master") === "slave";
+  if (isModbusTcp && !fields.has("tcp")) fields.refuse("framing", 'modbus-tcp needs "tcp", the device\'s host:port');
+  if (isModbusTcp && isSlave)
+    fields.refuse("role", "a slave needs a serial line; a modbus-tcp listener serves the LAN");
+  if ((isModbusTcp || isSlave) && fields.boolean("listenOnly", false)) {
+    fields.refuse(
+      "listenOnly",
+      isSlave ? "a slave must be able to answer" : "a Modbus TCP device says nothing unasked",
+    );
+  }
+  return isModbusTcp ? { framing: "modbus-tcp" } : isSlave ? { role: "slave" } : {};
+}
+
 export function readBusConfig(fields: Fields, defaultSerial: string | undefined): BusConfig {
-  return {
+  const config: BusConfig = {
     ...readPlace(fields, defaultSerial),
+    ...readUse(fields),
     baud: fields.integer("baud", BAUD_MIN, BAUD_MAX, 9600),
     format: readFormat(fields, "8N1"),
     timeoutMs: fields.integer("timeoutMs", 1, 60_000, 500),
@@ -75,4 +95,6 @@ export function readBusConfig(fields: Fields, defaultSerial: string | undefined)
     frameBytesMax: fields.integer("frameBytesMax", 528, 65_539, 1040),
     listenOnly: fields.boolean("listenOnly", false),
   };
+  // Transaction ids tell a late reply from the next one, and nothing echoes.
+  return config.framing ? { ...config, guardMs: config.guardMs ?? 0, echo: "off" } : config;
 }

@@ -2,7 +2,9 @@ import type { LineErrors, LineSettings, Platform, SerialPort, Stream, StreamEven
 import { messageOf } from "../system/errors.js";
 import type { Log } from "../system/log.js";
 import { parseEndpoint, type BusConfig } from "./config.js";
+import type { BusCounters } from "./counters.js";
 import { characterMsOf, isSameLine, lineOf } from "./line.js";
+import { MbapStream } from "./mbap-stream.js";
 
 const REOPEN_FIRST_MS = 250;
 const REOPEN_LONGEST_MS = 4000;
@@ -10,7 +12,8 @@ const REOPEN_LONGEST_MS = 4000;
 const OPEN_TIMEOUT_MS = 10_000;
 
 export interface LinkEvents {
-  onUp(): void;
+  readonly counters: BusCounters;
+  onUp(link: Link): void;
   /** The link was lost, or an attempt to open it failed. */
   onDown(): void;
   onReadable(): void;
@@ -54,7 +57,7 @@ export class Link implements StreamEvents {
 
   /** Call when `stream` has reported its end. */
   noteEnd(): void {
-    this.#failSoon("closed by the other end");
+    this.#failSoon((this.stream instanceof MbapStream && this.stream.fault) || "closed by the other end");
   }
 
   configure(line: LineSettings): void {
@@ -78,6 +81,7 @@ export class Link implements StreamEvents {
   }
 
   onWritable(): void {
+    if (this.stream instanceof MbapStream) this.stream.flush();
     if (this.isUp) return this.#events.onWritable();
     this.#timer.stop();
     this.isUp = true;
@@ -85,7 +89,7 @@ export class Link implements StreamEvents {
     this.isStarting = false;
     this.lastError = undefined;
     this.#reopenMs = REOPEN_FIRST_MS;
-    this.#events.onUp();
+    this.#events.onUp(this);
   }
 
   onClosed(reason: string): void {
@@ -124,6 +128,8 @@ export class Link implements StreamEvents {
     try {
       if (endpoint) this.stream = this.#platform.network.connectTcp(endpoint.host, endpoint.port, this);
       else this.stream = this.#serial = this.#platform.openSerial(serial as string, this.line, this);
+      if (this.#config.framing)
+        this.stream = new MbapStream(this.stream, this.#platform.copyBytes, this.#events.counters);
       this.#timer.start(OPEN_TIMEOUT_MS);
     } catch (error) {
       this.#failSoon(messageOf(error));

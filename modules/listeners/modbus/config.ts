@@ -28,6 +28,10 @@ export interface ModbusListenerConfig extends BusListenerConfig {
   readonly cacheEntries: number;
 }
 
+/** What the gateway core needs of a transport's config. Without `bus` and `routes`, it has only local units. */
+export type GatewayConfig = Partial<ModbusListenerConfig> &
+  Pick<ModbusListenerConfig, "readOnly" | "timeoutMs" | "unitMap" | "routes" | "queueBytes">;
+
 const isUnit = (number: number): boolean => Number.isInteger(number) && number >= 0 && number <= UNIT_MAX;
 
 export function parseUnitRange(typed: unknown): { first: number; last: number } | undefined {
@@ -53,7 +57,7 @@ function readUnitMap(fields: Fields): Record<string, number> {
   return unitMap;
 }
 
-function readRoutes(fields: Fields, busNames: readonly string[], defaultBus: string): UnitRoute[] {
+export function readRoutes(fields: Fields, busNames: readonly string[], defaultBus: string): UnitRoute[] {
   const taken: { first: number; last: number }[] = [];
   function readRoute(route: Fields): UnitRoute {
     const range =

@@ -10,7 +10,7 @@ import { MODBUS_RTU, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
 import { busOf } from "../config.js";
 import type { ListenerContext } from "../listener.js";
 import type { Report } from "../report.js";
-import type { ModbusListenerConfig } from "./config.js";
+import type { GatewayConfig } from "./config.js";
 import type { Lane } from "./lane.js";
 import type { LocalUnits } from "./local-units.js";
 import { ReadCache } from "./read-cache.js";
@@ -31,7 +31,7 @@ export interface MasterPort {
 }
 
 export class ModbusGateway {
-  readonly config: ModbusListenerConfig;
+  readonly config: GatewayConfig;
   readonly platform: Platform;
   readonly report: Report;
   readonly localUnits: LocalUnits | undefined;
@@ -46,14 +46,15 @@ export class ModbusGateway {
   readonly lanes: Lane[] = [];
   #timer: Timer | undefined = undefined;
 
-  constructor(config: ModbusListenerConfig, context: ListenerContext, report: Report) {
+  constructor(config: GatewayConfig, context: ListenerContext, report: Report) {
     this.config = config;
     this.platform = context.platform;
     this.report = report;
     this.localUnits = context.localUnits;
     this.router = new UnitRouter(config);
     this.buses = this.router.busNames.map((name) => busOf(name, context));
-    if (config.cacheMs > 0) this.cache = new ReadCache(this.platform, MODBUS_RTU, config.cacheEntries, config.cacheMs);
+    const { cacheMs, cacheEntries } = config;
+    if (cacheMs && cacheEntries) this.cache = new ReadCache(this.platform, MODBUS_RTU, cacheEntries, cacheMs);
   }
 
   lineOn(bus: Bus): LineSettings {

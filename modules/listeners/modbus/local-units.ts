@@ -1,3 +1,6 @@
+/** In place of a unit: the default virtual map, whichever id it has on the listeners, if any. */
+export const DEFAULT_MAP = 256;
+
 export interface PduResponder {
   /** Takes the reply's PDU, an exception included. The span is read before the call returns. */
   respond(bytes: Uint8Array, start: number, end: number): void;

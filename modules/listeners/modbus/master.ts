@@ -74,7 +74,8 @@ export class ModbusMaster {
     const isLocal = localUnits !== undefined && localUnits.owns(unit);
     const address = isLocal ? unit : router.addressOf(unit);
     let path = isLocal ? buses.length : router.pathOf(unit);
-    const isBroadcast = address === BROADCAST_UNIT && !isLocal;
+    // To a Modbus TCP device, unit 0 is an address like any other.
+    const isBroadcast = address === BROADCAST_UNIT && !isLocal && buses[path]?.config.framing === undefined;
     if (isBroadcast && !this.#port.refusesBroadcastsAloud) tag |= SILENT;
     if (code === 0 || code >= EXCEPTION_BIT) {
       report.malformed++;
@@ -91,6 +92,7 @@ export class ModbusMaster {
     if (path === EVERY_BUS) {
       // Only one copy may be answered with an exception.
       for (path = buses.length - 1; path > 0; path--) this.#enqueue(path, tag | SILENT, address, bytes, start, end);
+      if (buses[0].config.framing !== undefined) tag |= SILENT;
     }
     this.#enqueue(path, tag, address, bytes, start, end);
   }

@@ -1,5 +1,5 @@
 import { BROADCAST_UNIT } from "../../protocols/modbus/pdu.js";
-import { parseUnitRange, type ModbusListenerConfig } from "./config.js";
+import { parseUnitRange, type GatewayConfig } from "./config.js";
 
 // Paths other than an index into `busNames`.
 export const NO_PATH = 255;
@@ -17,8 +17,8 @@ export class UnitRouter {
   /** A path and an address for each unit. */
   readonly #routes: Uint8Array | undefined;
 
-  constructor({ bus, unitMap, routes }: ModbusListenerConfig) {
-    this.busNames = routes.length === 0 ? [bus] : [...new Set(routes.map((route) => route.bus))];
+  constructor({ bus, unitMap, routes }: GatewayConfig) {
+    this.busNames = routes.length === 0 && bus ? [bus] : [...new Set(routes.map((route) => route.bus))];
     if (Object.keys(unitMap).length > 0) {
       this.#aliases = new Uint8Array(UNIT_COUNT).map((_, unit) => unitMap[unit] ?? unit);
     }

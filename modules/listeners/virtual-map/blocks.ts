@@ -1,0 +1,79 @@
+/** Each device's block of the default map. It is given once, and is part of the config from then on. */
+import type { Platform } from "../../platform.js";
+import { messageOf } from "../../system/errors.js";
+import { Fields, numberFrom } from "../../system/fields.js";
+import type { Log } from "../../system/log.js";
+import { RecordStore } from "../../system/record-store.js";
+import { sameJson } from "../../system/same-json.js";
+
+/** Block 0 holds every device's health. */
+export const BLOCKS_MAX = 63;
+
+/** By device id. A removed device keeps its block, so that its addresses do not come to mean something else. */
+export type Blocks = Readonly<Record<string, number>>;
+
+function readGiven(fields: Fields, ids: readonly string[]): (string | undefined)[] {
+  const source = fields.raw("blocks") ?? {};
+  const table = new Fields(source, fields.pathOf("blocks"));
+  const owners: (string | undefined)[] = [];
+  for (const id of table.names()) {
+    const isPresent = ids.includes(id);
+    if (!isPresent && (id.length > 64 || id in Object.prototype || /^([$_]|comment$)/i.test(id))) continue;
+    const block = numberFrom((source as Record<string, unknown>)[id]);
+    if (!(Number.isInteger(block) && block >= 1 && block <= BLOCKS_MAX)) {
+      table.refuse(id, `must be a whole number from 1 to ${BLOCKS_MAX}`);
+    }
+    const rival = owners[block];
+    const isTaken = rival !== undefined && ids.includes(rival);
+    if (isTaken && isPresent) table.refuse(id, `block ${block} belongs to ${rival} already`);
+    if (!isTaken) owners[block] = id;
+  }
+  return owners;
+}
+
+/** What the config says wins over `earlier`; a device in neither gets a block that was never used, while there is one. */
+export function readBlocks(fields: Fields, ids: readonly string[], earlier: Blocks): Blocks {
+  const owners = readGiven(fields, ids);
+  owners.length = BLOCKS_MAX + 1;
+  for (const id of Object.keys(earlier)) if (!owners.includes(id)) owners[earlier[id]] ??= id;
+  for (const id of ids) {
+    if (owners.includes(id)) continue;
+    let block = owners.findIndex((owner, at) => at > 0 && owner === undefined);
+    if (block < 0) block = owners.findIndex((owner) => owner !== undefined && !ids.includes(owner));
+    if (block < 0) break;
+    owners[block] = id;
+  }
+  return Object.fromEntries(owners.flatMap((id, block) => (id === undefined ? [] : [[id, block]])));
+}
+
+interface State {
+  readonly virtualMapBlocks?: Blocks;
+}
+
+/** The blocks last in force. A PC also stores them, as its config may be a file that is edited between two runs. */
+export class BlockMemory {
+  blocks: Blocks = {};
+  readonly #store: RecordStore | undefined;
+  readonly #log: Log;
+
+  constructor(platform: Platform, log: Log) {
+    this.#log = log;
+    this.#store = platform.system.isBoard ? undefined : new RecordStore(platform, "state");
+    this.#attempt(() => (this.blocks = (this.#store?.load() as State | undefined)?.virtualMapBlocks ?? {}));
+  }
+
+  remember(blocks: Blocks): void {
+    const hasChanged = !sameJson(blocks, this.blocks);
+    this.blocks = blocks;
+    const store = this.#store;
+    if (hasChanged && store) this.#attempt(() => store.save({ ...(store.load() as State), virtualMapBlocks: blocks }));
+  }
+
+  #attempt(work: () => unknown): void {
+    try {
+      work();
+    } catch (error) {
+      this.#log.write(`virtual map: the devices' blocks cannot be kept between runs: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,153 @@
+import { isBoolean } from "../../devices/device.js";
+import type { DeviceConfig, Point } from "../../devices/format/profile.js";
+import { templateOf, type PointTable } from "../../devices/points.js";
+import { PROFILES } from "../../devices/profiles/registry.js";
+import { readFields, type Fields } from "../../system/fields.js";
+import { readBlocks, type Blocks } from "./blocks.js";
+import { TYPES, WIDTHS, type TypeName } from "./formats.js";
+import { ADDRESSES, AGE_NAME, HOLDING, ONLINE_NAME, TABLES, type TableName } from "./layout.js";
+
+/** Modbus TCP's id for the gateway itself. No serial device may have it. */
+export const DEFAULT_UNIT = 255;
+const MAPS_MAX = 16;
+const SCALE_MAX = 1e12;
+const WORD_ORDERS = Object.freeze(["high-first", "low-first"] as const);
+type WordOrder = (typeof WORD_ORDERS)[number];
+
+/** The config stays in memory, so a field that has its default is left out. */
+export interface MapEntry {
+  /** Left out: "holding". */
+  readonly table?: TableName;
+  readonly address: number;
+  readonly device: string;
+  readonly value: string;
+  /** Left out for a bit. */
+  readonly type?: TypeName;
+  readonly scale?: number;
+  readonly wordOrder?: WordOrder;
+}
+
+export interface OwnMapConfig {
+  readonly unit: number;
+  /** In the order of their tables and addresses. */
+  readonly entries: readonly MapEntry[];
+}
+
+export interface VirtualMapConfig {
+  readonly defaultMap: boolean;
+  /** Of the default map. Left out, it is DEFAULT_UNIT for as long as nothing else has a use for that. */
+  readonly unit?: number;
+  readonly readOnly: boolean;
+  readonly wordOrder: WordOrder;
+  readonly invalid: "marker" | "exception";
+  readonly invalidBit: "exception" | "off" | "on";
+  readonly blocks: Blocks;
+  readonly maps: readonly OwnMapConfig[];
+}
+
+type DeviceConfigs = Readonly<Record<string, DeviceConfig>>;
+
+export function tableOf({ table }: MapEntry): number {
+  return table === undefined ? HOLDING : TABLES.indexOf(table);
+}
+
+/** Orders entries by table, then address. */
+export function keyOf(entry: MapEntry): number {
+  return tableOf(entry) * ADDRESSES + entry.address;
+}
+
+export function widthOf({ type }: MapEntry): number {
+  return type === undefined ? 1 : WIDTHS[TYPES.indexOf(type)];
+}
+
+/** Checks value names as far as they are known before a device has been asked. */
+class KnownPoints {
+  readonly ids: readonly string[];
+  readonly #devices: DeviceConfigs;
+  readonly #configured = new Map<string, PointTable | undefined>();
+
+  constructor(devices: DeviceConfigs) {
+    this.ids = Object.keys(devices);
+    this.#devices = devices;
+  }
+
+  /** Undefined if only the device can tell. */
+  find(entry: Fields, id: string, name: string): Point | undefined {
+    const config = this.#devices[id];
+    const profile = PROFILES.find((candidate) => candidate.name === config.profile);
+    if (!profile) return undefined;
+    if (!this.#configured.has(id)) this.#configured.set(id, profile.pointsFor?.(config));
+    const point = this.#configured.get(id)?.find(name) ?? templateOf(profile, name)?.template;
+    if (point || profile.start) return point;
+    return entry.refuse("value", `${id} has no value "${name}": see /api/devices/${id}`);
+  }
+}
+
+function readEntry(fields: Fields, known: KnownPoints): MapEntry {
+  const table = fields.choice("table", TABLES, "holding");
+  const isBit = TABLES.indexOf(table) < HOLDING;
+  const device = known.ids.find((id) => id === fields.raw("device")) ?? fields.choice("device", known.ids);
+  const typed = fields.text("value", 64).trim();
+  const health = [ONLINE_NAME, AGE_NAME].find((name) => name === typed.toLowerCase());
+  const point = health ? undefined : known.find(fields, device, typed);
+  const isOnOff = point ? isBoolean(point) : health === ONLINE_NAME;
+  if (point?.kind === "text") fields.refuse("value", `${typed} is text, which the map cannot serve`);
+  if (isBit && (point || health) && !isOnOff) fields.refuse("table", `${typed} is a number, so it needs registers`);
+
+  const usual = isOnOff || health ? "uint16" : "float32";
+  const type = isBit ? undefined : fields.choice("type", TYPES, usual);
+  const scale = isBit ? 1 : fields.number("scale", -SCALE_MAX, SCALE_MAX, 1);
+  if (scale === 0) fields.refuse("scale", "must not be 0");
+  if (scale !== 1 && isOnOff) fields.refuse("scale", `${typed} is on or off, so it has no scale`);
+  if (scale < 0 && health) fields.refuse("scale", "must be above 0 for an age");
+  const width = type ? WIDTHS[TYPES.indexOf(type)] : 1;
+  return {
+    ...(table !== "holding" && { table }),
+    address: fields.integer("address", 0, ADDRESSES - width),
+    device,
+    value: health ?? typed,
+    ...(type && { type }),
+    ...(scale !== 1 && { scale }),
+    ...(!isBit && fields.has("wordOrder") && { wordOrder: fields.choice("wordOrder", WORD_ORDERS) }),
+  };
+}
+
+function readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): OwnMapConfig {
+  const unit = fields.integer("unit", 1, 255);
+  const typed = fields.list("entries", entriesMax, (item, path) =>
+    readFields(item, path, (it) => readEntry(it, known)),
+  );
+  const entries = typed.slice().sort((a, b) => keyOf(a) - keyOf(b));
+  for (let at = 1; at < entries.length; at++) {
+    const before = entries[at - 1];
+    if (keyOf(before) + widthOf(before) <= keyOf(entries[at])) continue;
+    const taken = `${before.address} to ${before.address + widthOf(before) - 1}`;
+    const why = `overlaps entries[${typed.indexOf(before)}], which takes ${taken}`;
+    fields.refuse(`entries[${typed.indexOf(entries[at])}].address`, why);
+  }
+  return { unit, entries };
+}
+
+export function readVirtualMapConfig(
+  fields: Fields,
+  devices: DeviceConfigs,
+  entriesMax: number,
+  earlierBlocks: Blocks,
+): VirtualMapConfig {
+  const known = new KnownPoints(devices);
+  const config: VirtualMapConfig = {
+    defaultMap: fields.boolean("defaultMap", true),
+    unit: fields.has("unit") ? fields.integer("unit", 1, 255) : undefined,
+    readOnly: fields.boolean("readOnly", false),
+    wordOrder: fields.choice("wordOrder", WORD_ORDERS, "high-first"),
+    invalid: fields.choice("invalid", ["marker", "exception"], "marker"),
+    invalidBit: fields.choice("invalidBit", ["exception", "off", "on"], "exception"),
+    blocks: readBlocks(fields, known.ids, earlierBlocks),
+    maps: fields.list("maps", MAPS_MAX, (item, path) =>
+      readFields(item, path, (map) => readOwnMap(map, known, entriesMax)),
+    ),
+  };
+  const count = config.maps.reduce((sum, { entries }) => sum + entries.length, 0);
+  if (count > entriesMax) fields.refuse("maps", `have ${count} entries in all; the limit is ${entriesMax}`);
+  return config;
+}

@@ -1,0 +1,150 @@
+/** The devices' values as Modbus units that the bridge answers itself. */
+import { readU16be } from "../../bytes/numbers.js";
+import type { Devices } from "../../devices/devices.js";
+import {
+  EXCEPTION_BIT,
+  ILLEGAL_DATA_ADDRESS,
+  ILLEGAL_DATA_VALUE,
+  ILLEGAL_FUNCTION,
+  READ_INPUT_REGISTERS,
+  WRITE_COIL,
+  WRITE_COILS,
+  WRITE_REGISTER,
+  WRITE_REGISTERS,
+} from "../../protocols/modbus/pdu.js";
+import { DEFAULT_MAP, type LocalUnits, type PduResponder } from "../modbus/local-units.js";
+import { BlockMemory, BLOCKS_MAX } from "./blocks.js";
+import type { VirtualMapConfig } from "./config.js";
+import { DefaultMap } from "./default-map.js";
+import { ADDRESSES, COILS, HOLDING, type Layout } from "./layout.js";
+import { OwnMap } from "./own-map.js";
+import { Reads } from "./reads.js";
+import { defaultUnitOf, problemWith, type Site } from "./unit-claims.js";
+import { Writes } from "./writes.js";
+
+const READ_BITS_MAX = 2000;
+const READ_REGISTERS_MAX = 125;
+const WRITE_BITS_MAX = 1968;
+const WRITE_REGISTERS_MAX = 123;
+const COIL_ON = 0xff00;
+
+export interface ServedMap {
+  /** Undefined while the listeners do not serve it. */
+  readonly unit: number | undefined;
+  readonly isDefault: boolean;
+  readonly layout: Layout;
+}
+
+export class VirtualMap implements LocalUnits {
+  config!: VirtualMapConfig;
+  maps: readonly ServedMap[] = [];
+  /** What is not served, and why. */
+  problems: readonly string[] = [];
+  readonly memory: BlockMemory;
+  readonly #devices: Devices;
+  /** By `maps`. */
+  #units: readonly (number | undefined)[] = [];
+  // Each is made when it is first needed.
+  #reads: Reads | undefined = undefined;
+  #writes: Writes | undefined = undefined;
+  #exception: Uint8Array | undefined = undefined;
+
+  constructor(devices: Devices) {
+    this.#devices = devices;
+    this.memory = new BlockMemory(devices.platform, devices.log);
+  }
+
+  /** Call it straight after `Devices.apply`. */
+  apply(site: Site): void {
+    const devices = this.#devices;
+    const config = (this.config = site.virtualMap);
+    const { unit, problem } = defaultUnitOf(site);
+    const problems = problem ? [problem] : [];
+    const unlessHiding = (wanted: number | undefined): number | undefined => {
+      const why = wanted === undefined ? undefined : problemWith(site, wanted);
+      if (why) problems.push(why);
+      return why ? undefined : wanted;
+    };
+    const own = config.maps.map((map) => ({
+      unit: unlessHiding(map.unit),
+      isDefault: false,
+      layout: new OwnMap(map, config, devices),
+    }));
+    this.maps = config.defaultMap
+      ? [{ unit: unlessHiding(unit), isDefault: true, layout: new DefaultMap(config, devices) }, ...own]
+      : own;
+    this.#units = this.maps.map((map) => map.unit);
+    this.#reads?.configure(config);
+    this.memory.remember(config.blocks);
+
+    const left = config.defaultMap ? devices.all.filter(({ id }) => !(id in config.blocks)) : [];
+    if (left.length > 0) {
+      const who = left.length > 1 ? `${left[0].id} and ${left.length - 1} more` : left[0].id;
+      problems.push(`the default map holds ${BLOCKS_MAX} devices, so it leaves out ${who}; use virtualMap.maps`);
+    }
+    for (const text of problems) if (!this.problems.includes(text)) devices.log.write(`virtual map: ${text}`);
+    this.problems = problems;
+  }
+
+  owns(unit: number): boolean {
+    return this.#units.includes(unit);
+  }
+
+  serve(unit: number, bytes: Uint8Array, start: number, end: number, responder: PduResponder): void {
+    const code = bytes[start];
+    const exception =
+      code <= READ_INPUT_REGISTERS
+        ? this.#read(unit, bytes, start, responder)
+        : this.#write(unit, bytes, start, end, responder);
+    if (exception === 0) return;
+    const reply = (this.#exception ??= new Uint8Array(2));
+    reply[0] = code | EXCEPTION_BIT;
+    reply[1] = exception;
+    responder.respond(reply, 0, 2);
+  }
+
+  layoutOf(unit: number): Layout | undefined {
+    if (unit === DEFAULT_MAP) return this.config.defaultMap ? this.maps[0].layout : undefined;
+    const at = this.#units.indexOf(unit);
+    return at < 0 ? undefined : this.maps[at].layout;
+  }
+
+  close(): void {
+    this.#reads?.close();
+    this.#writes?.close();
+  }
+
+  /** Returns an exception, or 0 once the request is taken. So does `#write`. */
+  #read(unit: number, bytes: Uint8Array, start: number, responder: PduResponder): number {
+    const table = bytes[start] - 1;
+    const first = readU16be(bytes, start + 1);
+    const count = readU16be(bytes, start + 3);
+    if (count < 1 || count > (table < HOLDING ? READ_BITS_MAX : READ_REGISTERS_MAX)) return ILLEGAL_DATA_VALUE;
+    if (first + count > ADDRESSES) return ILLEGAL_DATA_ADDRESS;
+    if (this.#reads === undefined) {
+      this.#reads = new Reads(this.#devices.platform, this.layoutOf.bind(this));
+      this.#reads.configure(this.config);
+    }
+    this.#reads.add(responder, unit, table, first, count);
+    return 0;
+  }
+
+  #write(unit: number, bytes: Uint8Array, start: number, end: number, responder: PduResponder): number {
+    const code = bytes[start];
+    const isBit = code === WRITE_COIL || code === WRITE_COILS;
+    const isSingle = code === WRITE_COIL || code === WRITE_REGISTER;
+    if (this.config.readOnly || !(isBit || isSingle || code === WRITE_REGISTERS)) return ILLEGAL_FUNCTION;
+    const first = readU16be(bytes, start + 1);
+    const word = readU16be(bytes, start + 3);
+    const count = isSingle ? 1 : word;
+    if (code === WRITE_COIL && word !== 0 && word !== COIL_ON) return ILLEGAL_DATA_VALUE;
+    if (count < 1 || count > (isBit ? WRITE_BITS_MAX : WRITE_REGISTERS_MAX)) return ILLEGAL_DATA_VALUE;
+    if (!isSingle && bytes[start + 5] !== (isBit ? (count + 7) >> 3 : 2 * count)) return ILLEGAL_DATA_VALUE;
+    const layout = this.layoutOf(unit);
+    if (layout === undefined || first + count > ADDRESSES) return ILLEGAL_DATA_ADDRESS;
+    const pdu = bytes.slice(start, end);
+    const request = { layout, table: isBit ? COILS : HOLDING, first, count, pdu, dataAt: isSingle ? 3 : 6 };
+    void (this.#writes ??= new Writes(this.#devices)).run(request, responder);
+    return 0;
+  }
+}

@@ -15,6 +15,8 @@ export interface Wire {
   /** Bytes, or characters. A decimal of size 0 has as many as it needs. */
   readonly size: number;
   readonly order?: ByteOrder;
+  /** For a decimal of size 0: it takes no fraction. */
+  readonly whole?: boolean;
 }
 
 /** Holds when `(field & mask) === equals`, for a number decoded earlier in the same record. */
@@ -183,6 +185,7 @@ export const F32LE = wire("float", 4, "little");
 export const F64LE = wire("float", 8, "little");
 /** A number written out: "-25.5". */
 export const DECIMAL = wire("decimal", 0);
+export const WHOLE_DECIMAL: Wire = frozen({ ...DECIMAL, whole: true });
 export const HEX_DIGIT = wire("hex-digits", 1);
 export const HEX_BYTE = wire("hex-digits", 2);
 

@@ -63,12 +63,12 @@ export interface RawRange {
   readonly whole: boolean;
 }
 
-export function rawRangeOf({ form, size }: Wire): RawRange {
+export function rawRangeOf({ form, size, whole = false }: Wire): RawRange {
   if (form === "float") {
     const max = size === 8 ? Number.MAX_VALUE : FLOAT32_MAX;
     return { min: -max, max, whole: false };
   }
-  if (form === "decimal" && size === 0) return { min: -1e15, max: 1e15, whole: false };
+  if (form === "decimal" && size === 0) return { min: -1e15, max: 1e15, whole };
   const count = (form === "decimal" ? 10 : form === "hex-digits" ? 16 : 256) ** size;
   const above = Math.min(form === "signed" ? count / 2 : count, 2 ** 53);
   return { min: form === "signed" ? -above : 0, max: above - 1, whole: true };

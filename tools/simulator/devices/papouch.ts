@@ -33,9 +33,9 @@ export interface ModbusOwner {
 }
 
 export abstract class PapouchModbus extends ModbusDevice {
-  protected wasUnlocked = false;
   readonly #owner: ModbusOwner;
   #isUnlocked = false;
+  #wasUnlocked = false;
   #formatCode = 0;
   #frameGap = 10;
 
@@ -53,7 +53,7 @@ export abstract class PapouchModbus extends ModbusDevice {
     const start = numberAt(data, 0);
     const second = numberAt(data, 2);
     const { identity } = this.#owner;
-    this.wasUnlocked = this.#isUnlocked;
+    this.#wasUnlocked = this.#isUnlocked;
     this.#isUnlocked = false;
     if (code === 0x11) return [2 + identity.length, this.unit, 0xff, ...encodeLatin1(identity)];
     if (code === 0x03 || code === 0x04) {
@@ -73,15 +73,16 @@ export abstract class PapouchModbus extends ModbusDevice {
   #read(address: number, isInput: boolean): number | undefined {
     if (isInput || address > LAST_SYSTEM_REGISTER) return this.readRegister(address, isInput);
     const speedCode = 3 + BAUDS.indexOf(this.#owner.connection?.line.baud ?? 9600);
-    return [undefined, this.unit, speedCode, this.#formatCode, this.#frameGap, 2][address];
+    return [this.#wasUnlocked ? 0x00ff : 0, this.unit, speedCode, this.#formatCode, this.#frameGap, 2][address];
   }
 
   #configure(start: number, [value, ...more]: number[]): number | undefined {
     const owner = this.#owner;
     let baud = owner.connection?.line.baud ?? 9600;
     if (more.length > 0) return ILLEGAL_VALUE;
-    if (start === 0) return (this.#isUnlocked = value === 0x00ff) ? undefined : ILLEGAL_VALUE;
-    if (!this.wasUnlocked) return ILLEGAL_FUNCTION;
+    this.#isUnlocked = start === 0 && value === 0x00ff;
+    if (start === 0) return this.#isUnlocked ? undefined : ILLEGAL_VALUE;
+    if (!this.#wasUnlocked) return ILLEGAL_FUNCTION;
     if (start === 1 && value >= 1 && value <= 247) this.unit = value;
     else if (start === 2 && value >= 3 && value <= 10) baud = BAUDS[value - 3];
     else if (start === 3 && value <= 5) this.#formatCode = value;

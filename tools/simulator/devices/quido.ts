@@ -133,12 +133,13 @@ export class Quido extends SpinelDevice {
     name: string,
     form: RegExp,
     count: number,
-    act: (item: number, more: Record<string, string>) => string | number | void,
+    act: (item: number, more: Record<string, string>) => unknown,
   ): void {
     this.onText(name, (argument) => {
       const groups = form.exec(argument)?.groups;
       const item = Number(groups?.item);
-      return groups && item >= 1 && item <= count ? (act(item, groups) ?? ACK_DONE) : ACK_BAD_DATA;
+      if (!groups || item < 1 || item > count) return ACK_BAD_DATA;
+      return (act(item, groups) as string | number | undefined) ?? ACK_DONE;
     });
   }
 

@@ -5,8 +5,9 @@ import { frozen, I16, number, optional, part, U8 } from "../../format/fields.js"
 import type { Field, Meaning, Scalar, Values } from "../../format/fields.js";
 import { DeviceError } from "../../format/profile.js";
 import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
+import { send } from "../../format/steps.js";
 import { pointsOf } from "../../points.js";
-import { advance, hasWrapped, lastCountOf, noteAllCleared, wrapStepMax } from "./totals.js";
+import { noteAllCleared } from "./totals.js";
 
 export const MODEL_NAMES = frozen(["Quido"]);
 export const INPUTS_MAX = 104;
@@ -15,7 +16,6 @@ export const COUNTERS_MAX = 60;
 export const THERMOMETERS_MAX = 8;
 /** Entries in one request. */
 export const ENTRIES_MAX = 12;
-const COUNTERS_PER_TURN = 8;
 
 /** Pairs each value with its place in the list. */
 export function numbered(...values: Scalar[]): readonly (readonly [number, Scalar])[] {
@@ -121,49 +121,25 @@ export function* eachDespiteFaults(parts: readonly (Steps<unknown> | false)[]): 
   if (fault) throw fault;
 }
 
-/** The command as a bare exchange, for a `run` hook that reports for itself. */
-export function unreported({ name, summary, dialect, code, effect, request, reply }: Command): Command {
-  return { name, summary, dialect, code, effect, request, reply };
+function* afterLastPoll(device: DeviceContext, steps: Steps<Values>): Steps<Values> {
+  const { poll } = device.profile;
+  try {
+    if (typeof poll === "function") yield* poll(device);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+  }
+  return yield* steps;
 }
 
-/** For a command after which the device restarts. */
+/** For a command after which the device restarts. A last poll goes first, so that the totals have every pulse. */
 export function clearingCounters(command: Command): Command {
-  return { ...command, report: noteAllCleared };
+  return {
+    ...command,
+    report: noteAllCleared,
+    run: (device, args, own) => afterLastPoll(device, command.run?.(device, args, own) ?? send(device, own, args)),
+  };
 }
 
 export function requireOrderedLimits({ high, low }: Values): void {
   if (Number(high) < Number(low)) throw new Refusal(`high: must not be below low, which is ${low}`);
-}
-
-export interface Counts {
-  readonly values: readonly number[];
-  /** Which counters they are. Left out, they run from `first`. */
-  readonly counters?: readonly number[];
-  readonly first: number;
-  readonly range: number;
-}
-
-export function counterAt(counts: Counts, at: number): number {
-  return counts.counters?.[at] ?? counts.first + at;
-}
-
-/** Whether a counter has fallen, other than by a step of up to `stepMax` across its top. */
-export function hasFallen(device: DeviceContext, counts: Counts, stepMax = 0): boolean {
-  for (let at = counts.values.length - 1; at >= 0; at--) {
-    const last = lastCountOf(device, counterAt(counts, at));
-    if (counts.values[at] < last && !hasWrapped(last, counts.values[at], counts.range, stepMax)) return true;
-  }
-  return false;
-}
-
-export function* reportTotals(device: DeviceContext, counts: Counts, mayHaveRestarted: boolean): Generator<0> {
-  const { values, range } = counts;
-  let stepMax = wrapStepMax(device, range, mayHaveRestarted);
-  // One counter that cannot have wrapped tells that the others that fell have not either.
-  if (mayHaveRestarted && hasFallen(device, counts, stepMax)) stepMax = 0;
-  for (let at = 0; at < values.length; at++) {
-    if (at % COUNTERS_PER_TURN === COUNTERS_PER_TURN - 1) yield 0;
-    const counter = counterAt(counts, at);
-    device.report({ name: `counter${counter}`, value: advance(device, counter, values[at], range, stepMax) });
-  }
 }

@@ -19,19 +19,10 @@ import type { Field, Values } from "../../format/fields.js";
 import { commandsIn, DeviceError } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
 import { call, send } from "../../format/steps.js";
-import {
-  COUNTER_MODES,
-  counterAt,
-  COUNTERS_MAX,
-  ENTRIES_MAX,
-  hasFallen,
-  numbered,
-  reportTotals,
-  unreported,
-} from "./common.js";
-import type { Counts } from "./common.js";
+import { COUNTER_MODES, COUNTERS_MAX, ENTRIES_MAX, numbered } from "./common.js";
 import { whole66 } from "./inputs.js";
-import { noteAllCleared, noteSubtracted } from "./totals.js";
+import { noteAllCleared, noteSubtracted, readTotals, reportTotals } from "./totals.js";
+import type { Counting, Counts } from "./totals.js";
 
 const CLEARS = 0x80;
 const WIDTHS = frozen([8, 16, 24, 32]);
@@ -93,19 +84,20 @@ function countsOf(device: DeviceContext, result: Values, args: Values): Counts {
   if (asked[0] !== 0 && values.length !== asked.length) {
     throw new Misfit(`the reply has ${values.length} counters, not ${asked.length}`);
   }
+  if (result.bits !== undefined && result.bits !== USUAL_BITS) device.state.counterBits = result.bits;
   const range = 2 ** Number(result.bits ?? device.state.counterBits ?? USUAL_BITS);
   return { values, counters: asked[0] === 0 ? undefined : asked, first: 1, range };
 }
 
 /** For a lone frame, where a count is its own total. */
 function reportCounts(device: DeviceContext, result: Values, args: Values): void {
-  atOnce(reportTotals(device, countsOf(device, result, args), true));
+  atOnce(reportTotals(device, countsOf(device, result, args)));
 }
 
 /** A run time that has fallen tells of a restart. Firmware before 4.50 has none, and is not asked again. */
-function* watchRunTime(device: DeviceContext): Steps {
+function* watchRestarts(device: DeviceContext): Steps<boolean> {
   const { state } = device;
-  if (state.runTime === null) return;
+  if (state.runTime === null) return false;
   let seconds;
   try {
     ({ seconds } = yield* call(device, "readRunTime"));
@@ -114,26 +106,17 @@ function* watchRunTime(device: DeviceContext): Steps {
   }
   if (Number(seconds) < Number(state.runTime)) noteAllCleared(device);
   state.runTime = seconds ?? null;
+  return seconds !== undefined;
 }
 
-function* readCounters(device: DeviceContext, args: Values, command: Command, clears = false): Steps<Values> {
+const COUNTING: Counting = frozen({ countsOf, watchRestarts });
+
+function* readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
   const asked = args.counters as number[] | undefined;
   if (asked && (new Set(asked).size < asked.length || (asked.length > 1 && asked.includes(0)))) {
     throw new Refusal("counters: name each once, or 0 alone for all");
   }
-  yield* watchRunTime(device);
-  const result = yield* send(device, unreported(command), args);
-  const counts = countsOf(device, result, args);
-  if (result.bits !== undefined && result.bits !== USUAL_BITS) device.state.counterBits = result.bits;
-  // A restart may have come between the two questions.
-  if (!clears && hasFallen(device, counts)) yield* watchRunTime(device);
-  yield* reportTotals(device, counts, device.state.runTime === null);
-  for (let at = 0; clears && at < counts.values.length; at++) noteSubtracted(device, counterAt(counts, at));
-  return result;
-}
-
-function readAndClear(device: DeviceContext, args: Values, command: Command): Steps<Values> {
-  return readCounters(device, args, command, true);
+  return yield* readTotals(device, args, command, COUNTING);
 }
 
 /** Reading first tells the counters' width. */
@@ -175,7 +158,7 @@ export const COUNTER_COMMANDS: readonly Command[] = frozen([
       effect: "write",
       request: [counterList(CLEARS)],
       reply: COUNTS,
-      run: readAndClear,
+      run: readCounters,
       report: reportCounts,
     },
     {
@@ -251,7 +234,7 @@ export const COUNTER_COMMANDS: readonly Command[] = frozen([
       effect: "write",
       request: [COUNTER_66],
       reply: [number("count", DECIMAL)],
-      run: readAndClear,
+      run: readCounters,
       report: reportCounts,
     },
     {

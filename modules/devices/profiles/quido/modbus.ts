@@ -4,12 +4,11 @@ import {
   READ_HOLDING_REGISTERS,
   READ_INPUT_REGISTERS,
 } from "../../../protocols/modbus/pdu.js";
-import { WRITE_COILS, WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import { WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import { Refusal } from "../../../system/errors.js";
 import { reading, readingAny, reportBlocks, writingCoil } from "../../dialects/modbus.js";
 import type { Layout } from "../../dialects/modbus.js";
-import { atOnce, Misfit } from "../../format/decode.js";
-import { encodeFields } from "../../format/encode.js";
+import { atOnce } from "../../format/decode.js";
 import {
   bits,
   boolean,
@@ -25,7 +24,7 @@ import {
   skip,
 } from "../../format/fields.js";
 import { optional, U16, U8 } from "../../format/fields.js";
-import type { Cursor, Field, Scalar, Values } from "../../format/fields.js";
+import type { Field, Scalar, Values } from "../../format/fields.js";
 import { commandsIn, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
 import { call, send } from "../../format/steps.js";
@@ -44,39 +43,14 @@ import {
   MODEL_NAMES,
   OUTPUTS_MAX,
 } from "./common.js";
-import { pointsWith, reportTotals, requireOrderedLimits, SENSOR_FAULT, TEMPERATURE_UNITS } from "./common.js";
-import { THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS, unreported } from "./common.js";
-import type { Counts } from "./common.js";
-import { noteSubtracted } from "./totals.js";
+import { pointsWith, requireOrderedLimits, SENSOR_FAULT, TEMPERATURE_UNITS } from "./common.js";
+import { THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS, TOTALS_NOTE } from "./common.js";
+import { ECHO, item, readingBits, readingRun, writingCoils } from "./modbus-fields.js";
+import { noteSubtracted, readTotals, reportTotals } from "./totals.js";
+import type { Counts } from "./totals.js";
 
-/** Beyond this, the pulse registers would be followed by others. */
+/** Only these have registers for pulses and thermostats. */
 const TIMED_OUTPUTS_MAX = 32;
-const ECHO = frozen([skip(4)]);
-
-/** The address of item 1, 2, … of a run of registers. A request for another register does not fit. */
-function item(name: string, base: number, max: number, stride = 1, fallback?: number): Field {
-  return custom(name, {
-    input: "number",
-    summary: `1 to ${max}`,
-    default: fallback,
-    decode(cursor) {
-      const found = (cursor.number(U16, "the address") - base) / stride + 1;
-      if (!Number.isInteger(found) || found < 1 || found > max) throw new Misfit("it is for another register");
-      return found;
-    },
-    encode(input, bytes) {
-      const chosen = input.integer(name, 1, max, fallback);
-      const address = base + (chosen - 1) * stride;
-      bytes.push(address >> 8, address & 0xff);
-      return chosen;
-    },
-  });
-}
-
-function readingRun(code: number, base: number, max: number, field: Field): Layout {
-  const request = [item("first", base, max, 1, 1), number("count", U16, { min: 1, max, default: 1 })];
-  return { code, request, reply: [sized(U8, field)] };
-}
 
 function readingRecord(address: Field, count: number, fields: readonly Field[]): Layout {
   return { code: READ_HOLDING_REGISTERS, request: [address, constant(0, count)], reply: [sized(U8, ...fields)] };
@@ -86,48 +60,6 @@ function readingRecord(address: Field, count: number, fields: readonly Field[]):
 function writingRecord(address: Field, count: number, fields: readonly Field[]): Layout {
   return { code: WRITE_REGISTERS, request: [address, constant(0, count), sized(U8, ...fields)], reply: ECHO };
 }
-
-/** The first item is the lowest bit of the first byte. */
-function decodeBits(cursor: Cursor, count: number): boolean[] {
-  const start = cursor.take((count + 7) >> 3, "the bits");
-  const states = [];
-  for (let at = 0; at < count; at++) states.push((cursor.bytes[start + (at >> 3)] & (1 << (at & 7))) !== 0);
-  return states;
-}
-
-function states(name: string, point: string, max: number): Field {
-  return custom(name, {
-    decode(cursor) {
-      const found = decodeBits(cursor, Math.min(Number(cursor.args.count), max));
-      const set = [];
-      for (let at = 0, next = Number(cursor.args.first); at < found.length; at++, next++) {
-        cursor.readings.push({ name: point + next, value: found[at] });
-        if (found[at]) set.push(next);
-      }
-      return set;
-    },
-  });
-}
-
-const STATE_LIST = frozen([list("on", boolean("on"), { min: 1, max: OUTPUTS_MAX })]);
-const COILS = frozen(
-  custom("on", {
-    input: "json",
-    summary: "True or false for each output, from the first",
-    decode(cursor) {
-      const count = cursor.number(U16, "the count");
-      cursor.take(1, "the byte count");
-      return decodeBits(cursor, count);
-    },
-    encode(input, bytes) {
-      const { data, args } = encodeFields(STATE_LIST, { on: input.raw("on") as boolean[] });
-      const packed = new Uint8Array((data.length + 7) >> 3);
-      data.forEach((state, at) => (packed[at >> 3] |= state << (at & 7)));
-      bytes.push(0, data.length, packed.length, ...packed);
-      return args.on;
-    },
-  }),
-);
 
 /** Function 10 for a run of registers. The count of registers comes first, and then that of bytes. */
 function writingRun(base: number, name: string, of: Field, max: number): Layout {
@@ -177,19 +109,17 @@ function reportInputs(device: DeviceContext, result: Values, args: Values): void
   reportBlocks(device, INPUT_BLOCKS, result, args);
 }
 
-function countsOf(result: Values, args: Values): Counts {
+function countsOf(_device: DeviceContext, result: Values, args: Values): Counts {
   return { values: result.counts as number[], first: Number(args.first), range: 0x10000 };
 }
 
 /** For a lone frame, where a count is its own total. */
 function reportCounts(device: DeviceContext, result: Values, args: Values): void {
-  atOnce(reportTotals(device, countsOf(result, args), true));
+  atOnce(reportTotals(device, countsOf(device, result, args)));
 }
 
-function* readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
-  const result = yield* send(device, unreported(command), args);
-  yield* reportTotals(device, countsOf(result, args), true);
-  return result;
+function readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  return readTotals(device, args, command, { countsOf });
 }
 
 /** Reading first brings the total up to date. */
@@ -239,6 +169,12 @@ function* writeOutput(device: DeviceContext, on: Scalar, point: Point): Steps {
 export const QUIDO_MODBUS = profile({
   name: "quido-modbus",
   title: "Papouch Quido I/O module, in Modbus",
+  notes: [
+    "A Quido leaves the factory speaking Spinel: set it up as `quido`, then run `switchProtocol`.",
+    TOTALS_NOTE,
+    "Modbus does not show a restart, so a counter that falls is taken to have wrapped only if it was near 65535.",
+    "An Ethernet model does not say its name over Modbus TCP: give its `inputs` and `outputs` in the config.",
+  ],
   address: MODBUS_ADDRESS,
   factoryLine: FACTORY_LINE,
   siblings: { spinel: "quido" },
@@ -263,13 +199,13 @@ export const QUIDO_MODBUS = profile({
         name: "readInputs",
         summary: "Read a run of inputs",
         effect: "read",
-        ...readingRun(READ_DISCRETE_INPUTS, 0, INPUTS_MAX, states("active", "input", INPUTS_MAX)),
+        ...readingBits(READ_DISCRETE_INPUTS, "active", "input", INPUTS_MAX),
       },
       {
         name: "readOutputs",
         summary: "Read a run of outputs",
         effect: "read",
-        ...readingRun(READ_COILS, 0, OUTPUTS_MAX, states("on", "output", OUTPUTS_MAX)),
+        ...readingBits(READ_COILS, "on", "output", OUTPUTS_MAX),
       },
       {
         name: "setOutput",
@@ -281,9 +217,7 @@ export const QUIDO_MODBUS = profile({
         name: "setOutputs",
         summary: "Switch a run of outputs",
         effect: "write",
-        code: WRITE_COILS,
-        request: [item("first", 0, OUTPUTS_MAX, 1, 1), COILS],
-        reply: ECHO,
+        ...writingCoils(OUTPUTS_MAX),
       },
       {
         name: "pulseOutput",

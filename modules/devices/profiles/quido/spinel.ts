@@ -14,6 +14,7 @@ import {
   MODEL_NAMES,
   pointsWith,
 } from "./common.js";
+import { TOTALS_NOTE } from "./common.js";
 import { COUNTER_COMMANDS } from "./counters.js";
 import { INPUT_COMMANDS, INPUT_MESSAGES } from "./inputs.js";
 import { OUTPUT_COMMANDS } from "./outputs.js";
@@ -42,6 +43,15 @@ function poll(device: DeviceContext): Steps {
 export const QUIDO = profile({
   name: "quido",
   title: "Papouch Quido I/O module",
+  notes: [
+    "The device's name tells how many inputs, outputs and thermometers it has. Temperatures and their limits are in the " +
+      "unit that is set on the device. A frame does not carry that unit, so one that is decoded alone shows °C.",
+    TOTALS_NOTE,
+    "Firmware 4.50 and later reports its run time, which shows a restart. With older firmware, a counter that falls " +
+      "is taken to have wrapped only if it was near its top.",
+    "Fresh modules all have address 49 (0x31). Give each its own with `setAddressBySerial` and the two numbers on its label.",
+    "Before firmware 4.52, a thermostat's `window` bit is part of the thermometer's number: leave it false.",
+  ],
   address: SPINEL_ADDRESS,
   factoryLine: FACTORY_LINE,
   siblings: { modbus: "quido-modbus" },

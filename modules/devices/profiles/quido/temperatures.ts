@@ -18,9 +18,10 @@ import { commandsIn, DeviceError, messagesIn } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
 import { call, send } from "../../format/steps.js";
 import { DEGREES, ENTRIES_MAX, HIGH, LOW, OUTPUTS_MAX, requireOrderedLimits, SENSOR_FAULT } from "./common.js";
-import { TEMPERATURE_UNITS, THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS, unreported } from "./common.js";
+import { TEMPERATURE_UNITS, THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS } from "./common.js";
 import { whole66 } from "./inputs.js";
 import { OUTPUT } from "./outputs.js";
+import { unreported } from "./totals.js";
 
 const ACK_DEVICE_FAULT = 0x05;
 const ACK_NO_DATA = 0x06;

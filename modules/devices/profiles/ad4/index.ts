@@ -1,4 +1,6 @@
 import { frozen } from "../../format/fields.js";
 import type { Profile } from "../../format/profile.js";
+import { AD4_MODBUS } from "./modbus.js";
+import { AD4, DRAK4 } from "./spinel.js";
 
-export const AD4_PROFILES: readonly Profile[] = frozen([]);
+export const AD4_PROFILES: readonly Profile[] = frozen([AD4, DRAK4, AD4_MODBUS]);

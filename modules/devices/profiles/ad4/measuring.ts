@@ -1,0 +1,239 @@
+/** Single and continuous measuring, and alarms. */
+import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
+import {
+  bits,
+  constant,
+  DECIMAL,
+  flag,
+  frozen,
+  HEX_BYTE,
+  HEX_DIGIT,
+  list,
+  literal,
+  number,
+} from "../../format/fields.js";
+import { tagged, text, U16, U8 } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import { commandsIn, messagesIn } from "../../format/profile.js";
+import type { Command, DeviceContext, Message } from "../../format/profile.js";
+import { whole66 } from "../quido/inputs.js";
+import { BY_STATUS } from "../spinel/status.js";
+import { ABOVE_LIMIT, BELOW_LIMIT, CHANNEL, CHANNELS, converted, NOT_MEASURED, status, unscaled } from "./common.js";
+import { LIMIT_CELLS } from "./settings.js";
+
+const OWN = "{channel}";
+const STATUS = frozen(status(U8, OWN));
+const UNSCALED = frozen(unscaled(OWN));
+/** The value as a float and as text. */
+export const CONVERTED: readonly Field[] = frozen([converted(OWN), text("text", { size: 10 })]);
+
+function all(...fields: Field[]): readonly Field[] {
+  return frozen([list("channels", fields, { count: CHANNELS, max: CHANNELS })]);
+}
+
+const UNSCALED_SAMPLE = all(CHANNEL, STATUS, UNSCALED);
+const SAMPLE_66 = all(
+  literal(" "),
+  number("channel", HEX_DIGIT),
+  literal(" "),
+  status(HEX_BYTE, OWN),
+  converted(OWN, DECIMAL),
+);
+
+const STREAM = frozen([
+  tagged(
+    [0x01, number("interval", U16, { min: 1, summary: "In steps of 406 ms, or of 20 ms on a Drak 4" })],
+    [0x02, number("samples", U16, { summary: "0 is endless" })],
+    [
+      0x03,
+      bits(U8, [
+        flag("converted", 0, { default: false }),
+        flag("format66", 6, { default: false }),
+        flag("atPowerUp", 7, { default: false }),
+      ]),
+    ],
+  ),
+]);
+
+/** Fills in the kind of value that a frame lacks, so that neither goes stale during a stream. */
+function derive(device: DeviceContext, entry: Values): Values["value"] {
+  const constants = device.state.conversions as Float64Array | undefined;
+  const at = 2 * (Number(entry.channel) - 1);
+  const lacksValue = entry.value === undefined;
+  if (!constants?.[at] || (!lacksValue && entry.unscaled !== undefined)) return entry.value;
+  const given = (lacksValue ? entry.unscaled : entry.value) as number | null;
+  let value = null;
+  if (given !== null) {
+    const exact = lacksValue ? given * constants[at] + constants[at + 1] : (given - constants[at + 1]) / constants[at];
+    value = lacksValue ? Number(exact.toPrecision(7)) : Math.round(exact) + 0;
+  }
+  const reason = (entry.unscaledReason ?? entry.valueReason) as string | undefined;
+  device.report({ name: `${lacksValue ? "channel" : "unscaled"}${entry.channel}`, value, reason });
+  return lacksValue ? value : entry.value;
+}
+
+/** Older firmware has the limit bits only in alarms, so they are worked out here as the device does it. */
+function limitBitsOf(device: DeviceContext, entry: Values, value: unknown): number {
+  const limits = device.state.limits as Float64Array | undefined;
+  const sent = Number(entry.status) & (ABOVE_LIMIT | BELOW_LIMIT);
+  if (!limits) return sent;
+  const at = LIMIT_CELLS * (Number(entry.channel) - 1);
+  const held = limits[at + 3];
+  const level = typeof value === "number" ? value : entry.overRange ? Infinity : entry.underRange ? -Infinity : NaN;
+  const isAbove = level > limits[at] - (held & ABOVE_LIMIT ? limits[at + 2] : 0);
+  const isBelow = level < limits[at + 1] + (held & BELOW_LIMIT ? limits[at + 2] : 0);
+  return (limits[at + 3] = sent || (isAbove ? ABOVE_LIMIT : 0) | (isBelow ? BELOW_LIMIT : 0));
+}
+
+function reportChannel(device: DeviceContext, entry: Values): void {
+  const limitBits = limitBitsOf(device, entry, derive(device, entry));
+  const isKnown = entry.valid || entry.overRange || entry.underRange;
+  const reason = NOT_MEASURED;
+  device.report({
+    name: `aboveLimit${entry.channel}`,
+    value: isKnown ? (limitBits & ABOVE_LIMIT) !== 0 : null,
+    reason,
+  });
+  device.report({
+    name: `belowLimit${entry.channel}`,
+    value: isKnown ? (limitBits & BELOW_LIMIT) !== 0 : null,
+    reason,
+  });
+}
+
+function reportChannels(device: DeviceContext, result: Values): void {
+  for (const entry of result.channels as Values[]) reportChannel(device, entry);
+}
+
+function reportSample(device: DeviceContext, result: Values): void {
+  device.state.hasSample = true;
+  reportChannels(device, result);
+}
+
+function nameEvent(_device: DeviceContext, result: Values): void {
+  result.event = result.running ? "started" : result.countReached ? "count reached" : "stopped";
+}
+
+export const MEASURING_COMMANDS: readonly Command[] = frozen([
+  ...commandsIn(FORMAT_97, [
+    {
+      name: "measure",
+      summary: "Read channels in the user's units",
+      code: 0x58,
+      effect: "read",
+      request: [
+        list("channels", number("channel", U8, { max: CHANNELS }), {
+          min: 1,
+          max: CHANNELS,
+          default: 0,
+          summary: "0 is all",
+        }),
+      ],
+      reply: [list("channels", [CHANNEL, STATUS, UNSCALED, ...CONVERTED], { min: 1, max: CHANNELS })],
+      report: reportChannels,
+    },
+    {
+      name: "measureUnscaled",
+      summary: "Read all channels, from 0 to 10000",
+      code: 0x51,
+      effect: "read",
+      request: [constant(0x00)],
+      reply: UNSCALED_SAMPLE,
+      report: reportChannels,
+    },
+    {
+      name: "readAdc",
+      summary: "Read the converter's own counts, before calibration",
+      code: 0x5f,
+      effect: "read",
+      request: [constant(0x00)],
+      reply: all(CHANNEL, status(U8), number("counts", U16, { invalidWhen: BY_STATUS })),
+    },
+    {
+      name: "startStream",
+      summary: "Have the device send samples by itself; what is left out stays as it was",
+      code: 0x52,
+      effect: "write",
+      request: STREAM,
+    },
+    { name: "stopStream", summary: "Stop the samples", code: 0x53, effect: "write" },
+    {
+      name: "setUpStream",
+      summary: "Set up the samples, while they are stopped",
+      code: 0x54,
+      effect: "write",
+      request: STREAM,
+    },
+    { name: "readStreamSetup", summary: "Read how the samples are set up", code: 0x55, effect: "read", reply: STREAM },
+  ]),
+  ...commandsIn(FORMAT_66, [
+    {
+      name: "measure66",
+      summary: "Read all channels in the user's units, in format 66",
+      code: "MR0",
+      effect: "read",
+      reply: SAMPLE_66,
+      report: reportChannels,
+    },
+    { name: "stopStream66", summary: "Stop the samples, in format 66", code: "MC0", effect: "write" },
+    {
+      name: "startStream66",
+      summary: "Have the device send samples by itself, in format 66",
+      code: "MC",
+      effect: "write",
+      request: [whole66("interval", 1, 0xffff)],
+    },
+  ]),
+]);
+
+export const MEASURING_MESSAGES: readonly Message[] = frozen([
+  ...messagesIn(FORMAT_97, [
+    {
+      name: "streamEvent",
+      summary: "The samples have started or stopped",
+      code: 0x0e,
+      fields: [bits(U8, [flag("running", 0), flag("countReached", 2)])],
+      report: nameEvent,
+    },
+    {
+      name: "sample",
+      summary: "All channels, from 0 to 10000",
+      code: 0x0e,
+      fields: UNSCALED_SAMPLE,
+      report: reportSample,
+    },
+    {
+      name: "convertedSample",
+      summary: "All channels in the user's units",
+      code: 0x0e,
+      fields: all(CHANNEL, STATUS, ...CONVERTED),
+      report: reportSample,
+    },
+    {
+      name: "alarm",
+      summary: "A channel has crossed a limit or left its range",
+      code: 0x0f,
+      fields: [
+        constant(0x01),
+        number("event", U8),
+        constant(0x02),
+        CHANNEL,
+        constant(0x03),
+        STATUS,
+        constant(0x04),
+        UNSCALED,
+        ...CONVERTED,
+      ],
+      report: reportChannel,
+    },
+  ]),
+  ...messagesIn(FORMAT_66, [
+    {
+      name: "sample66",
+      summary: "All channels in the user's units, in format 66",
+      code: "E",
+      fields: SAMPLE_66,
+      report: reportSample,
+    },
+  ]),
+]);

@@ -1,0 +1,236 @@
+import { READ_COILS, READ_DISCRETE_INPUTS, READ_HOLDING_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import { READ_INPUT_REGISTERS, WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import { MODBUS, reading, readingAny, writingCoil, writingRegisters } from "../../dialects/modbus.js";
+import type { Layout } from "../../dialects/modbus.js";
+import { constant, F32, frozen, I16, list, number, optional, sized, text, U16, U8 } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import { commandsIn, DeviceError, NoAnswer, pick, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Dialect, Identity, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { pointsOf } from "../../points.js";
+import { eachDespiteFaults, has } from "../quido/common.js";
+import { item, readingBits, writingCoils } from "../quido/modbus-fields.js";
+import { MODBUS_ADDRESS, modbusSystem } from "../spinel/modbus-system.js";
+import { FACTORY_LINE, speeds } from "../spinel/system.js";
+import {
+  ANALOGUE_POINTS,
+  CHANNELS,
+  converted,
+  DRAK_INPUTS,
+  drakPoints,
+  status,
+  unscaled,
+  VALUES_NOTE,
+} from "./common.js";
+
+const REGISTERS_PER_CHANNEL = 4;
+const STATUS_BITS = 0x8f;
+const VALID = 0x80;
+
+/** These devices lack function 06. */
+const AD4_MODBUS_DIALECT: Dialect = frozen({
+  ...MODBUS,
+  unlock: { code: WRITE_REGISTERS, data: [0x00, 0x00, 0x00, 0x01, 0x02, 0x00, 0xff] },
+});
+
+const PROTOCOLS = frozen([
+  [1, "spinel"],
+  [2, "modbus"],
+  [3, "drak3"],
+  [4, "drak4"],
+] as const);
+const SYSTEM = modbusSystem(AD4_MODBUS_DIALECT, (address, field) => writingRegisters(address, 1, field), PROTOCOLS);
+
+function channel(which: string): Field[] {
+  return [status(U16, which, true), unscaled(which), converted(which)];
+}
+
+function readingAll(fields: readonly Field[]): Layout {
+  const channels = list("channels", fields, { count: CHANNELS, max: CHANNELS });
+  return reading(READ_INPUT_REGISTERS, 0, CHANNELS * REGISTERS_PER_CHANNEL, channels);
+}
+
+/** The document gives two addresses for each of these blocks, so they feed no value. */
+function readingBlock(address: number, registers: number, name: string, of: Field | readonly Field[]): Layout {
+  const numbering = item("numbering", address, 2, 1, 1, "1 as in the document's details, 2 as in its overview");
+  return {
+    code: READ_INPUT_REGISTERS,
+    request: [numbering, constant(0, registers)],
+    reply: [sized(U8, list(name, of, { count: CHANNELS, max: CHANNELS }))],
+  };
+}
+
+function verdict(result: Values | undefined): "yes" | "maybe" | "no" {
+  const channels = result?.channels as Values[] | undefined;
+  if (!channels || channels.some((entry) => Number(entry.status) & ~STATUS_BITS)) return "no";
+  return channels.every((entry) => Number(entry.status) & VALID) ? "yes" : "maybe";
+}
+
+/** There is no name to ask for, but four status registers in their places are telling. */
+const IDENTITY: Identity = frozen({
+  command: {
+    name: "identify",
+    summary: "Read the channels' registers, without taking them as values",
+    dialect: MODBUS,
+    effect: "read",
+    anyModel: true,
+    ...readingAll([number("status", U16), number("unscaled", U16), number("value", F32)]),
+  },
+  model: (result) => (verdict(result) === "no" ? "another Modbus device" : "AD4 or Drak 4"),
+  verdict,
+});
+
+/** Only a Drak 4 has contact inputs. What an AD4 does when asked for them is not documented. */
+function* start(device: DeviceContext): Steps {
+  let counts = {};
+  try {
+    yield* call(device, "readInputs");
+    counts = { "input{#}": DRAK_INPUTS, "output{#}": 1 };
+  } catch (error) {
+    if (!(error instanceof DeviceError || error instanceof NoAnswer)) throw error;
+    if (error instanceof NoAnswer && has(device, "output1")) throw error;
+  }
+  let points = pointsOf(device.profile, counts);
+  for (const [at, unit] of ((device.config.units ?? []) as string[]).entries()) {
+    points = points.withDetails(points.indexOf(`channel${at + 1}`), { unit });
+  }
+  device.definePoints(points);
+}
+
+function poll(device: DeviceContext): Steps {
+  const isDrak = has(device, "output1");
+  return eachDespiteFaults([
+    call(device, "measure"),
+    isDrak && call(device, "readInputs", { count: DRAK_INPUTS }),
+    isDrak && call(device, "readOutput"),
+  ]);
+}
+
+/** This profile has two siblings in Spinel. */
+function* followProtocol(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, command, args);
+  const sibling = has(device, "output1") ? "drak4" : "ad4";
+  if (args.protocol === "spinel") device.reconfigure({ profile: sibling, address: args.address });
+  return result;
+}
+
+export const AD4_MODBUS = profile({
+  name: "ad4-modbus",
+  title: "Papouch AD4 and Drak 4, in Modbus RTU",
+  notes: [
+    "The device leaves the factory speaking Spinel: set up its conversion as `ad4` or `drak4`, then run `switchProtocol`.",
+    VALUES_NOTE,
+    'Modbus does not carry units: give them in the config, as `"units": ["V", "V", "mA", "bar"]`.',
+    "The document does not state the order of a float's words. The high word is taken first; this is unconfirmed.",
+  ],
+  address: MODBUS_ADDRESS,
+  factoryLine: FACTORY_LINE,
+  identity: IDENTITY,
+  options: [
+    optional(list("units", text("unit", { max: 16 }), { max: CHANNELS, summary: "Of the channels, in order" })),
+  ],
+  points: [...ANALOGUE_POINTS, ...drakPoints({ command: "setOutputs", args: { on: "$value" } }, "discovered")],
+  start,
+  poll,
+  commands: [
+    ...commandsIn(AD4_MODBUS_DIALECT, [
+      { name: "measure", summary: "Read all channels", effect: "read", ...readingAll(channel("{#}")) },
+      {
+        name: "measureChannel",
+        summary: "Read one channel",
+        effect: "read",
+        code: READ_INPUT_REGISTERS,
+        request: [item("channel", 0, CHANNELS, REGISTERS_PER_CHANNEL), constant(0, REGISTERS_PER_CHANNEL)],
+        reply: [sized(U8, ...channel("{channel}"))],
+      },
+      {
+        name: "readStatuses",
+        summary: "Read the block of statuses",
+        effect: "read",
+        ...readingBlock(0x1d, 4, "channels", [status(U16)]),
+      },
+      {
+        name: "readTenths",
+        summary: "Read the block of values to one decimal, without their statuses",
+        effect: "read",
+        ...readingBlock(0x21, 4, "values", number("value", I16, { scale: 0.1 })),
+      },
+      {
+        name: "readFloats",
+        summary: "Read the block of floats, without their statuses",
+        effect: "read",
+        ...readingBlock(0x25, 8, "values", number("value", F32)),
+      },
+      {
+        name: "readAdc",
+        summary: "Read the block of the converter's own counts",
+        effect: "read",
+        ...readingBlock(0x2d, 4, "counts", number("count", U16)),
+      },
+      {
+        name: "readInputs",
+        summary: "Read a Drak 4's contact inputs",
+        effect: "read",
+        ...readingBits(READ_DISCRETE_INPUTS, "active", "input", DRAK_INPUTS),
+      },
+      {
+        name: "readOutput",
+        summary: "Read a Drak 4's output",
+        effect: "read",
+        ...readingBits(READ_COILS, "on", "output", 1),
+      },
+      {
+        name: "setOutput",
+        summary: "Switch a Drak 4's output, by function 05",
+        effect: "write",
+        ...writingCoil(constant(0, 0)),
+      },
+      { name: "setOutputs", summary: "Switch a Drak 4's output, by function 0F", effect: "write", ...writingCoils(1) },
+      {
+        name: "readConfigurationEnabled",
+        summary: "Read the register that allows a setting: 255 if it does",
+        effect: "read",
+        ...reading(READ_HOLDING_REGISTERS, 0, 1, number("value", U16)),
+      },
+      // Register 3 does not exist, so the settings take two reads.
+      {
+        name: "readCommunication",
+        summary: "Read the address and speed",
+        effect: "read",
+        ...reading(
+          READ_HOLDING_REGISTERS,
+          1,
+          2,
+          number("address", U16),
+          number("baud", U16, { choices: speeds(1200, 115200), unit: "Bd" }),
+        ),
+      },
+      {
+        name: "readProtocol",
+        summary: "Read the frame gap and the protocol",
+        effect: "read",
+        ...reading(
+          READ_HOLDING_REGISTERS,
+          4,
+          2,
+          number("frameGap", U16),
+          number("protocol", U16, { choices: PROTOCOLS }),
+        ),
+      },
+      {
+        name: "readInputRegisters",
+        summary: "Read any input registers",
+        effect: "read",
+        ...readingAny(READ_INPUT_REGISTERS),
+      },
+      {
+        name: "readHoldingRegisters",
+        summary: "Read any holding registers",
+        effect: "read",
+        ...readingAny(READ_HOLDING_REGISTERS),
+      },
+    ]),
+    ...pick(SYSTEM, "enableConfiguration", "setAddress", "setSpeed", "setFrameGap"),
+    { ...pick(SYSTEM, "switchProtocol")[0], run: followProtocol },
+  ],
+});

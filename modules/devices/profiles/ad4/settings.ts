@@ -1,0 +1,239 @@
+/** Conversion, limits, input types and calibration. */
+import { Refusal } from "../../../system/errors.js";
+import { FORMAT_97 } from "../../dialects/spinel.js";
+import {
+  bits,
+  boolean,
+  BYTES_LEFT,
+  F32,
+  flag,
+  frozen,
+  I16,
+  list,
+  number,
+  optional,
+  tagged,
+} from "../../format/fields.js";
+import { text, U16, U8, variant } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import { commandsIn, DeviceError } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { CHANNEL, CHANNELS } from "./common.js";
+
+const ACK_BAD_DATA = 0x03;
+/** Each of these can be written as a float or as text, but not as both. */
+const PAIRED = frozen(["multiplier", "offset", "upper", "lower", "hysteresis"]);
+/** Per channel in `state.limits`: upper, lower, hysteresis, and the limit bits that hold now. */
+export const LIMIT_CELLS = 4;
+
+const TYPE = frozen(
+  number("type", U8, {
+    choices: [
+      [0, "voltage"],
+      [1, "4-20 mA"],
+      [2, "current"],
+    ],
+  }),
+);
+const NAME = frozen(text("name", { size: 21, pad: 0 }));
+const GAIN = frozen(
+  number("gain", U8, {
+    choices: [1, 2, 4, 8, 16, 32, 64, 128].map((gain, code) => [code, gain]),
+    summary: "Only on a Drak 4",
+  }),
+);
+
+function pair(id: number, name: string): (readonly [number, Field])[] {
+  const written = text(`${name}Text`, {
+    size: 10,
+    alignRight: true,
+    pattern: "-?\\d+(\\.\\d+)?",
+    summary: `In place of ${name}`,
+  });
+  return [
+    [id, number(name, F32)],
+    [id + 1, written],
+  ];
+}
+
+/** Id 01 chooses the channel for what follows, and so starts each record. */
+function perChannel(...tags: (readonly [number, Field])[]): readonly Field[] {
+  return frozen([list("channels", [tagged([0x01, CHANNEL], ...tags)], { min: 1, max: CHANNELS })]);
+}
+
+const CONVERSIONS = perChannel(
+  [0x11, text("name", { size: 21 })],
+  [0x12, text("range", { size: 15, alignRight: true, summary: "The range in words" })],
+  [0x13, text("unit", { size: 5, alignRight: true })],
+  [0x14, text("display", { size: 5, alignRight: true, summary: "Stored, but not used" })],
+  [0x15, number("decimals", U8, { max: 8 })],
+  ...pair(0x16, "multiplier"),
+  ...pair(0x18, "offset"),
+  [0x1a, GAIN],
+  [0x20, TYPE],
+);
+
+// The documents' table swaps upper and lower. Their examples and the 2021 field names agree with this.
+const LIMITS = perChannel(
+  [0x12, bits(U8, [flag("enabled", 7)])],
+  ...pair(0x13, "upper"),
+  ...pair(0x15, "lower"),
+  ...pair(0x17, "hysteresis"),
+  [0x1a, boolean("reportOverflow")],
+);
+
+/** Keeps each channel's unit and name, and the constants that turn one kind of sample into the other. */
+function noteConversions(device: DeviceContext, result: Values): void {
+  const constants = (device.state.conversions ??= new Float64Array(2 * CHANNELS).fill(NaN)) as Float64Array;
+  for (const { channel, multiplier, offset, unit, name } of result.channels as Values[]) {
+    const index = device.points.indexOf(`channel${channel}`);
+    if (index < 0) continue;
+    constants.set([Number(multiplier ?? NaN), Number(offset ?? NaN)], 2 * (Number(channel) - 1));
+    const details = {
+      unit: (unit || undefined) as string | undefined,
+      label: (name || undefined) as string | undefined,
+    };
+    device.definePoints(device.points.withDetails(index, details));
+  }
+}
+
+/** Only for firmware whose measurements lack the limit bits. */
+function noteLimits(device: DeviceContext, result: Values): void {
+  const limits = device.state.limits as Float64Array | undefined;
+  for (const { channel, enabled, upper, lower, hysteresis } of result.channels as Values[]) {
+    if (!(Number(channel) >= 1 && Number(channel) <= CHANNELS)) continue;
+    const cells = enabled ? [Number(upper ?? NaN), Number(lower ?? NaN), Number(hysteresis ?? 0)] : [NaN, NaN, 0];
+    limits?.set(cells, LIMIT_CELLS * (Number(channel) - 1));
+  }
+}
+
+function* setAndReadBack(device: DeviceContext, args: Values, command: Command, read: string): Steps<Values> {
+  const channels = args.channels as Values[];
+  channels.forEach((entry, at) => {
+    const twice = PAIRED.find((name) => entry[name] !== undefined && entry[`${name}Text`] !== undefined);
+    if (entry.channel === undefined) throw new Refusal(`channels[${at}].channel: is required`);
+    if (twice) throw new Refusal(`channels[${at}].${twice}: give it or ${twice}Text, not both`);
+    if (Number(entry.upper ?? entry.upperText) < Number(entry.lower ?? entry.lowerText)) {
+      throw new Refusal(`channels[${at}].upper: must not be below the lower limit`);
+    }
+  });
+  yield* send(device, command, args);
+  const stored = [];
+  for (const { channel } of channels) stored.push(...((yield* call(device, read, { channel })).channels as Values[]));
+  return { channels: stored };
+}
+
+function setConversion(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  return setAndReadBack(device, args, command, "readConversion");
+}
+
+function setLimits(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  return setAndReadBack(device, args, command, "readLimits");
+}
+
+/** The 2008 edition wants a channel, and the 2021 edition none. */
+function* readCalibration(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  try {
+    return yield* send(device, command, args);
+  } catch (error) {
+    if (!(error instanceof DeviceError && error.code === ACK_BAD_DATA) || args.channel !== undefined) throw error;
+  }
+  const channels = [];
+  for (let channel = 1; channel <= CHANNELS; channel++) {
+    channels.push(...((yield* send(device, command, { channel })).channels as Values[]));
+  }
+  return { channels };
+}
+
+const BARE_TYPES = frozen([list("channels", [TYPE], { max: CHANNELS })]);
+
+export const SETTING_COMMANDS = commandsIn(FORMAT_97, [
+  {
+    name: "setConversion",
+    summary: "Set names, units and the conversion: value = multiplier × unscaled + offset",
+    code: 0x1e,
+    effect: "write",
+    request: CONVERSIONS,
+    run: setConversion,
+  },
+  {
+    name: "readConversion",
+    summary: "Read a channel's name, unit and conversion",
+    code: 0x1f,
+    effect: "read",
+    request: [CHANNEL],
+    reply: CONVERSIONS,
+    report: noteConversions,
+  },
+  {
+    name: "setLimits",
+    summary: "Set the limits whose crossing makes the device send an alarm",
+    code: 0x1c,
+    effect: "write",
+    request: LIMITS,
+    run: setLimits,
+  },
+  {
+    name: "readLimits",
+    summary: "Read a channel's limits",
+    code: 0x1d,
+    effect: "read",
+    request: [CHANNEL],
+    reply: LIMITS,
+    report: noteLimits,
+  },
+  {
+    name: "setInputType",
+    summary: "Set a channel's kind of input, which must match its hardware",
+    code: 0x1a,
+    effect: "dangerous",
+    unlock: true,
+    request: [CHANNEL, TYPE],
+  },
+  {
+    name: "readInputTypes",
+    summary: "Read the channels' kinds of input",
+    code: 0x1b,
+    effect: "read",
+    // The editions differ on whether a type comes with its channel.
+    reply: [
+      variant(
+        BYTES_LEFT,
+        [
+          [1, BARE_TYPES],
+          [CHANNELS, BARE_TYPES],
+        ],
+        [list("channels", [CHANNEL, TYPE], { min: 1, max: CHANNELS })],
+      ),
+    ],
+  },
+  {
+    name: "writeCalibration",
+    summary: "Replace the factory's calibration: constant = wanted full scale × 65536 / measured full scale",
+    code: 0x12,
+    effect: "dangerous",
+    unlock: true,
+    request: [list("channels", [CHANNEL, number("constant", U16)], { min: 1, max: CHANNELS })],
+  },
+  {
+    name: "readCalibration",
+    summary: "Read the calibration constants, and what the ends of the range read as",
+    code: 0x13,
+    effect: "read",
+    request: [optional(CHANNEL)],
+    reply: [
+      list("channels", [number("constant", U16), number("min", I16), number("max", I16)], { min: 1, max: CHANNELS }),
+    ],
+    run: readCalibration,
+  },
+  { name: "setInputName", summary: "Name a channel", code: 0x2b, effect: "write", request: [CHANNEL, NAME] },
+  {
+    name: "readInputName",
+    summary: "Read a channel's name",
+    code: 0x3b,
+    effect: "read",
+    request: [CHANNEL],
+    reply: [NAME],
+  },
+]);

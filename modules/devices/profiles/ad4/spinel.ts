@@ -1,0 +1,159 @@
+import { FORMAT_97 } from "../../dialects/spinel.js";
+import { bitmap, bits, flag, frozen, part, U8 } from "../../format/fields.js";
+import type { Values } from "../../format/fields.js";
+import { commandsIn, DeviceError, pick, profile } from "../../format/profile.js";
+import type { DeviceContext, Steps } from "../../format/profile.js";
+import { call } from "../../format/steps.js";
+import { eachDespiteFaults, has } from "../quido/common.js";
+import { namedLike } from "../spinel/identity.js";
+import {
+  FACTORY_LINE,
+  setCommunication,
+  setSpeed66,
+  speeds,
+  SPINEL_ADDRESS,
+  switchProtocol,
+} from "../spinel/system.js";
+import { SYSTEM_66, SYSTEM_97 } from "../spinel/system.js";
+import { ANALOGUE_POINTS, CHANNELS, DRAK_INPUTS, drakPoints, VALUES_NOTE } from "./common.js";
+import { MEASURING_COMMANDS, MEASURING_MESSAGES } from "./measuring.js";
+import { LIMIT_CELLS, SETTING_COMMANDS } from "./settings.js";
+
+/** From this version on, an AD4's measurements carry the limit bits. */
+const FIRMWARE_WITH_LIMIT_BITS = 14;
+/** Another master may change a unit, so after this many polls one channel's settings are read again. */
+const POLLS_PER_REFRESH = 30;
+const DRAK_SPEEDS = frozen(speeds(1200, 115200));
+
+function* readSettings(device: DeviceContext, channel: number): Steps {
+  try {
+    yield* call(device, "readConversion", { channel });
+    if (device.state.limits) yield* call(device, "readLimits", { channel });
+  } catch (error) {
+    // The values are good without their units.
+    if (!(error instanceof DeviceError)) throw error;
+  }
+}
+
+function* start(device: DeviceContext, identity: Values | undefined): Steps {
+  const lacksLimitBits = !has(device, "output1") && Number(identity?.software) < FIRMWARE_WITH_LIMIT_BITS;
+  device.state.limits = lacksLimitBits ? new Float64Array(LIMIT_CELLS * CHANNELS).fill(NaN) : undefined;
+  for (let channel = 1; channel <= CHANNELS; channel++) yield* readSettings(device, channel);
+}
+
+/** The maker advises silence during a stream, so the channels are asked for only if no sample has come since last time. */
+function poll(device: DeviceContext): Steps {
+  const { state } = device;
+  const mustAsk = !state.hasSample;
+  const isDrak = has(device, "output1");
+  const polls = (state.polls = (Number(state.polls ?? 0) + 1) % (POLLS_PER_REFRESH * CHANNELS));
+  state.hasSample = false;
+  return eachDespiteFaults([
+    mustAsk && polls % POLLS_PER_REFRESH === 0 && readSettings(device, polls / POLLS_PER_REFRESH + 1),
+    mustAsk && call(device, "measure"),
+    isDrak && call(device, "readInputs"),
+    isDrak && call(device, "readOutput"),
+  ]);
+}
+
+function reportInputs(device: DeviceContext, result: Values): void {
+  for (let input = 1; input <= DRAK_INPUTS; input++) {
+    device.report({ name: `input${input}`, value: (result.active as number[]).includes(input) });
+  }
+}
+
+function reportOutput(device: DeviceContext, result: Values): void {
+  device.report({ name: "output1", value: (result.on as number[]).includes(1) });
+}
+
+const NOTES = frozen([
+  VALUES_NOTE,
+  "Units and labels come from the device: set them with `setConversion`.",
+  "While the device streams, its samples update the values and the channels are not polled. Stream only where the " +
+    "device has its bus to itself.",
+  "The maker's table of limit tags swaps upper and lower against its own examples. The examples are followed; this " +
+    "is unconfirmed, so check a limit by crossing it.",
+]);
+
+const SHARED = frozen({
+  address: SPINEL_ADDRESS,
+  factoryLine: FACTORY_LINE,
+  siblings: { modbus: "ad4-modbus" },
+  start,
+  poll,
+  messages: MEASURING_MESSAGES,
+});
+
+const COMMANDS = frozen([
+  ...MEASURING_COMMANDS,
+  ...SETTING_COMMANDS,
+  ...pick(SYSTEM_97, "identify", "readProductionData", "enableConfiguration", "readCommunication"),
+  ...pick(SYSTEM_97, "setAddressBySerial", "writeUserData", "readUserData", "setStatus", "readStatus"),
+  ...pick(SYSTEM_97, "readErrorCount", "setChecksumChecking", "readChecksumChecking", "reset", "restoreDefaults"),
+  ...SYSTEM_66.filter(({ name }) => name !== "setSpeed66"),
+]);
+
+export const AD4 = profile({
+  name: "ad4",
+  title: "Papouch AD4RS, AD4USB and AD4ETH analogue inputs",
+  notes: [...NOTES, "With firmware 16, long settings fail at 4800 Bd and below."],
+  ...SHARED,
+  identity: namedLike(["AD4"]),
+  points: ANALOGUE_POINTS,
+  commands: [
+    ...COMMANDS,
+    ...pick(SYSTEM_97, "setCommunication"),
+    ...pick(SYSTEM_66, "setSpeed66"),
+    switchProtocol([
+      [1, "spinel"],
+      [2, "modbus"],
+      [3, "drak3"],
+      [5, "spinel97-only"],
+    ]),
+  ],
+});
+
+export const DRAK4 = profile({
+  name: "drak4",
+  title: "Papouch Drak 4 measuring instrument",
+  notes: [...NOTES, "A sample every 20 ms needs 19200 Bd, or 38400 Bd if it is converted."],
+  ...SHARED,
+  identity: namedLike(["Drak4", "Drak 4"]),
+  points: [...ANALOGUE_POINTS, ...drakPoints({ command: "setOutput", args: { on: "$value" } })],
+  commands: [
+    ...COMMANDS,
+    ...commandsIn(FORMAT_97, [
+      {
+        name: "readInputs",
+        summary: "Read the contact inputs",
+        code: 0x31,
+        effect: "read",
+        reply: [bitmap("active", { size: 1, order: "big", first: 1 })],
+        report: reportInputs,
+      },
+      {
+        name: "readOutput",
+        summary: "Read the output",
+        code: 0x30,
+        effect: "read",
+        reply: [bitmap("on", { size: 1, order: "big", first: 1 })],
+        report: reportOutput,
+      },
+      {
+        name: "setOutput",
+        summary: "Switch the output",
+        code: 0x20,
+        effect: "write",
+        request: [bits(U8, [part("output", 0, 7, { min: 1, max: 1, default: 1 }), flag("on", 7)])],
+      },
+    ]),
+    setCommunication(DRAK_SPEEDS),
+    setSpeed66(DRAK_SPEEDS),
+    switchProtocol([
+      [1, "spinel"],
+      [2, "modbus"],
+      [4, "drak4"],
+      [5, "spinel97-only"],
+    ]),
+  ],
+});

@@ -1,4 +1,137 @@
-import { frozen } from "../../format/fields.js";
+import { encodeHex } from "../../../bytes/hex.js";
+import { FORMAT_97 } from "../../dialects/spinel.js";
+import { custom, frozen, I16LE, number, U16LE, U32LE, U8 } from "../../format/fields.js";
+import type { Cursor } from "../../format/fields.js";
+import { commandsIn, pick, profile } from "../../format/profile.js";
 import type { Profile } from "../../format/profile.js";
+import { FACTORY_LINE, setCommunication, speeds, SYSTEM_97 } from "../spinel/system.js";
+import { unnamed } from "./unnamed.js";
 
-export const DCPSE_PROFILES: readonly Profile[] = frozen([]);
+const ADDRESSES = frozen({ min: 1, max: 251 });
+/** The meter is deaf while it clears its EEPROM, for a time that is not stated. */
+const CLEARING_MS = 3000;
+
+const DIRECTION = frozen([
+  number("direction", U8, {
+    summary: "Forward is from I+ to I−",
+    choices: [
+      [0, "forward"],
+      [1, "reverse"],
+      [2, "both"],
+    ],
+  }),
+]);
+const PULSE_RATE = frozen([
+  number("pulsesPerWh", U8, {
+    summary: "0.01 and 0.1 need firmware 2",
+    choices: [
+      [4, 0.01],
+      [3, 0.1],
+      [0, 1],
+      [1, 10],
+      [2, 100],
+    ],
+  }),
+]);
+const CALIBRATION = frozen(
+  ["currentGain", "currentOffset", "voltageGain", "voltageOffset"].map((name) => number(name, I16LE)),
+);
+
+function allBytes({ bytes }: Cursor): string {
+  return encodeHex(bytes);
+}
+
+export const DCPSE = profile({
+  name: "dcpse",
+  title: "EGMedical DCPSE DC energy meter",
+  notes: [
+    "The byte order is unconfirmed. The maker's document calls the values binary numbers, low byte first, and they are " +
+      "decoded so; but its examples join the bytes' decimal digits instead, and it prints no frame. Check once that " +
+      "`power` is close to `voltage` × `current`. `measure` also returns the bytes as they came, in `raw`. The order of " +
+      "the calibration constants' bytes is unconfirmed too.",
+    "The factory address is the last two digits of the serial number, or 100 if they are 00.",
+    "The meter is made for up to 50 A and 48 V. It marks no reading as invalid, and none shows the direction of flow.",
+  ],
+  address: ADDRESSES,
+  factoryLine: FACTORY_LINE,
+  identity: unnamed("DCPSE|EGMedical", "^Papago|AMTECH"),
+  points: [
+    { name: "power", label: "Power", ordinal: 0, kind: "measurement", unit: "W", quantity: "power" },
+    { name: "energy", label: "Energy", ordinal: 1, kind: "total", unit: "Wh", quantity: "energy" },
+    { name: "current", label: "Current", ordinal: 2, kind: "measurement", unit: "A", quantity: "current" },
+    { name: "voltage", label: "Voltage", ordinal: 3, kind: "measurement", unit: "V", quantity: "voltage" },
+  ],
+  poll: [{ command: "measure" }],
+  commands: [
+    ...commandsIn(FORMAT_97, [
+      {
+        name: "measure",
+        summary: "Read the power, energy, current and voltage",
+        code: 0x51,
+        effect: "read",
+        reply: [
+          number("power", U16LE, { unit: "W", point: "power" }),
+          number("energy", U32LE, { unit: "Wh", point: "energy" }),
+          number("current", U16LE, { scale: 0.01, unit: "A", point: "current" }),
+          number("voltage", U16LE, { scale: 0.01, unit: "V", point: "voltage" }),
+          custom("raw", { input: "text", summary: "The bytes as they came", decode: allBytes }),
+        ],
+      },
+      {
+        name: "clearEnergy",
+        summary: "Clear the energy total; this wears the EEPROM, so do not do it on a schedule",
+        code: 0x61,
+        effect: "dangerous",
+        timeoutMs: CLEARING_MS,
+      },
+      {
+        name: "setDirection",
+        summary: "Choose which direction of current counts",
+        code: 0x71,
+        effect: "write",
+        request: DIRECTION,
+      },
+      {
+        name: "readDirection",
+        summary: "Read which direction of current counts",
+        code: 0x81,
+        effect: "read",
+        reply: DIRECTION,
+      },
+      {
+        name: "setPulseRate",
+        summary: "Set the S0 output's pulses per Wh",
+        code: 0x91,
+        effect: "write",
+        request: PULSE_RATE,
+      },
+      {
+        name: "readPulseRate",
+        summary: "Read the S0 output's pulses per Wh",
+        code: 0xa1,
+        effect: "read",
+        reply: PULSE_RATE,
+      },
+      {
+        name: "writeCalibration",
+        summary: "Replace the factory's calibration",
+        code: 0xb1,
+        effect: "dangerous",
+        unlock: true,
+        request: CALIBRATION,
+      },
+      {
+        name: "readCalibration",
+        summary: "Read the calibration constants",
+        code: 0xc1,
+        effect: "read",
+        reply: CALIBRATION,
+      },
+    ]),
+    setCommunication(speeds(1200, 57600), ADDRESSES),
+    ...pick(SYSTEM_97, "identify", "enableConfiguration", "readCommunication", "setStatus", "readStatus"),
+    ...pick(SYSTEM_97, "readErrorCount", "reset"),
+  ],
+});
+
+export const DCPSE_PROFILES: readonly Profile[] = frozen([DCPSE]);

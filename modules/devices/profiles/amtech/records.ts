@@ -1,0 +1,129 @@
+/** The box's sensor and counter records, and the values in them. */
+import { bits, boolean, BYTES_LEFT, F32, flag, frozen, I16, list, number, tagged, text } from "../../format/fields.js";
+import { U32, U8, variant } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import type { DeviceContext, Point } from "../../format/profile.js";
+import { numbered, TEMPERATURE_UNITS } from "../quido/common.js";
+import { BY_STATUS } from "../spinel/status.js";
+
+export const SENSORS = 2;
+export const INPUTS = 5;
+const VARIABLES_MAX = 8;
+const SHORT_RECORD_BYTES = 21;
+
+/** By type code. Each is also the name of a series of points. */
+const TYPES = frozen(["variable", "temperature", "humidity", "dewPoint"]);
+
+function sensorPoints(name: string, label: string, ordinal: number, more?: Partial<Point>): Point[] {
+  const series = { count: SENSORS, presence: "reported" } as const;
+  return [
+    { name: `${name}{#}`, label: `${label} {#}`, ordinal, kind: "measurement", ...series, ...more },
+    {
+      name: `${name}{#}AboveLimit`,
+      label: `${label} {#} above its limit`,
+      ordinal: ordinal + 2,
+      kind: "flag",
+      ...series,
+    },
+    {
+      name: `${name}{#}BelowLimit`,
+      label: `${label} {#} below its limit`,
+      ordinal: ordinal + 4,
+      kind: "flag",
+      ...series,
+    },
+  ];
+}
+
+export const SENSOR_POINTS: readonly Point[] = frozen([
+  ...sensorPoints("temperature", "Temperature", 20, { unit: "°C", quantity: "temperature" }),
+  ...sensorPoints("humidity", "Humidity", 26, { unit: "%", quantity: "humidity" }),
+  ...sensorPoints("dewPoint", "Dew point", 32, { unit: "°C", quantity: "temperature" }),
+  ...sensorPoints("variable", "Variable", 38),
+]);
+
+/** As an integer, a float and text. The float is the reading: the other two are cut short. */
+export const SENSOR_VALUE: readonly Field[] = frozen([
+  number("integer", I16),
+  number("value", F32, { invalidWhen: BY_STATUS }),
+  text("text", { size: 10 }),
+]);
+
+function sensorRecords(...unitText: Field[]): Field {
+  const head = [
+    number("sensor", U8),
+    number("variable", U8),
+    number("type", U8, { choices: numbered(...TYPES) }),
+    bits(U8, [flag("valid", 7), flag("aboveLimit", 1), flag("belowLimit", 0)], "status"),
+    number("unit", U8, { choices: TEMPERATURE_UNITS }),
+  ];
+  return list("variables", [...head, ...unitText, ...SENSOR_VALUE], { min: 1, max: SENSORS * VARIABLES_MAX });
+}
+
+const SHORT_RECORDS = frozen([sensorRecords()]);
+
+/** The document has the unit's text in each record, but its examples only in alarms. The length tells. */
+export const SENSOR_RECORDS = frozen(
+  variant(
+    BYTES_LEFT,
+    Array.from({ length: VARIABLES_MAX }, (_, at) => [(at + 1) * SHORT_RECORD_BYTES, SHORT_RECORDS]),
+    [sensorRecords(text("unitText", { size: 10 }))],
+  ),
+);
+
+/** The unit's code knows only temperatures. */
+function unitOf({ type, unit, unitText }: Values): string | undefined {
+  if (type === "humidity") return "%";
+  return (type === "temperature" || type === "dewPoint" ? (unit ?? unitText) : (unitText ?? "")) as string | undefined;
+}
+
+export function reportVariables(device: DeviceContext, result: Values): void {
+  const reported: string[] = [];
+  for (const entry of result.variables as Values[]) {
+    const name = `${entry.type ?? TYPES[0]}${entry.sensor}`;
+    // A second variable of one type must not pass for the first.
+    if (reported.includes(name)) continue;
+    reported.push(name);
+    const unit = unitOf(entry);
+    const value = unit === undefined ? null : (entry.value as number | null);
+    const reason = (entry.valueReason ?? "its unit is not known") as string;
+    device.report({ name, value, reason, unit });
+    device.report({ name: `${name}AboveLimit`, value: value === null ? null : (entry.aboveLimit as boolean), reason });
+    device.report({ name: `${name}BelowLimit`, value: value === null ? null : (entry.belowLimit as boolean), reason });
+  }
+}
+
+export const COUNTER_RECORDS = frozen(
+  list(
+    "counters",
+    [
+      tagged(
+        [0x00, number("input", U8)],
+        [0x01, boolean("active", U8, { point: "input{input}" })],
+        [0x02, number("mode", U8)],
+        [0x03, number("integer", U32)],
+        [0x04, number("value", F32)],
+        [0x05, text("text", { size: 10 })],
+        [0x06, text("unit", { size: 10 })],
+        [0x07, number("decimals", U8)],
+        [0x08, number("pulses", U32, { point: "pulses{input}" })],
+        [0x09, text("pulsesText", { size: 10 })],
+      ),
+    ],
+    { min: 1, max: INPUTS },
+  ),
+);
+
+/** A float loses a large count's last digits, so the integer is taken wherever the two agree. */
+export function reportCounters(device: DeviceContext, result: Values): void {
+  for (const { input, integer, decimals, value, valueReason, unit } of result.counters as Values[]) {
+    if (value === undefined) continue;
+    const exact = Number(integer) / 10 ** Number(decimals);
+    device.report({
+      name: `counter${input}`,
+      value: value !== null && Math.fround(exact) === Math.fround(Number(value)) ? exact : (value as number | null),
+      reason: valueReason as string | undefined,
+      unit: unit as string | undefined,
+    });
+  }
+}

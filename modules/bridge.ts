@@ -11,6 +11,7 @@ import { healthRoutes } from "./api/health-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
 import { RunningParts } from "./api/running-parts.js";
+import { scanRoutes } from "./api/scan-routes.js";
 import { systemRoutes } from "./api/system-routes.js";
 import { timeRoutes } from "./api/time-routes.js";
 import { virtualMapRoutes } from "./api/virtual-map-routes.js";
@@ -97,6 +98,7 @@ async function assemble(
     ...virtualMapRoutes(parts.virtualMap),
     ...decodeRoutes(),
     ...transactRoutes(parts.buses),
+    ...scanRoutes(parts.buses, parts.devices),
     ...configRoutes(keeper, read, platform.system.isBoard),
     ...authRoutes(credentials),
     ...timeRoutes(clock),

@@ -10,21 +10,26 @@ export interface Recognition {
   readonly model?: string;
   /** Undefined if no profile is sure of it. */
   readonly profile?: Profile;
+  /** The profiles that are unsure, but do not rule it out. */
+  readonly candidates?: readonly Profile[];
 }
 
-function configFor(probe: Command, address: number): DeviceConfig {
-  return { profile: "", address, pollMs: 0, offlineAfter: 1, protocol: probe.dialect.codecs[0] };
+/** Config fields that decide a frame's form: `{ protocol: "modbus-ascii" }`, `{ checksum: true }`. */
+export type FrameOptions = Readonly<Record<string, unknown>>;
+
+function configFor(probe: Command, address: number, options?: FrameOptions): DeviceConfig {
+  return { profile: "", address, pollMs: 0, offlineAfter: 1, protocol: probe.dialect.codecs[0], ...options };
 }
 
 /** The distinct identity commands in a protocol. Each is a harmless read. */
 export function probesFor(protocol: string, profiles: readonly Profile[] = PROFILES): Command[] {
   const commands = profiles.flatMap((profile) => profile.identity?.command ?? []);
-  return [...new Set(commands)].filter((command) => command.dialect.codecs[0] === protocol);
+  return [...new Set(commands)].filter((command) => command.dialect.codecs.includes(protocol));
 }
 
-export function probeFrame(probe: Command, address: number, sequence: number): Uint8Array {
+export function probeFrame(probe: Command, address: number, sequence: number, options?: FrameOptions): Uint8Array {
   const { data } = encodeFields(probe.request ?? [], {});
-  return probe.dialect.wrap(probe.code, data, { address, sequence, config: configFor(probe, address) });
+  return probe.dialect.wrap(probe.code, data, { address, sequence, config: configFor(probe, address, options) });
 }
 
 export function recognise(
@@ -32,12 +37,16 @@ export function recognise(
   request: Uint8Array,
   reply: Uint8Array,
   profiles: readonly Profile[] = PROFILES,
+  options?: FrameOptions,
 ): Recognition {
   try {
-    const { result } = decodeFields(probe.reply ?? [], probe.dialect.replyData(reply, request, configFor(probe, 0)));
+    const data = probe.dialect.replyData(reply, request, configFor(probe, 0, options));
+    const { result } = decodeFields(probe.reply ?? [], data);
     const askers = profiles.filter((profile) => profile.identity?.command === probe);
     const profile = askers.find((asker) => asker.identity?.verdict(result) === "yes");
-    return { model: (profile ?? askers[0])?.identity?.model(result), profile };
+    if (profile) return { model: profile.identity?.model(result), profile };
+    const candidates = askers.filter((asker) => asker.identity?.verdict(result) === "maybe");
+    return { model: (candidates[0] ?? askers[0])?.identity?.model(result), candidates };
   } catch (error) {
     if (isFault(error)) return {};
     throw error;

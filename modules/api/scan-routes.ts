@@ -1,0 +1,62 @@
+import type { Bus } from "../bus/bus.js";
+import type { Devices } from "../devices/devices.js";
+import type { Row } from "../devices/scan/report.js";
+import { Scans, type Scan } from "../devices/scan/scans.js";
+import type { ApiRequest, ApiResponse, Route } from "../http/route.js";
+import { Refusal } from "../system/errors.js";
+import { Streamed, streamedJson, streamedObject } from "./json-pieces.js";
+import { busNamed } from "./transact-routes.js";
+
+const PATH = "/api/buses/{bus}/scan";
+
+function* viewsOf(rows: Iterable<Row>): Generator<object> {
+  for (const { view } of rows) yield view;
+}
+
+function* entriesOf(rows: Iterable<Row>): Generator<[string | undefined, object | undefined]> {
+  for (const { view, entry } of rows) yield [view.id, entry];
+}
+
+function answerWith(scan: Scan, bus: Bus, status = 200): ApiResponse {
+  const rows = scan.rows(bus);
+  const document = {
+    ...scan.status(),
+    found: new Streamed("[]", viewsOf(rows())),
+    clashes: new Streamed("[]", scan.clashes()),
+    proposed: streamedObject({ devices: new Streamed("{}", entriesOf(rows())) }),
+  };
+  return { ...streamedJson(document), status };
+}
+
+export function scanRoutes(buses: ReadonlyMap<string, Bus>, devices: Devices): Route[] {
+  let scans: Scans | undefined;
+  const all = (): Scans => (scans ??= new Scans(buses, devices));
+
+  function start({ params, body }: ApiRequest): ApiResponse {
+    const bus = busNamed(buses, params.bus);
+    return answerWith(all().start(bus, body), bus, 202);
+  }
+
+  function show({ params }: ApiRequest): ApiResponse {
+    const bus = busNamed(buses, params.bus);
+    const scan = scans?.latest(bus);
+    if (!scan) throw new Refusal(`${bus.name} has not been scanned`, 404);
+    return answerWith(scan, bus);
+  }
+
+  function cancel(request: ApiRequest): ApiResponse {
+    scans?.latest(busNamed(buses, request.params.bus))?.end("cancelled");
+    return show(request);
+  }
+
+  async function readdress({ params, body }: ApiRequest): Promise<ApiResponse> {
+    return { json: await all().readdress(busNamed(buses, params.bus), body) };
+  }
+
+  return [
+    { method: "POST", path: PATH, access: "admin", handle: start },
+    { method: "GET", path: PATH, access: "admin", handle: show },
+    { method: "DELETE", path: PATH, access: "admin", handle: cancel },
+    { method: "POST", path: `${PATH}/readdress`, access: "admin", handle: readdress },
+  ];
+}

@@ -1,0 +1,97 @@
+/** Puts a scan's questions on the bus, one at a time and in turn with everyone else's. */
+import type { Bus } from "../../bus/bus.js";
+import { exchange, refusalFor, type ExchangeResult } from "../../bus/exchange.js";
+import { characterMsOf, isSameLine, lineOf } from "../../bus/line.js";
+import { ANSWERED, DAMAGED, TIMED_OUT } from "../../bus/transaction.js";
+import type { Platform } from "../../platform.js";
+import { IS_READ } from "../../protocols/protocol.js";
+import { Refusal } from "../../system/errors.js";
+import type { Setting } from "./plan.js";
+import { provesDevice, type Tongue } from "./tongues.js";
+
+/** Where a device may be. */
+export interface Place extends Setting {
+  readonly tongue: Tongue;
+  readonly address: number;
+}
+
+/** UMB's limit for a short command, and more than most other devices take. */
+export const BRIEF_MS = 60;
+export const MODERATE_MS = 150;
+const PATIENT_MS_MIN = 250;
+/** A reply may wait for this much silence first. */
+const TURNAROUND_CHARACTERS = 5;
+
+export class Asker {
+  isCancelled = false;
+  readonly bus: Bus;
+  /** For a device that is known, or suspected, to be there. */
+  readonly patientMs: number;
+  readonly #platform: Platform;
+  readonly #timeoutMs: number | undefined;
+  #sequence = 0;
+
+  /** `timeoutMs` replaces the short timeouts. */
+  constructor(bus: Bus, platform: Platform, timeoutMs?: number) {
+    this.bus = bus;
+    this.patientMs = Math.max(PATIENT_MS_MIN, bus.config.timeoutMs, timeoutMs ?? 0);
+    this.#platform = platform;
+    this.#timeoutMs = timeoutMs;
+  }
+
+  nextSequence(): number {
+    return ++this.#sequence;
+  }
+
+  async hello(place: Place, waitMs: number): Promise<ExchangeResult> {
+    const result = await this.read(place, place.tongue.hello(place.address, this.nextSequence()), waitMs);
+    return result.reply && !provesDevice(place.tongue, result.reply) ? { outcome: TIMED_OUT } : result;
+  }
+
+  /** The outcome is ANSWERED, TIMED_OUT or DAMAGED; any other is thrown as a Refusal, as is a cancellation. */
+  read(place: Place, frame: Uint8Array, waitMs: number): Promise<ExchangeResult> {
+    if (place.tongue.protocol.traitsOf(frame, 0, frame.length) & IS_READ) return this.send(place, frame, waitMs);
+    throw new Error("a scan was about to send what may not be a read");
+  }
+
+  async send(place: Place, frame: Uint8Array, waitMs: number): Promise<ExchangeResult> {
+    const { bus } = this;
+    const wanted = lineOf(place.baud, place.format);
+    const line = isSameLine(wanted, bus.line) ? undefined : wanted;
+    const shortMs = this.#timeoutMs ?? waitMs + (bus.config.tcp ? BRIEF_MS : 0);
+    const timeoutMs = Math.ceil(
+      (waitMs === this.patientMs ? waitMs : shortMs) + TURNAROUND_CHARACTERS * characterMsOf(wanted),
+    );
+    this.#stopIfCancelled();
+    const result = await exchange(bus, place.tongue.protocol, frame, { label: "scan", line, timeoutMs, isGuess: true });
+    const { outcome } = result;
+    if (outcome === TIMED_OUT || outcome === DAMAGED) this.#guard(place, timeoutMs);
+    else if (outcome !== ANSWERED) throw refusalFor(outcome);
+    this.#stopIfCancelled();
+    return result;
+  }
+
+  /** Ends the turn. */
+  async pause(): Promise<void> {
+    await new Promise<void>((resolve) => {
+      const timer = this.#platform.createTimer(() => {
+        timer.close();
+        resolve();
+      });
+      timer.start(0);
+    });
+    this.#stopIfCancelled();
+  }
+
+  #stopIfCancelled(): void {
+    if (this.isCancelled) throw new Refusal("the scan was cancelled", 409);
+  }
+
+  /** A slow device's reply to us must not reach a client: keep its address quiet as long as after a full timeout. */
+  #guard({ tongue, address }: Place, waitedMs: number): void {
+    const { health, config } = this.bus;
+    const guardMs = config.timeoutMs - waitedMs + (config.guardMs ?? config.timeoutMs / 2);
+    if (tongue.namesQuestion || waitedMs >= config.timeoutMs) return;
+    health.guard(health.keyOf(tongue.protocol, address), this.#platform.nowMs(), guardMs);
+  }
+}

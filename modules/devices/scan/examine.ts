@@ -1,0 +1,121 @@
+/** A closer look at a place from which something was heard: is it nothing, a device, or several at one address? */
+import type { ExchangeResult } from "../../bus/exchange.js";
+import { ANSWERED, DAMAGED, TIMED_OUT } from "../../bus/transaction.js";
+import { readU16be } from "../../bytes/numbers.js";
+import { decodeLatin1 } from "../../bytes/text.js";
+import { DEVICE_IDENTIFICATION, ENCAPSULATED } from "../../protocols/modbus/pdu.js";
+import { encodeSpinel97, parseSpinel97 } from "../../protocols/spinel/format97.js";
+import { ACK_OK } from "../../protocols/spinel/instructions.js";
+import type { Profile } from "../format/profile.js";
+import { probeFrame, probesFor, recognise, type Recognition } from "../identify.js";
+import { MODERATE_MS, type Asker, type Place } from "./asker.js";
+import { modbusFrame, modbusPdu, SPINEL } from "./tongues.js";
+
+export interface Finding extends Place, Recognition {
+  readonly isClash?: boolean;
+  /** As on a Papouch label: "0253/1273". */
+  readonly serial?: string;
+}
+
+export const MODEL_CHARS_MAX = 64;
+const TRIES = 4;
+const CLASH_ROUNDS = 6;
+const READ_PRODUCTION_DATA = 0xfa;
+const BASIC_IDENTIFICATION = 1;
+/** In the reply to 2B 0E. */
+const FIRST_OBJECT = 7;
+
+export function labelOf(product: number, serial: number): string {
+  return [product, serial].map((number) => String(number).padStart(4, "0")).join("/");
+}
+
+/**
+ * Garbage comes from devices, and not from a noisy line or a spoilt echo, if it follows every question to this address
+ * and none to others. The two alternate and get the same time, so that noise is as likely to strike either.
+ */
+async function isClash(
+  asker: Asker,
+  place: Place,
+  question: (waitMs: number) => Promise<ExchangeResult>,
+): Promise<boolean> {
+  const last = place.tongue.limits[1];
+  for (let round = 0; round < CLASH_ROUNDS; round++) {
+    const elsewhere = { ...place, address: last - round - (place.address > last - CLASH_ROUNDS ? CLASH_ROUNDS : 0) };
+    if ((await asker.hello(elsewhere, asker.patientMs)).outcome === DAMAGED) return false;
+    if ((await question(asker.patientMs)).outcome !== DAMAGED) return false;
+  }
+  return true;
+}
+
+/** Twins give the same name in step, which can pass for one clean reply. Their serial numbers differ. */
+async function readSerial(asker: Asker, place: Place): Promise<Pick<Finding, "serial" | "isClash">> {
+  const question = (waitMs: number): Promise<ExchangeResult> =>
+    asker.read(place, encodeSpinel97(place.address, asker.nextSequence() % 0x100, READ_PRODUCTION_DATA), waitMs);
+  for (let tries = 0; tries < TRIES; tries++) {
+    const { outcome, reply } = await question(MODERATE_MS);
+    if (outcome === TIMED_OUT) return {};
+    if (!reply) continue;
+    const { code, data } = parseSpinel97(reply);
+    return code === ACK_OK && data.length >= 4 ? { serial: labelOf(readU16be(data, 0), readU16be(data, 2)) } : {};
+  }
+  return { isClash: await isClash(asker, place, question) };
+}
+
+/** The vendor, product and revision of a Modbus device that has function 2B. */
+async function readModbusName(asker: Asker, place: Place): Promise<string | undefined> {
+  const { protocol } = place.tongue;
+  const frame = modbusFrame(protocol, place.address, [ENCAPSULATED, DEVICE_IDENTIFICATION, BASIC_IDENTIFICATION, 0]);
+  const { reply } = await asker.read(place, frame, asker.patientMs);
+  if (!reply) return undefined;
+  const pdu = modbusPdu(protocol, reply);
+  const words = [];
+  for (let at = FIRST_OBJECT; at + 2 + pdu[at + 1] <= pdu.length; at += 2 + pdu[at + 1]) {
+    words.push(decodeLatin1(pdu, at + 2, at + 2 + pdu[at + 1]).trim());
+  }
+  return words.join(" ") || undefined;
+}
+
+async function identify(asker: Asker, place: Place, profiles: readonly Profile[]): Promise<Recognition> {
+  const { protocol, options } = place.tongue;
+  let model;
+  const candidates = [];
+  for (const probe of probesFor(protocol.name, profiles)) {
+    for (let tries = 0, silences = 0; tries < TRIES && silences < 2; tries++) {
+      const request = probeFrame(probe, place.address, asker.nextSequence(), options);
+      const { outcome, reply } = await asker.read(place, request, asker.patientMs);
+      if (outcome === TIMED_OUT) silences++;
+      if (!reply) continue;
+      const recognition = recognise(probe, request, reply, profiles, options);
+      if (recognition.profile) return recognition;
+      model ??= recognition.model;
+      candidates.push(...(recognition.candidates ?? []));
+      break;
+    }
+  }
+  // Any Modbus device may have a probe's registers, so an answer that proves nothing suggests nothing.
+  if (protocol.family === "modbus") return { model: await readModbusName(asker, place) };
+  return { model, candidates: candidates.length > 0 ? candidates : undefined };
+}
+
+/** `answers` is how often the place has answered just now. It takes two to make a device. */
+export async function examine(
+  asker: Asker,
+  place: Place,
+  answers: number,
+  profiles: readonly Profile[],
+): Promise<Finding | undefined> {
+  let damaged = 0;
+  for (let tries = 0; answers < 2 && tries < TRIES; tries++) {
+    const { outcome } = await asker.hello(place, asker.patientMs);
+    if (outcome === ANSWERED) answers++;
+    else if (outcome === DAMAGED) damaged++;
+    else if (answers + damaged === 0) return undefined;
+  }
+  if (answers < 2) {
+    const question = (waitMs: number): Promise<ExchangeResult> => asker.hello(place, waitMs);
+    return damaged === TRIES && (await isClash(asker, place, question)) ? { ...place, isClash: true } : undefined;
+  }
+  const { model, profile, candidates } = await identify(asker, place, profiles);
+  const more = place.tongue === SPINEL ? await readSerial(asker, place) : undefined;
+  return { ...place, model: model?.slice(0, MODEL_CHARS_MAX), profile, candidates, ...more };
+}

@@ -1,0 +1,111 @@
+/** Moves one of several Spinel devices that share an address, chosen by the serial number on its label. */
+import { readLineOverride } from "../../bus/line.js";
+import { TIMED_OUT } from "../../bus/transaction.js";
+import { decodeLatin1 } from "../../bytes/text.js";
+import { ackName } from "../../protocols/spinel/explain.js";
+import { encodeSpinel97, parseSpinel97 } from "../../protocols/spinel/format97.js";
+import { ACK_OK, BROADCAST_ADDRESS, IDENTIFY } from "../../protocols/spinel/instructions.js";
+import { SET_ADDRESS_BY_SERIAL, UNIVERSAL_ADDRESS } from "../../protocols/spinel/instructions.js";
+import { Refusal } from "../../system/errors.js";
+import type { Fields } from "../../system/fields.js";
+import type { Devices } from "../devices.js";
+import type { Asker, Place } from "./asker.js";
+import { labelOf, MODEL_CHARS_MAX } from "./examine.js";
+import type { Setting } from "./plan.js";
+import { ownerOf } from "./report.js";
+import { SPINEL } from "./tongues.js";
+
+export interface Move extends Setting {
+  readonly product: number;
+  readonly serial: number;
+  /** Undefined: the next one that is free. */
+  readonly address: number | undefined;
+}
+
+export interface Moved {
+  readonly serial: string;
+  readonly model: string;
+  readonly from: number;
+  readonly address: number;
+}
+
+/** How far a free address is sought. Each one that is tried takes a request. */
+const SEARCH_MAX = 32;
+
+export function readMove(fields: Fields, usual: Setting): Move {
+  const label = /^\s*(\d{1,5})\s*[/\\\s.-]\s*(\d{1,5})\s*$/.exec(fields.text("serial", 32));
+  const [product, serial] = [Number(label?.[1]), Number(label?.[2])];
+  if (!(product <= 0xffff && serial <= 0xffff)) {
+    fields.refuse("serial", 'must be both numbers from the label, such as "0253/1273"');
+  }
+  const address = fields.has("address") ? fields.integer("address", SPINEL.limits[0], SPINEL.limits[1]) : undefined;
+  const { baud = usual.baud, format = usual.format } = readLineOverride(fields);
+  if (!fields.boolean("confirm", false)) throw new Refusal('this changes a device\'s address: add "confirm": true');
+  return { product, serial, address, baud, format };
+}
+
+export function placeOf({ baud, format }: Setting, address: number): Place {
+  return { tongue: SPINEL, baud, format, address };
+}
+
+function selectorOf({ product, serial }: Move): number[] {
+  return [product >> 8, product & 0xff, serial >> 8, serial & 0xff];
+}
+
+/** Newer devices take this question at the universal address, older ones as a broadcast. */
+async function locate(asker: Asker, move: Move): Promise<{ address: number; model: string } | undefined> {
+  for (const address of [UNIVERSAL_ADDRESS, BROADCAST_ADDRESS, UNIVERSAL_ADDRESS]) {
+    const frame = encodeSpinel97(address, asker.nextSequence() % 0x100, IDENTIFY, selectorOf(move));
+    const { reply } = await asker.read(placeOf(move, address), frame, asker.patientMs);
+    const parsed = reply && parseSpinel97(reply);
+    if (parsed?.code !== ACK_OK) continue;
+    return { address: parsed.address, model: decodeLatin1(parsed.data).trim().slice(0, MODEL_CHARS_MAX) };
+  }
+  return undefined;
+}
+
+/** Who has an address, if anyone does. */
+async function holderOf(asker: Asker, devices: Devices, place: Place): Promise<string | undefined> {
+  const owner = ownerOf(place, asker.bus, devices);
+  if (owner) return owner.id;
+  return (await asker.hello(place, asker.patientMs)).outcome === TIMED_OUT ? undefined : "another device";
+}
+
+async function chooseAddress(asker: Asker, devices: Devices, move: Move, from: number): Promise<number> {
+  if (move.address !== undefined) {
+    const holder = await holderOf(asker, devices, placeOf(move, move.address));
+    if (holder) throw new Refusal(`address: ${move.address} belongs to ${holder} already`, 409);
+    return move.address;
+  }
+  for (let step = 0; step < SEARCH_MAX; step++) {
+    const address = 1 + ((from + step) % SPINEL.limits[1]);
+    if (!(await holderOf(asker, devices, placeOf(move, address)))) return address;
+  }
+  throw new Refusal(`the ${SEARCH_MAX} addresses after ${from} are taken: name a free one`, 409);
+}
+
+export async function readdress(asker: Asker, devices: Devices, move: Move): Promise<Moved> {
+  const serial = labelOf(move.product, move.serial);
+  const before = await locate(asker, move);
+  if (!before)
+    throw new Refusal(`no device with the serial number ${serial} answers at ${move.baud} ${move.format}`, 404);
+  const { address: from, model } = before;
+  if (from === move.address) return { serial, model, from, address: from };
+  const owner = ownerOf(placeOf(move, from), asker.bus, devices);
+  if (owner?.online) {
+    throw new Refusal(
+      `${owner.id} is online at address ${from}: use its command setAddressBySerial, which the config follows`,
+      409,
+    );
+  }
+  const address = await chooseAddress(asker, devices, move, from);
+  const data = [address, ...selectorOf(move)];
+  const frame = encodeSpinel97(UNIVERSAL_ADDRESS, asker.nextSequence() % 0x100, SET_ADDRESS_BY_SERIAL, data);
+  const { reply } = await asker.send(placeOf(move, UNIVERSAL_ADDRESS), frame, asker.patientMs);
+  // Other devices' refusals can drown the reply, so it is where the device now answers that counts.
+  const after = await locate(asker, move);
+  if (after?.address === address) return { serial, model, from, address };
+  const code = reply ? parseSpinel97(reply).code : ACK_OK;
+  const outcome = after ? `is still at ${after.address}` : "no longer answers: scan again";
+  throw new Refusal(`${serial} ${outcome}${code === ACK_OK ? "" : ` (${ackName(code)})`}`, 502);
+}

@@ -1,0 +1,151 @@
+/** One scan of one wired bus, from its start until its results are replaced by the next one's. */
+import type { Bus } from "../../bus/bus.js";
+import { ANSWERED, DAMAGED, TIMED_OUT } from "../../bus/transaction.js";
+import type { Platform } from "../../platform.js";
+import { Refusal } from "../../system/errors.js";
+import type { Profile } from "../format/profile.js";
+import { Asker, BRIEF_MS, MODERATE_MS, type Place } from "./asker.js";
+import { examine, type Finding } from "./examine.js";
+import type { ScanOptions } from "./options.js";
+import { isAlike, Plan, type Pass } from "./plan.js";
+
+/** As many as a board can have in its config; on a PC, a full Modbus line. */
+const BOARD_FINDINGS_MAX = 64;
+const PC_FINDINGS_MAX = 256;
+/** How many addresses back a late reply may come from. */
+const RECENT_MAX = 8;
+/** In a row, so that a noisy line cannot make a pass endless. */
+const VAIN_RETRACES_MAX = 2;
+/** A speed that no scan tries unasked. */
+const UNLIKELY_BAUD = 230400;
+
+function isSameAddress(a: Place, b: Place): boolean {
+  return a.address === b.address && a.tongue.protocol.family === b.tongue.protocol.family;
+}
+
+export class WiredScan {
+  /** Replaced, never changed, so that an answer can be streamed from it. */
+  findings: readonly Finding[] = [];
+  readonly #asker: Asker;
+  readonly #plan: Plan;
+  readonly #profiles: readonly Profile[];
+  readonly #findingsMax: number;
+  readonly #namesAddresses: boolean;
+  #place: Place | undefined = undefined;
+
+  constructor(bus: Bus, platform: Platform, profiles: readonly Profile[], options: ScanOptions) {
+    this.#asker = new Asker(bus, platform, options.timeoutMs);
+    this.#plan = new Plan(bus.config, options, profiles);
+    this.#profiles = profiles;
+    this.#findingsMax = platform.system.isBoard ? BOARD_FINDINGS_MAX : PC_FINDINGS_MAX;
+    this.#namesAddresses = options.addresses !== undefined;
+  }
+
+  progress(): number {
+    return this.#plan.progress();
+  }
+
+  trying(): string | undefined {
+    const place = this.#place;
+    return place && `${place.tongue.protocol.name} at ${place.baud} ${place.format}, address ${place.address}`;
+  }
+
+  cancel(): void {
+    this.#asker.isCancelled = true;
+  }
+
+  /** Rejects with a Refusal if it cannot go on. */
+  async run(): Promise<void> {
+    const plan = this.#plan;
+    for (const steps = plan.prepare(); !steps.next().done;) await this.#asker.pause();
+    if (plan.isEmpty()) throw new Refusal("none of these addresses exists in these protocols");
+    for (let pass = plan.next(); pass; pass = plan.next()) {
+      await this.#asker.pause();
+      await this.#sweep(pass);
+    }
+  }
+
+  /** Looks at a place anew, with the asker of whoever has changed what is there. */
+  async refresh(asker: Asker, place: Place): Promise<void> {
+    const finding = await examine(asker, place, 0, this.#profiles);
+    this.findings = this.findings.filter((other) => !(isSameAddress(other, place) && isAlike(other, place)));
+    if (finding) this.#add(finding);
+  }
+
+  async #sweep(pass: Pass): Promise<void> {
+    const asker = this.#asker;
+    const { tongue, baud, format } = pass;
+    const { counters } = asker.bus;
+    // UMB states its reply time, and has many likely addresses.
+    const isGenerous = pass.tier === 0 && !this.#namesAddresses && tongue.protocol.name !== "umb";
+    const recent: Place[] = [];
+    let vainRetraces = 0;
+    for (const address of this.#plan.addressesOf(pass)) {
+      const place = (this.#place = { tongue, baud, format, address });
+      if (this.#isKnown(place)) {
+        await asker.pause();
+        continue;
+      }
+      const lateBefore = counters.late;
+      const { outcome, reply } = await asker.hello(place, isGenerous ? MODERATE_MS : BRIEF_MS);
+      if (address === tongue.universal) {
+        if (outcome !== TIMED_OUT) this.#plan.noteHeard(pass);
+        const from = reply && tongue.protocol.replyAddress(reply, 0, reply.length);
+        if (from !== undefined && from <= tongue.limits[1]) await this.#look(pass, from, 1);
+        continue;
+      }
+      const isDisturbed = outcome === DAMAGED || counters.late !== lateBefore;
+      const isFound = outcome !== TIMED_OUT && (await this.#look(pass, address, outcome === ANSWERED ? 1 : 0));
+      if (!isFound && isDisturbed && vainRetraces < VAIN_RETRACES_MAX) {
+        vainRetraces = (await this.#retrace(pass, recent.splice(0))) ? 0 : vainRetraces + 1;
+      }
+      if (!isFound && recent.unshift(place) > RECENT_MAX) recent.pop();
+    }
+  }
+
+  /** What was heard may have been a slow device's reply to an earlier question. */
+  async #retrace(pass: Pass, recent: readonly Place[]): Promise<boolean> {
+    for (const { address } of recent) if (await this.#look(pass, address, 0)) return true;
+    return false;
+  }
+
+  /** True if there is something at this address. */
+  async #look(pass: Pass, address: number, answers: number): Promise<boolean> {
+    const { tongue, baud, format } = pass;
+    const place = { tongue, baud, format, address };
+    if (this.#isKnown(place)) return true;
+    const finding = await examine(this.#asker, place, answers, this.#profiles);
+    if (!finding) return false;
+    if (await this.#isSeenAgain(finding)) return true;
+    this.#add(finding);
+    this.#plan.noteHeard(pass);
+    return true;
+  }
+
+  #add(finding: Finding): void {
+    if (this.#isKnown(finding)) return;
+    if (this.findings.length === this.#findingsMax) {
+      throw new Refusal(`a scan keeps ${this.#findingsMax} devices at most: narrow it by address or protocol`, 409);
+    }
+    this.findings = [...this.findings, finding];
+  }
+
+  #isKnown(place: Place): boolean {
+    return this.findings.some((other) => isSameAddress(other, place) && isAlike(other, place));
+  }
+
+  /**
+   * Some devices ignore parity, and a virtual port ignores every setting. Two devices at one address with different
+   * settings are told from that by a third setting, at which neither answers.
+   */
+  async #isSeenAgain(finding: Finding): Promise<boolean> {
+    const twin = this.findings.find(
+      (other) => isSameAddress(other, finding) && other.model === finding.model && other.serial === finding.serial,
+    );
+    if (!twin) return false;
+    if (twin.serial) return true;
+    const parity = ["N", "E", "O"].find((letter) => letter !== twin.format[1] && letter !== finding.format[1]);
+    const third = twin.baud === finding.baud ? { format: `${finding.format[0]}${parity}1` } : { baud: UNLIKELY_BAUD };
+    return (await this.#asker.hello({ ...finding, ...third }, this.#asker.patientMs)).outcome !== TIMED_OUT;
+  }
+}

@@ -1,0 +1,122 @@
+/** The latest scan of each bus. */
+import type { Bus } from "../../bus/bus.js";
+import { refusalFor } from "../../bus/exchange.js";
+import { NO_LINK, NOT_MASTER } from "../../bus/transaction.js";
+import { messageOf, Refusal } from "../../system/errors.js";
+import { readFields } from "../../system/fields.js";
+import type { Devices } from "../devices.js";
+import { Asker } from "./asker.js";
+import { readScanOptions } from "./options.js";
+import { placeOf, readdress, readMove, type Moved } from "./readdress.js";
+import { clashOf, rowOf, type ClashView, type Row } from "./report.js";
+import { WiredScan } from "./scan.js";
+import { SPINEL } from "./tongues.js";
+
+export interface ScanStatus {
+  readonly state: "running" | "done" | "cancelled";
+  readonly progress: number;
+  readonly trying: string | null;
+  /** Why it ended early, unless a user ended it. */
+  readonly error?: string;
+}
+
+export class Scan {
+  readonly bus: Bus;
+  readonly search: WiredScan;
+  state: ScanStatus["state"] = "running";
+  readonly #devices: Devices;
+  #error: string | undefined = undefined;
+  #progress = 0;
+
+  constructor(bus: Bus, devices: Devices, search: WiredScan) {
+    this.bus = bus;
+    this.search = search;
+    this.#devices = devices;
+  }
+
+  end(state: "done" | "cancelled", error?: string): void {
+    if (this.state !== "running") return;
+    this.#progress = state === "done" ? 1 : this.status().progress;
+    this.state = state;
+    this.#error = error;
+    this.search.cancel();
+  }
+
+  status(): ScanStatus {
+    const isRunning = this.state === "running";
+    // The plan grows with what is heard, and a bar that goes back looks like a fault.
+    if (isRunning) this.#progress = Math.max(this.#progress, Math.floor(this.search.progress() * 999) / 1000);
+    const trying = (isRunning && this.search.trying()) || null;
+    return { state: this.state, progress: this.#progress, trying, error: this.#error };
+  }
+
+  /** What has been found by now, for the bus as it now is. Each call of the result walks the same findings. */
+  rows(bus: Bus): () => Iterable<Row> {
+    const { findings } = this.search;
+    const devices = this.#devices;
+    return function* () {
+      const taken: string[] = [];
+      for (const finding of findings) if (!finding.isClash) yield rowOf(finding, bus, devices, taken);
+    };
+  }
+
+  clashes(): ClashView[] {
+    return this.search.findings.filter(({ isClash }) => isClash).map(clashOf);
+  }
+}
+
+export class Scans {
+  readonly #buses: ReadonlyMap<string, Bus>;
+  readonly #devices: Devices;
+  #scans: Scan[] = [];
+  #isMoving = false;
+
+  constructor(buses: ReadonlyMap<string, Bus>, devices: Devices) {
+    this.#buses = buses;
+    this.#devices = devices;
+  }
+
+  /** It outlasts a change of the bus's settings, as when a user adopts the speed that it found. */
+  latest(bus: Bus): Scan | undefined {
+    return this.#scans.find((scan) => scan.bus.name === bus.name);
+  }
+
+  start(bus: Bus, body: unknown): Scan {
+    const options = readFields(body ?? {}, "", readScanOptions);
+    if (this.latest(bus)?.state === "running") throw new Refusal(`${bus.name} is being scanned already`, 409);
+    if (bus.config.listenOnly) throw refusalFor(NOT_MASTER);
+    const { connected, error } = bus.status();
+    if (!connected && error) throw new Refusal(`${refusalFor(NO_LINK).message}: ${error}`, 503);
+    const devices = this.#devices;
+    const scan = new Scan(bus, devices, new WiredScan(bus, devices.platform, devices.profiles, options));
+    this.#scans = [...this.#scans.filter((old) => old.bus.name !== bus.name && this.#buses.has(old.bus.name)), scan];
+    scan.search.run().then(
+      () => scan.end("done"),
+      (reason) => this.#abandon(scan, reason),
+    );
+    return scan;
+  }
+
+  async readdress(bus: Bus, body: unknown): Promise<Moved> {
+    const search = this.latest(bus)?.search;
+    const clash = search?.findings.find(({ isClash, tongue }) => isClash && tongue === SPINEL);
+    const move = readFields(body ?? {}, "", (fields) => readMove(fields, clash ?? bus.config));
+    // Two at once could both be given the same free address.
+    if (this.#isMoving) throw new Refusal("another device is being readdressed: try again in a moment", 409);
+    this.#isMoving = true;
+    try {
+      const asker = new Asker(bus, this.#devices.platform);
+      const moved = await readdress(asker, this.#devices, move);
+      for (const address of [moved.from, moved.address]) await search?.refresh(asker, placeOf(move, address));
+      return moved;
+    } finally {
+      this.#isMoving = false;
+    }
+  }
+
+  #abandon(scan: Scan, reason: unknown): void {
+    if (!(reason instanceof Refusal)) this.#devices.log.write(`internal error in a scan: ${messageOf(reason)}`);
+    const isReplaced = this.#buses.get(scan.bus.name) !== scan.bus;
+    scan.end("cancelled", isReplaced ? "the bus was changed or removed" : messageOf(reason));
+  }
+}

@@ -1,5 +1,6 @@
 /** Every protocol, by its name in the API. A new one is one folder and one line here. */
 import { ADAM } from "./adam/adam.js";
+import { MCF88 } from "./mcf88/codec.js";
 import { MODBUS_ASCII } from "./modbus/ascii.js";
 import { MODBUS_RTU } from "./modbus/rtu.js";
 import type { BusProtocol, Codec } from "./protocol.js";
@@ -22,7 +23,7 @@ export const BUS_PROTOCOLS: readonly BusProtocol[] = Object.freeze([
 ]);
 
 /** Those that can be decoded. */
-export const CODECS: readonly Codec[] = Object.freeze([...BUS_PROTOCOLS]);
+export const CODECS: readonly Codec[] = Object.freeze([...BUS_PROTOCOLS, MCF88]);
 
 export function findBusProtocol(name: string): BusProtocol | undefined {
   return BUS_PROTOCOLS.find((protocol) => protocol.name === name);

@@ -1,0 +1,111 @@
+/** What uplinks and downlinks share: the dialect, the packed time, and the rule that dates a reading. */
+import { downlinkKindOf, uplinkKindOf } from "../../../protocols/mcf88/codec.js";
+import { packTime, unpackTime, YEAR_MAX, YEAR_MIN } from "../../../protocols/mcf88/time.js";
+import type { Fields } from "../../../system/fields.js";
+import { parseIsoTime } from "../../../system/iso-time.js";
+import { custom, frozen, U32LE } from "../../format/fields.js";
+import type { Cursor, Scalar, Value, Values } from "../../format/fields.js";
+import { writeNumber } from "../../format/numbers.js";
+import type { Code, DeviceContext, Dialect } from "../../format/profile.js";
+
+const AHEAD_MS_MAX = 5 * 60_000;
+const BEHIND_MS_MAX = 7 * 24 * 3600_000;
+
+function wrap(code: Code, data: Uint8Array): Uint8Array {
+  const payload = new Uint8Array(1 + data.length);
+  payload[0] = code as number;
+  payload.set(data, 1);
+  return payload;
+}
+
+function dataOf(payload: Uint8Array): Uint8Array {
+  return payload.subarray(1);
+}
+
+function requestData(payload: Uint8Array, code: Code): Uint8Array | undefined {
+  return payload[0] === code && downlinkKindOf(payload) ? dataOf(payload) : undefined;
+}
+
+function messageData(payload: Uint8Array, code: Code): Uint8Array | undefined {
+  return uplinkKindOf(payload) === code ? dataOf(payload) : undefined;
+}
+
+/** A command's code is its type byte. A message's is the codec's name for its layout, as layouts share types. */
+export const PAYLOAD: Dialect = frozen({ codecs: ["mcf88"], wrap, replyData: dataOf, requestData, messageData });
+
+function isoOf(utcMs: number | undefined): string | null {
+  return utcMs === undefined ? null : `${new Date(utcMs).toISOString().slice(0, 19)}Z`;
+}
+
+function decodeTime(cursor: Cursor): Value {
+  return isoOf(unpackTime(cursor.number(U32LE, "time")));
+}
+
+function encodeTime(input: Fields, bytes: number[]): Value {
+  const utcMs = parseIsoTime(input.text("time", 40));
+  const packed = utcMs === undefined ? undefined : packTime(utcMs);
+  if (packed === undefined) {
+    return input.refuse("time", `must be like 2030-01-31T12:00:00Z, in the years ${YEAR_MIN} to ${YEAR_MAX}`);
+  }
+  writeNumber(U32LE, packed, bytes);
+  return isoOf(utcMs);
+}
+
+/** Null where the bits are no date. */
+export const TIME = frozen(custom("time", { input: "text", summary: "UTC", decode: decodeTime, encode: encodeTime }));
+
+/** What the link tells `report` hooks of an uplink. */
+export interface Arrival extends Values {
+  /** When the network got it, in milliseconds since 1970 UTC, if that is known. */
+  arrivalMs?: number;
+  /** LoRaWAN's frame counter. */
+  counter?: number;
+}
+
+interface Newest {
+  ms: number;
+  counter: number;
+  ties: number;
+}
+
+/** A device dates in steps of 2 s, and an input can change twice in one. The later frame then gets a millisecond more. */
+function afterTies(device: DeviceContext, ms: number, counter: number | undefined): number {
+  if (counter === undefined) return ms;
+  const newest = device.state.newest as Newest | undefined;
+  if (newest?.ms === ms && counter >= newest.counter) {
+    newest.counter = counter;
+    return ms + ++newest.ties;
+  }
+  if (!newest || ms > newest.ms) device.state.newest = { ms, counter, ties: 0 };
+  return ms;
+}
+
+/**
+ * The time that an uplink's readings get, and by which the newer one wins. It is never later than the arrival, or a
+ * fast clock would lock out the readings that follow its correction.
+ */
+export function timeOf(device: DeviceContext, deviceTime: Value, { arrivalMs, counter }: Arrival): number | undefined {
+  const deviceMs = typeof deviceTime === "string" ? Date.parse(deviceTime) : undefined;
+  const isLoneFrame = device.config.devEui === undefined;
+  if (isLoneFrame) return deviceMs;
+  const arrivedMs = arrivalMs ?? device.utcMs();
+  if (arrivedMs === undefined) return undefined;
+  const isPlausible =
+    deviceMs !== undefined && deviceMs >= arrivedMs - BEHIND_MS_MAX && deviceMs <= arrivedMs + AHEAD_MS_MAX;
+  return afterTies(device, Math.floor(isPlausible ? Math.min(deviceMs, arrivedMs) : arrivedMs), counter);
+}
+
+/** Reports these fields of a record as the points of the same names. One that the record lacks is left alone. */
+export function reportFields(device: DeviceContext, record: Values, names: readonly string[], timeMs?: number): void {
+  for (let at = 0; at < names.length; at++) {
+    const name = names[at];
+    const value = record[name] as Scalar | null | undefined;
+    if (value === undefined) continue;
+    const reason = value === null ? (record[`${name}Reason`] as string) : undefined;
+    device.report({ name, value, reason, timeMs });
+  }
+}
+
+export function rounded(value: number, decimals: number): number {
+  return Number(value.toFixed(decimals));
+}

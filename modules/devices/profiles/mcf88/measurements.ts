@@ -1,0 +1,140 @@
+/** The uplinks of climate sensors, energy meters and analogue inputs. */
+import { bits, flag, frozen, I16LE, I32LE, list, number, optional, part, skip } from "../../format/fields.js";
+import { U16LE, U24LE, U32LE, U8 } from "../../format/fields.js";
+import type { Field, Values } from "../../format/fields.js";
+import { messagesIn } from "../../format/profile.js";
+import type { DeviceContext } from "../../format/profile.js";
+import { PAYLOAD, reportFields, rounded, TIME, timeOf } from "./common.js";
+
+const CLIMATE = frozen([
+  TIME,
+  number("temperature", I16LE, { scale: 0.01, unit: "°C" }),
+  number("humidity", U8, { scale: 0.5, unit: "%", rawMax: 200 }),
+  number("pressure", U24LE, { scale: 0.01, unit: "hPa" }),
+]);
+const AIR = frozen([...CLIMATE, number("illuminance", U16LE, { unit: "lx" }), number("voc", U16LE)]);
+const MEASURED = frozen(["temperature", "humidity", "pressure", "illuminance", "co2"]);
+
+function records(count: number, fields: readonly Field[]): Field[] {
+  return [
+    list("measurements", fields, { count, max: count }),
+    optional(number("battery", U8, { unit: "%", rawMax: 100 }), skip()),
+  ];
+}
+
+/** The last record, unless an earlier one has a later date. After a clock was set, the dates say nothing. */
+function newestOf(measurements: readonly Values[]): Values {
+  let newest = measurements[measurements.length - 1];
+  for (let at = measurements.length - 2; at >= 0; at--) {
+    const aheadMs = Date.parse(measurements[at].time as string) - Date.parse(newest.time as string);
+    if (aheadMs > 0 && aheadMs < 24 * 3600_000) newest = measurements[at];
+  }
+  return newest;
+}
+
+function reportMeasurements(device: DeviceContext, result: Values, arrival: Values): void {
+  const newest = newestOf(result.measurements as Values[]);
+  const timeMs = timeOf(device, newest.time, arrival);
+  reportFields(device, newest, MEASURED, timeMs);
+  reportFields(device, result, ["battery"], timeMs);
+  if (newest.voc === undefined) return;
+  const unit = device.config.vocUnit === "ppb" ? "ppb" : "IAQ";
+  device.report({ name: "voc", value: newest.voc as number, unit, timeMs });
+}
+
+const ENERGIES = frozen([
+  TIME,
+  number("activeEnergy", I32LE, { unit: "Wh" }),
+  number("reactiveEnergy", I32LE, { unit: "varh" }),
+  number("apparentEnergy", I32LE, { unit: "VAh" }),
+]);
+const POWERS = frozen([
+  number("activePower", I16LE, { unit: "W" }),
+  number("reactivePower", I16LE, { unit: "var" }),
+  number("apparentPower", I16LE, { unit: "VA" }),
+  number("voltage", U16LE, { scale: 0.1, unit: "V" }),
+  number("current", U16LE, { scale: 0.001, unit: "A" }),
+]);
+const RUNNING_TIME = frozen(number("runningTime", U32LE, { unit: "s" }));
+const METERED = frozen([...ENERGIES.slice(1), ...POWERS, RUNNING_TIME].map(({ name }) => name));
+
+function reportEnergy(device: DeviceContext, result: Values, arrival: Values): void {
+  const timeMs = timeOf(device, result.time, arrival);
+  reportFields(device, result, METERED, timeMs);
+  const periodUs = result.period as number | undefined;
+  if (periodUs === undefined) return;
+  device.report({ name: "frequency", value: periodUs ? rounded(1e6 / periodUs, 2) : null, reason: "no mains", timeMs });
+}
+
+const COUNT_MAX = 0xfff;
+const RANGES = frozen([
+  { name: "4-20 mA", low: 4, span: 16, unit: "mA" },
+  { name: "0-10 V", low: 0, span: 10, unit: "V" },
+  { name: "0-5 V", low: 0, span: 5, unit: "V" },
+]);
+const CHANNEL = frozen([
+  bits(U16LE, [
+    part("count", 0, 12),
+    flag("error", 12),
+    part("range", 13, 2, { choices: RANGES.map(({ name }, code) => [code, name] as const) }),
+  ]),
+]);
+
+function reportAnalog(device: DeviceContext, result: Values, arrival: Values): void {
+  const timeMs = timeOf(device, result.time, arrival);
+  (result.channels as Values[]).forEach((channel, at) => {
+    const name = `analog${at + 1}`;
+    const count = channel.count as number;
+    const range = RANGES.find((candidate) => candidate.name === channel.range);
+    if (!range) return device.report({ name, value: null, reason: "unknown range", timeMs });
+    // The document gives no formula: linear over all 12 bits is an assumption.
+    const value = channel.error ? null : rounded(range.low + (range.span * count) / COUNT_MAX, 3);
+    const reason = count === 0 && range.low > 0 ? "sensor disconnected" : "measurement error";
+    device.report({ name, value, reason, unit: range.unit, timeMs });
+  });
+}
+
+export const MEASUREMENT_MESSAGES = messagesIn(PAYLOAD, [
+  {
+    name: "climate",
+    summary: "Uplink 04: three measurements of temperature, humidity and pressure",
+    code: "climate",
+    fields: records(3, CLIMATE),
+    report: reportMeasurements,
+  },
+  {
+    name: "air",
+    summary: "Uplink 0C: two measurements of climate, light and VOC",
+    code: "air",
+    fields: records(2, AIR),
+    report: reportMeasurements,
+  },
+  {
+    name: "airWithCo2",
+    summary: "Uplink 0E: two measurements of climate, light, VOC and CO2",
+    code: "airWithCo2",
+    fields: records(2, [...AIR, number("co2", I16LE, { unit: "ppm" })]),
+    report: reportMeasurements,
+  },
+  {
+    name: "energy",
+    summary: "Uplink 09: energy totals",
+    code: "energy",
+    fields: [...ENERGIES, RUNNING_TIME],
+    report: reportEnergy,
+  },
+  {
+    name: "metering",
+    summary: "Uplink 09, after requestMetering: energy totals, power, voltage and current",
+    code: "metering",
+    fields: [...ENERGIES, ...POWERS, number("period", U16LE, { unit: "µs" }), RUNNING_TIME, skip()],
+    report: reportEnergy,
+  },
+  {
+    name: "analog",
+    summary: "Uplink 0D: four analogue inputs",
+    code: "analog",
+    fields: [number("kind", U8), TIME, list("channels", CHANNEL, { count: 4, max: 4 }), skip()],
+    report: reportAnalog,
+  },
+]);

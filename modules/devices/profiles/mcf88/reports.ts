@@ -1,0 +1,89 @@
+/** Uplink 0B from the meter and Modbus interfaces. A report can take several frames, which are counted from 0. */
+import { bits, constant, frozen, hex, number, part, skip, U8 } from "../../format/fields.js";
+import type { Values } from "../../format/fields.js";
+import { messagesIn } from "../../format/profile.js";
+import type { DeviceContext } from "../../format/profile.js";
+import { Refusal } from "../../../system/errors.js";
+import { PAYLOAD, timeOf } from "./common.js";
+
+/** Twice what an MCF-LW06485 reads for one report. */
+const REPORT_BYTES_MAX = 1024;
+/** The transmission number comes round after 16 reports, so older pieces may belong to another one. */
+const REPORT_MS_MAX = 3600_000;
+
+export const REPORT_HEAD = frozen([bits(U8, [part("transmission", 0, 4)]), number("frame", U8)]);
+
+/** The pieces of one report, in hex, by frame index. */
+interface Assembly {
+  readonly transmission: number;
+  readonly startedMs: number | undefined;
+  readonly pieces: string[];
+}
+
+function assemblyFor(device: DeviceContext, { transmission, frame, data }: Values, timeMs?: number): Assembly {
+  const held = device.state.assembly as Assembly | undefined;
+  const isRecent = Math.abs((timeMs ?? 0) - (held?.startedMs ?? 0)) <= REPORT_MS_MAX;
+  if (held && held.transmission === transmission && isRecent && (held.pieces[frame as number] ?? data) === data) {
+    return held;
+  }
+  return (device.state.assembly = { transmission: transmission as number, startedMs: timeMs, pieces: [] });
+}
+
+function giveUp(device: DeviceContext, why: string): never {
+  device.state.assembly = undefined;
+  throw new Refusal(`The Modbus report ${why}`);
+}
+
+function reportModbus(device: DeviceContext, result: Values, arrival: Values): void {
+  const timeMs = timeOf(device, undefined, arrival);
+  const { pieces } = assemblyFor(device, result, timeMs);
+  pieces[result.frame as number] = result.data as string;
+  if (pieces.join("").length > 2 * REPORT_BYTES_MAX) giveUp(device, `is longer than ${REPORT_BYTES_MAX} bytes`);
+  result.complete = false;
+  if (pieces[0] === undefined) return;
+  // The length counts its own two bytes.
+  const length = parseInt(pieces[0].slice(2, 4) + pieces[0].slice(0, 2), 16);
+  if (length < 3 || length > REPORT_BYTES_MAX) giveUp(device, `claims ${length} bytes, not 3 to ${REPORT_BYTES_MAX}`);
+  let whole = "";
+  for (let at = 0; pieces[at] !== undefined; at++) whole += pieces[at];
+  if (whole.length < 2 * length) return;
+  device.state.assembly = undefined;
+  result.complete = true;
+  device.report({ name: "modbusData", value: whole.slice(4, 2 * length), timeMs });
+}
+
+function reportModbusError(device: DeviceContext, result: Values, arrival: Values): void {
+  const timeMs = timeOf(device, undefined, arrival);
+  device.state.assembly = undefined;
+  device.report({ name: "modbusData", value: null, reason: `Modbus interface error ${result.errorCode}`, timeMs });
+}
+
+/** Its layout is not published, nor is its length, so each frame stands alone. */
+function reportMeter(device: DeviceContext, result: Values, arrival: Values): void {
+  const name = `meterData${(result.frame as number) + 1}`;
+  device.report({ name, value: result.data as string, timeMs: timeOf(device, undefined, arrival) });
+}
+
+export const REPORT_MESSAGES = messagesIn(PAYLOAD, [
+  {
+    name: "meterReport",
+    summary: "Uplink 0B: one frame of an MCF-LW06KAM's meter data",
+    code: "meterReport",
+    fields: [...REPORT_HEAD, hex("data")],
+    report: reportMeter,
+  },
+  {
+    name: "modbusReport",
+    summary: "Uplink 0B: one frame of what an MCF-LW06485 has read",
+    code: "modbusReport",
+    fields: [...REPORT_HEAD, hex("data")],
+    report: reportModbus,
+  },
+  {
+    name: "modbusError",
+    summary: "Uplink 0B: an MCF-LW06485 could not read",
+    code: "modbusError",
+    fields: [...REPORT_HEAD, constant(0x02, 0x00), number("errorCode", U8), skip()],
+    report: reportModbusError,
+  },
+]);

@@ -12,11 +12,10 @@ import {
   literal,
   number,
 } from "../../format/fields.js";
-import { tagged, text, U16, U8 } from "../../format/fields.js";
+import { tagged, text, U16, U8, WHOLE_DECIMAL } from "../../format/fields.js";
 import type { Field, Values } from "../../format/fields.js";
 import { commandsIn, messagesIn } from "../../format/profile.js";
 import type { Command, DeviceContext, Message } from "../../format/profile.js";
-import { whole66 } from "../quido/inputs.js";
 import { BY_STATUS } from "../spinel/status.js";
 import { ABOVE_LIMIT, BELOW_LIMIT, CHANNEL, CHANNELS, converted, NOT_MEASURED, status, unscaled } from "./common.js";
 import { LIMIT_CELLS } from "./settings.js";
@@ -181,7 +180,7 @@ export const MEASURING_COMMANDS: readonly Command[] = frozen([
       summary: "Have the device send samples by itself, in format 66",
       code: "MC",
       effect: "write",
-      request: [whole66("interval", 1, 0xffff)],
+      request: [number("interval", WHOLE_DECIMAL, { min: 1, max: 0xffff })],
     },
   ]),
 ]);

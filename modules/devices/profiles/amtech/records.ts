@@ -1,9 +1,13 @@
 /** The box's sensor and counter records, and the values in them. */
+import { atOnce } from "../../format/decode.js";
+import type { Turns } from "../../format/decode.js";
 import { bits, boolean, BYTES_LEFT, F32, flag, frozen, I16, list, number, tagged, text } from "../../format/fields.js";
 import { U32, U8, variant } from "../../format/fields.js";
-import type { Field, Values } from "../../format/fields.js";
-import type { DeviceContext, Point } from "../../format/profile.js";
+import type { Field, Scalar, Values } from "../../format/fields.js";
+import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
+import { send } from "../../format/steps.js";
 import { numbered, TEMPERATURE_UNITS } from "../quido/common.js";
+import { unreported } from "../quido/totals.js";
 import { BY_STATUS } from "../spinel/status.js";
 
 export const SENSORS = 2;
@@ -77,13 +81,14 @@ function unitOf({ type, unit, unitText }: Values): string | undefined {
   return (type === "temperature" || type === "dewPoint" ? (unit ?? unitText) : (unitText ?? "")) as string | undefined;
 }
 
-export function reportVariables(device: DeviceContext, result: Values): void {
+function* variableReports(device: DeviceContext, result: Values): Turns {
   const reported: string[] = [];
   for (const entry of result.variables as Values[]) {
     const name = `${entry.type ?? TYPES[0]}${entry.sensor}`;
     // A second variable of one type must not pass for the first.
     if (reported.includes(name)) continue;
     reported.push(name);
+    yield 0;
     const unit = unitOf(entry);
     const value = unit === undefined ? null : (entry.value as number | null);
     const reason = (entry.valueReason ?? "its unit is not known") as string;
@@ -99,14 +104,14 @@ export const COUNTER_RECORDS = frozen(
     [
       tagged(
         [0x00, number("input", U8)],
-        [0x01, boolean("active", U8, { point: "input{input}" })],
+        [0x01, boolean("active")],
         [0x02, number("mode", U8)],
         [0x03, number("integer", U32)],
         [0x04, number("value", F32)],
         [0x05, text("text", { size: 10 })],
         [0x06, text("unit", { size: 10 })],
         [0x07, number("decimals", U8)],
-        [0x08, number("pulses", U32, { point: "pulses{input}" })],
+        [0x08, number("pulses", U32)],
         [0x09, text("pulsesText", { size: 10 })],
       ),
     ],
@@ -114,16 +119,35 @@ export const COUNTER_RECORDS = frozen(
   ),
 );
 
-/** A float loses a large count's last digits, so the integer is taken wherever the two agree. */
-export function reportCounters(device: DeviceContext, result: Values): void {
-  for (const { input, integer, decimals, value, valueReason, unit } of result.counters as Values[]) {
+function* counterReports(device: DeviceContext, result: Values): Turns {
+  for (const entry of result.counters as Values[]) {
+    const { input, active, pulses, value } = entry as Record<string, Scalar | null | undefined>;
+    yield 0;
+    if (active !== undefined) device.report({ name: `input${input}`, value: active });
+    if (pulses !== undefined) device.report({ name: `pulses${input}`, value: pulses });
     if (value === undefined) continue;
-    const exact = Number(integer) / 10 ** Number(decimals);
+    // A float loses a large count's last digits, so the integer is taken wherever the two agree.
+    const exact = Number(entry.integer) / 10 ** Number(entry.decimals);
     device.report({
       name: `counter${input}`,
-      value: value !== null && Math.fround(exact) === Math.fround(Number(value)) ? exact : (value as number | null),
-      reason: valueReason as string | undefined,
-      unit: unit as string | undefined,
+      value: value !== null && Math.fround(exact) === Math.fround(Number(value)) ? exact : value,
+      reason: entry.valueReason as string | undefined,
+      unit: entry.unit as string | undefined,
     });
   }
+}
+
+function reportsOf(device: DeviceContext, result: Values): Turns {
+  return result.counters ? counterReports(device, result) : variableReports(device, result);
+}
+
+export function reportRecords(device: DeviceContext, result: Values): void {
+  atOnce(reportsOf(device, result));
+}
+
+/** A record a turn, as a first reading also makes its point. */
+export function* readRecords(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, unreported(command), args);
+  yield* reportsOf(device, result);
+  return result;
 }

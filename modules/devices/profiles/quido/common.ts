@@ -85,6 +85,7 @@ export function countsIn({ config }: DeviceContext, identity: Values | undefined
   return { inputs, outputs, thermometers: /; *t(\d+)/i.exec(String(identity?.text))?.[1] ?? 1 };
 }
 
+/** For a large model this takes most of a turn. */
 export function defineIo(device: DeviceContext, counts: Values, thermometers: number, unit: unknown): void {
   const inputs = Number(counts.inputs);
   const table = pointsOf(device.profile, {

@@ -14,13 +14,12 @@ import {
   U8,
   unsent,
 } from "../../format/fields.js";
-import { variant, wire } from "../../format/fields.js";
+import { variant, wire, WHOLE_DECIMAL } from "../../format/fields.js";
 import type { Field, Values } from "../../format/fields.js";
 import { commandsIn, DeviceError } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
 import { call, send } from "../../format/steps.js";
 import { COUNTER_MODES, COUNTERS_MAX, ENTRIES_MAX, numbered } from "./common.js";
-import { whole66 } from "./inputs.js";
 import { noteAllCleared, noteSubtracted, readTotals, reportTotals } from "./totals.js";
 import type { Counting, Counts } from "./totals.js";
 
@@ -28,7 +27,7 @@ const CLEARS = 0x80;
 const WIDTHS = frozen([8, 16, 24, 32]);
 const USUAL_BITS = 16;
 
-const COUNTER_66 = frozen(whole66("counter", 1, COUNTERS_MAX));
+const COUNTER_66 = frozen(number("counter", WHOLE_DECIMAL, { min: 1, max: COUNTERS_MAX }));
 const MODE_66 = frozen(number("mode", HEX_DIGIT, { choices: COUNTER_MODES }));
 const MODES = frozen([
   list(
@@ -242,7 +241,10 @@ export const COUNTER_COMMANDS: readonly Command[] = frozen([
       summary: "Subtract from a counter, in format 66",
       code: "CD",
       effect: "write",
-      request: [number("counter", wire("decimal", 2), { min: 1, max: COUNTERS_MAX }), whole66("count", 0, 0xffffffff)],
+      request: [
+        number("counter", wire("decimal", 2), { min: 1, max: COUNTERS_MAX }),
+        number("count", WHOLE_DECIMAL, { min: 0, max: 0xffffffff }),
+      ],
       report: noteSubtracted66,
     },
     {
@@ -250,7 +252,7 @@ export const COUNTER_COMMANDS: readonly Command[] = frozen([
       summary: "Choose which edges a counter counts, in format 66",
       code: "CO",
       effect: "write",
-      request: [MODE_66, whole66("counter", 0, COUNTERS_MAX)],
+      request: [MODE_66, number("counter", WHOLE_DECIMAL, { min: 0, max: COUNTERS_MAX })],
     },
     {
       name: "readCounterMode66",

@@ -6,13 +6,13 @@ import {
   bitmap,
   boolean,
   custom,
-  DECIMAL,
   frozen,
   HEX_DIGIT,
   number,
   optional,
   text,
   U8,
+  WHOLE_DECIMAL,
 } from "../../format/fields.js";
 import type { Cursor, Field, Values } from "../../format/fields.js";
 import { commandsIn, messagesIn } from "../../format/profile.js";
@@ -134,7 +134,7 @@ export const INPUT_COMMANDS: readonly Command[] = frozen([
       summary: "Read an input, in format 66",
       code: "IR",
       effect: "read",
-      request: [whole66("input", 1, INPUTS_MAX)],
+      request: [number("input", WHOLE_DECIMAL, { min: 1, max: INPUTS_MAX })],
       reply: [level("active", "input{input}")],
     },
     {
@@ -154,21 +154,6 @@ export const INPUT_COMMANDS: readonly Command[] = frozen([
     },
   ]),
 ]);
-
-/** A whole number written out. A plain decimal would take a fraction too. */
-export function whole66(name: string, min: number, max: number, scale = 1): Field {
-  return custom(name, {
-    input: "number",
-    summary: `${min} to ${max}`,
-    decode: (cursor) => cursor.number(DECIMAL, name) * scale,
-    encode(input, bytes) {
-      const value = scale === 1 ? input.integer(name, min, max) : input.number(name, min, max);
-      if (!Number.isInteger(value / scale)) input.refuse(name, `must be a multiple of ${scale}, not ${value}`);
-      for (const digit of String(value / scale)) bytes.push(digit.charCodeAt(0));
-      return value;
-    },
-  });
-}
 
 export const INPUT_MESSAGES = frozen([
   ...messagesIn(FORMAT_97, [

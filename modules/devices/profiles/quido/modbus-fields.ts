@@ -52,11 +52,14 @@ function decodeBits(cursor: Cursor, count: number): boolean[] {
 export function readingBits(code: number, name: string, point: string, max: number): Layout {
   const states = custom(name, {
     decode(cursor) {
-      const found = decodeBits(cursor, Math.min(Number(cursor.args.count), max));
+      const { bytes, readings, args } = cursor;
+      const count = Math.min(Number(args.count), max);
+      const start = cursor.take((count + 7) >> 3, "the bits");
       const set = [];
-      for (let at = 0, next = Number(cursor.args.first); at < found.length; at++, next++) {
-        cursor.readings.push({ name: point + next, value: found[at] });
-        if (found[at]) set.push(next);
+      for (let at = 0, next = Number(args.first); at < count; at++, next++) {
+        const value = (bytes[start + (at >> 3)] & (1 << (at & 7))) !== 0;
+        readings.push({ name: point + next, value });
+        if (value) set.push(next);
       }
       return set;
     },

@@ -139,7 +139,6 @@ function* setLimits(device: DeviceContext, args: Values, command: Command): Step
   return yield* send(device, command, args);
 }
 
-// eslint-disable-next-line require-yield -- all that it needs is in the identity
 function* start(device: DeviceContext, identity: Values | undefined): Steps {
   const counts = countsIn(device, identity);
   if (!counts) throw new Refusal('it does not say its model: give its "inputs" and "outputs" in the config', 502);
@@ -147,6 +146,7 @@ function* start(device: DeviceContext, identity: Values | undefined): Steps {
   device.state.outputs = Math.min(Number(counts.outputs), OUTPUTS_MAX);
   // Only the first thermometer has registers.
   const thermometers = Math.min(1, Number(device.config.thermometers ?? counts.thermometers));
+  yield 0;
   defineIo(device, counts, thermometers, device.config.temperatureUnit);
 }
 

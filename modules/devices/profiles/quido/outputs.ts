@@ -1,18 +1,18 @@
 import { Refusal } from "../../../system/errors.js";
 import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
 import { bitmap, bits, boolean, BYTES_LEFT, custom, DECIMAL, flag, frozen, list, number } from "../../format/fields.js";
-import { part, skip, U8, variant } from "../../format/fields.js";
+import { part, skip, U8, variant, WHOLE_DECIMAL } from "../../format/fields.js";
 import type { Cursor, Field, Value, Values } from "../../format/fields.js";
 import { commandsIn } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
 import { send } from "../../format/steps.js";
 import { ENTRIES_MAX, HALF_SECONDS, numbered, OUTPUTS_MAX, THERMOSTAT_ACTION } from "./common.js";
-import { INPUT, level, NAME, whole66 } from "./inputs.js";
+import { INPUT, level, NAME } from "./inputs.js";
 
 const THERMOSTAT_MODE = 0xa0;
 
 export const OUTPUT = frozen(number("output", U8, { min: 1, max: OUTPUTS_MAX }));
-const OUTPUT_66 = frozen(whole66("output", 1, OUTPUTS_MAX));
+const OUTPUT_66 = frozen(number("output", WHOLE_DECIMAL, { min: 1, max: OUTPUTS_MAX }));
 const OUTPUTS_OR_ALL = frozen([
   list("outputs", number("output", U8, { max: OUTPUTS_MAX }), {
     min: 1,
@@ -27,7 +27,11 @@ const PULSE_TYPES = frozen([
   [3, "negative"],
 ] as const);
 const STORED_PULSE = frozen([number("type", U8, { choices: PULSE_TYPES }), number("seconds", U8, HALF_SECONDS)]);
-const PULSE_66 = frozen([OUTPUT_66, level("on"), whole66("seconds", 0.5, 127.5, 0.5)]);
+const PULSE_66 = frozen([
+  OUTPUT_66,
+  level("on"),
+  number("seconds", WHOLE_DECIMAL, { ...HALF_SECONDS, min: 0.5, max: 127.5 }),
+]);
 
 function switching(point?: string): Field {
   return bits(U8, [part("output", 0, 7, { min: 1, max: OUTPUTS_MAX }), flag("on", 7, { point })]);

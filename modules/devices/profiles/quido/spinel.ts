@@ -24,6 +24,7 @@ import { pollTemperatures, TEMPERATURE_COMMANDS, TEMPERATURE_MESSAGES } from "./
 function* start(device: DeviceContext, identity: Values | undefined): Steps {
   const { state } = device;
   const counts = countsIn(device, identity) ?? (yield* call(device, "readIoCounts"));
+  yield 0;
   defineIo(device, counts, Number(device.config.thermometers ?? counts.thermometers), state.unit);
   // It may have been set up anew, or replaced by one with newer firmware.
   state.unitCheckedAt = undefined;

@@ -12,14 +12,13 @@ import {
   list,
   number,
 } from "../../format/fields.js";
-import { optional, part, tagged, text, U16, U8, variant } from "../../format/fields.js";
+import { optional, part, tagged, text, U16, U8, variant, WHOLE_DECIMAL } from "../../format/fields.js";
 import type { Field, InvalidWhen, Values } from "../../format/fields.js";
 import { commandsIn, DeviceError, messagesIn } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
 import { call, send } from "../../format/steps.js";
 import { DEGREES, ENTRIES_MAX, HIGH, LOW, OUTPUTS_MAX, requireOrderedLimits, SENSOR_FAULT } from "./common.js";
 import { TEMPERATURE_UNITS, THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS } from "./common.js";
-import { whole66 } from "./inputs.js";
 import { OUTPUT } from "./outputs.js";
 import { unreported } from "./totals.js";
 
@@ -208,7 +207,7 @@ export const TEMPERATURE_COMMANDS: readonly Command[] = frozen([
       summary: "Read a thermometer, in format 66",
       code: "TR",
       effect: "read",
-      request: [whole66("thermometer", 1, THERMOMETERS_MAX)],
+      request: [number("thermometer", WHOLE_DECIMAL, { min: 1, max: THERMOMETERS_MAX })],
       reply: [
         number("degrees", DECIMAL, {
           sentinels: [

@@ -7,7 +7,7 @@ import { send } from "../../format/steps.js";
 const NEAR_THE_TOP = 1 / 16;
 /** Inputs are sampled once a millisecond. */
 const COUNTS_PER_MS_MAX = 1;
-const COUNTERS_PER_TURN = 12;
+const COUNTERS_PER_TURN = 8;
 const READS_MAX = 3;
 
 export interface Counts {

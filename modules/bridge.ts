@@ -10,6 +10,7 @@ import { firmwareRoutes } from "./api/firmware-routes.js";
 import { healthRoutes } from "./api/health-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
+import { pageRoutes } from "./api/page-routes.js";
 import { RunningParts } from "./api/running-parts.js";
 import { scanRoutes } from "./api/scan-routes.js";
 import { systemRoutes } from "./api/system-routes.js";
@@ -103,6 +104,7 @@ async function assemble(
     ...authRoutes(credentials),
     ...timeRoutes(clock),
     ...firmwareRoutes(updater, health, () => keeper.current.update),
+    ...pageRoutes(platform),
   );
 
   await keeper.start();

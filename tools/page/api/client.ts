@@ -1,0 +1,111 @@
+/** Requests to the bridge. A board has few connections and a small heap, so they wait their turn here. */
+import { Refusal } from "../../../modules/system/errors.js";
+import { Store } from "../state/store.js";
+
+const PARALLEL_MAX = 2;
+const READ_TIMEOUT_MS = 15_000;
+/** A command may wait for a busy bus, or for a radio. */
+const WRITE_TIMEOUT_MS = 130_000;
+export const UNREACHABLE = 0;
+
+/** The password or token. It is emptied once the bridge refuses it: each further try would count as a guess. */
+export const secret = new Store("");
+
+let running = 0;
+const waiting: (() => void)[] = [];
+
+/** Fills a path with names, whatever characters they have: path`/api/devices/${id}`. */
+export function path(parts: TemplateStringsArray, ...names: (string | number)[]): string {
+  return parts.reduce((whole, part, at) => whole + encodeURIComponent(names[at - 1]) + part);
+}
+
+export function hasStatus(error: unknown, status: number): error is Refusal {
+  return error instanceof Refusal && error.status === status;
+}
+
+/** A header holds bytes, so the secret goes as UTF-8. */
+function authorizationOf(text: string): string {
+  return `Bearer ${String.fromCharCode(...new TextEncoder().encode(text))}`;
+}
+
+function refusalOf(status: number, text: string): Refusal {
+  try {
+    return new Refusal(JSON.parse(text).error ?? text, status);
+  } catch {
+    return new Refusal(`the answer was HTTP status ${status}`, status);
+  }
+}
+
+function unreachable(): Refusal {
+  return new Refusal("the bridge did not answer", UNREACHABLE);
+}
+
+/** Takes no turn, as an event stream would keep it for good. */
+export async function open(url: string, init: RequestInit, given?: string): Promise<Response> {
+  const used = given ?? secret.value;
+  const headers: Record<string, string> = used ? { Authorization: authorizationOf(used) } : {};
+  // Relative, so that the page also works under a proxy's path.
+  const response = await fetch(`.${url}`, { ...init, headers }).catch(() => Promise.reject(unreachable()));
+  if (response.ok) return response;
+  if (response.status === 401 && given === undefined && used === secret.value) secret.set("");
+  throw refusalOf(response.status, await response.text());
+}
+
+async function inTurn<Result>(places: number, work: () => Promise<Result>): Promise<Result> {
+  while (running + places > PARALLEL_MAX) await new Promise<void>((resolve) => waiting.push(resolve));
+  running += places;
+  try {
+    return await work();
+  } finally {
+    running -= places;
+    for (const wake of waiting.splice(0)) wake();
+  }
+}
+
+async function exchange(method: string, url: string, body: unknown, given?: string): Promise<Blob> {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), method === "GET" ? READ_TIMEOUT_MS : WRITE_TIMEOUT_MS);
+  try {
+    const response = await open(url, { method, body: JSON.stringify(body), signal: abort.signal }, given);
+    return await response.blob().catch(() => Promise.reject(unreachable()));
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** `given` is a password or token to try in place of the page's own. */
+export async function request<Answer>(method: string, url: string, body?: unknown, given?: string): Promise<Answer> {
+  const answer = await inTurn(1, () => exchange(method, url, body, given));
+  return JSON.parse((await answer.text()) || "null");
+}
+
+export function get<Answer>(url: string): Promise<Answer> {
+  return request("GET", url);
+}
+
+export function getFile(url: string): Promise<Blob> {
+  return inTurn(1, () => exchange("GET", url, undefined));
+}
+
+/** Runs alone, so that no other request meets the new password with the old one. */
+export function changePassword(password: string): Promise<void> {
+  return inTurn(PARALLEL_MAX, async () => {
+    await exchange("PUT", "/api/password", { password });
+    secret.set(password);
+  });
+}
+
+/** By XMLHttpRequest, since fetch tells nothing of an upload's progress. */
+export function upload<Answer>(url: string, file: Blob, onProgress: (share: number) => void): Promise<Answer> {
+  const send = (resolve: (answer: Answer) => void, reject: (error: Refusal) => void): void => {
+    const http = new XMLHttpRequest();
+    http.open("POST", `.${url}`);
+    http.setRequestHeader("Authorization", authorizationOf(secret.value));
+    http.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
+    http.onerror = () => reject(unreachable());
+    http.onload = () =>
+      http.status === 200 ? resolve(JSON.parse(http.responseText)) : reject(refusalOf(http.status, http.responseText));
+    http.send(file);
+  };
+  return inTurn(1, () => new Promise(send));
+}

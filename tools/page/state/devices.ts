@@ -1,0 +1,125 @@
+/** The devices' values: read whole now and then, and kept up by events in between. */
+import { useEffect } from "preact/hooks";
+import { get, hasStatus, path, request } from "../api/client.js";
+import { follow } from "../api/events.js";
+import type { Device, Value } from "../api/types.js";
+import { isVisible, useRepeated } from "./hooks.js";
+import { outage, session } from "./session.js";
+import { Store, useStore } from "./store.js";
+import { addSample, type Sample } from "./trend.js";
+
+/** Events tell only of changes, so ages need a fresh read. */
+const REREAD_ALL_MS = 8000;
+const REREAD_ONE_MS = 2000;
+const RENDER_PAUSE_MS = 100;
+
+export interface LiveValue extends Value {
+  /** When it was read, by this browser's clock. */
+  readMs?: number;
+  trend: Sample[];
+}
+
+export interface LiveDevice extends Device {
+  heardMs?: number;
+  values: Record<string, LiveValue>;
+}
+
+const known = new Map<string, LiveDevice>();
+/** Undefined until the first read. */
+const shown = new Store<readonly LiveDevice[] | undefined>(undefined);
+/** For each read under way, the events since it began: they may be newer than its answer. */
+const overtaking = new Set<(() => void)[]>();
+let renderTimer = 0;
+let isRereadDue = false;
+
+function publish(): void {
+  renderTimer ||= setTimeout(() => {
+    renderTimer = 0;
+    shown.set([...known.values()]);
+  }, RENDER_PAUSE_MS);
+}
+
+const momentOf = (ageMs: number | null): number | undefined => (ageMs === null ? undefined : Date.now() - ageMs);
+
+function liveValue(value: Value, old: LiveValue | undefined): LiveValue {
+  const trend = Array.isArray(old?.trend) ? old.trend : [];
+  addSample(trend, typeof value.value === "number" ? value.value : null);
+  return { ...old, reason: undefined, ...value, readMs: momentOf(value.ageMs), trend };
+}
+
+function liveDevice(device: Device): LiveDevice {
+  const old = known.get(device.id)?.values;
+  const values = Object.entries(device.values).map(([name, value]) => [name, liveValue(value, old?.[name])]);
+  return { ...device, heardMs: momentOf(device.ageMs), values: Object.fromEntries(values) };
+}
+
+function takeValues({ id, values }: Pick<Device, "id" | "values">): void {
+  const device = known.get(id);
+  for (const [name, value] of Object.entries(values)) {
+    if (!device?.values[name]) continue;
+    device.values[name] = liveValue(value, device.values[name]);
+    if (value.quality === "good") device.heardMs = Math.max(device.heardMs ?? 0, momentOf(value.ageMs) ?? 0);
+  }
+}
+
+function takeHealth({ id, online, status, problem, model }: Device): void {
+  Object.assign(known.get(id) ?? {}, { online, status, problem, model });
+}
+
+function apply(change: () => void): void {
+  change();
+  for (const changes of overtaking) changes.push(change);
+  if (shown.value) publish();
+}
+
+/** A failure shows in the status, and the next round tries again. */
+async function read(id?: string): Promise<void> {
+  const changes: (() => void)[] = [];
+  overtaking.add(changes);
+  try {
+    if (id === undefined) {
+      const all = Object.values(await get<Record<string, Device>>("/api/devices")).map(liveDevice);
+      known.clear();
+      for (const device of all) known.set(device.id, device);
+    } else known.set(id, liveDevice(await get<Device>(path`/api/devices/${id}`)));
+    for (const change of changes) change();
+    publish();
+  } catch (error) {
+    if (id !== undefined && hasStatus(error, 404)) apply(() => known.delete(id));
+  } finally {
+    overtaking.delete(changes);
+  }
+}
+
+/** A new config brings many events at once, and one read serves them all. */
+function rereadSoon(): void {
+  if (isRereadDue) return;
+  isRereadDue = true;
+  setTimeout(() => {
+    isRereadDue = false;
+    void read();
+  }, RENDER_PAUSE_MS);
+}
+
+function onEvent(name: string, data: Device): void {
+  if (name === "values") apply(() => takeValues(data));
+  else if (name === "health") apply(() => takeHealth(data));
+  else if (name === "removed") apply(() => known.delete(data.id));
+  else if (name === "device" || name === "resync") rereadSoon();
+}
+
+export async function setValue(id: string, name: string, value: unknown): Promise<void> {
+  const answer = await request<Value>("PUT", path`/api/devices/${id}/values/${name}`, { value });
+  takeValues({ id, values: { [name]: answer } });
+  shown.set([...known.values()]);
+}
+
+/** `id` is the one device that is being looked at, if there is one. */
+export function useDevices(id: string | undefined): readonly LiveDevice[] | undefined {
+  const isWanted = useStore(isVisible);
+  const keys = [isWanted, useStore(session), useStore(outage) === ""];
+  useEffect(() => (isWanted ? follow("/api/events", { onOpen: rereadSoon, onEvent }) : undefined), keys);
+  const reread = (): Promise<void> => read(id !== undefined && known.has(id) ? id : undefined);
+  useRepeated(reread, id === undefined ? REREAD_ALL_MS : REREAD_ONE_MS, [id]);
+  return useStore(shown);
+}

@@ -1,0 +1,57 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import { messageOf } from "../../../modules/system/errors.js";
+import { get } from "../api/client.js";
+import { Store, useStore } from "./store.js";
+
+/** A tab that nobody looks at takes nothing of the bridge. */
+export const isVisible = new Store(!document.hidden);
+document.addEventListener("visibilitychange", () => isVisible.set(!document.hidden));
+
+/** Runs `work` now, and again `pauseMs` after each end, so that a slow bridge is asked less often. 0 runs it once. */
+export function useRepeated(work: () => unknown, pauseMs: number, keys: unknown[] = []): void {
+  const isWanted = useStore(isVisible) || pauseMs === 0;
+  useEffect(() => {
+    let timer = 0;
+    let isStopped = !isWanted;
+    async function round(): Promise<void> {
+      if (isStopped) return;
+      await work();
+      if (pauseMs > 0) timer = setTimeout(round, pauseMs);
+    }
+    void round();
+    return () => {
+      isStopped = true;
+      clearTimeout(timer);
+    };
+  }, [isWanted, pauseMs, ...keys]);
+}
+
+export interface Fetched<Answer> {
+  readonly answer?: Answer;
+  readonly error?: string;
+  reload(): Promise<void>;
+}
+
+/** The latest answer to a GET. It outlasts a failed repeat. */
+export function useFetched<Answer>(url: string, pauseMs = 0, keys: unknown[] = []): Fetched<Answer> {
+  const [state, setState] = useState<{ url?: string; answer?: Answer; error?: string }>({});
+  const latest = useRef(0);
+  async function reload(): Promise<void> {
+    const turn = ++latest.current;
+    try {
+      const answer = await get<Answer>(url);
+      if (turn === latest.current) setState({ url, answer });
+    } catch (error) {
+      if (turn === latest.current) setState((old) => ({ ...(old.url === url && old), url, error: messageOf(error) }));
+    }
+  }
+  useRepeated(reload, pauseMs, [url, ...keys]);
+  return { ...(state.url === url && state), reload };
+}
+
+/** Renders again each second, for ages. */
+export function useNow(): number {
+  const [, setTick] = useState({});
+  useRepeated(() => setTick({}), 1000);
+  return Date.now();
+}

@@ -1,0 +1,64 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { changeEntry } from "../../state/config.js";
+import type { LiveDevice } from "../../state/devices.js";
+import { useNow } from "../../state/hooks.js";
+import { goTo } from "../../state/route.js";
+import { useMay } from "../../state/session.js";
+import { confirmed } from "../../ui/dialog.js";
+import { ageText, joined } from "../../ui/format.js";
+import { Button, Card, Note, PageHead } from "../../ui/widgets.js";
+import { Commands } from "./commands.js";
+import { DeviceEditor } from "./editor.js";
+import { DeviceStatus, placeOf, titleOfDevice } from "./summary.js";
+import { Reading, Trend } from "./value.js";
+
+async function remove(device: LiveDevice): Promise<void> {
+  const text = "The bridge stops polling it and forgets its settings. The device itself is not changed.";
+  if (!(await confirmed(`Remove ${titleOfDevice(device)}?`, text, "Remove"))) return;
+  await changeEntry("devices", device.id, () => undefined);
+  goTo("devices");
+}
+
+export function DeviceDetail({ device }: { device: LiveDevice }): VNode {
+  const [isEditing, setEditing] = useState(false);
+  const nowMs = useNow();
+  const values = Object.entries(device.values);
+  const actions = useMay("admin") && (
+    <>
+      <Button onClick={() => setEditing(true)}>Edit</Button>
+      <Button look="danger" onClick={() => remove(device)}>
+        Remove
+      </Button>
+    </>
+  );
+  return (
+    <>
+      <PageHead
+        title={titleOfDevice(device)}
+        about={joined(device.label && device.id, placeOf(device), device.model)}
+        actions={actions}
+      />
+      {device.problem && <Note tone="warning">{device.problem}</Note>}
+      <div class="columns">
+        <Card title="Values" actions={<DeviceStatus status={device.status} />}>
+          {values.length === 0 && <p class="muted">None so far.</p>}
+          <ul class="values lined">
+            {values.map(([name, { label, readMs, reason, trend }]) => (
+              <li key={name}>
+                <span>
+                  {label ?? name}
+                  <small>{joined(label && name, readMs !== undefined && ageText(readMs, nowMs), reason)}</small>
+                </span>
+                <Trend samples={trend} />
+                <Reading device={device} name={name} />
+              </li>
+            ))}
+          </ul>
+        </Card>
+        {useMay("control") && <Commands key={device.profile} device={device} />}
+      </div>
+      {isEditing && <DeviceEditor id={device.id} onClose={() => setEditing(false)} />}
+    </>
+  );
+}

@@ -1,0 +1,135 @@
+import type { VNode } from "preact";
+import type { Finding } from "../../../modules/bus/diagnosis.js";
+import type { DeviceHealthStatus } from "../../../modules/bus/health.js";
+import type { RecentTraffic } from "../../../modules/bus/vitals.js";
+import type { BusStatus, ListenerStatus, Status } from "../api/types.js";
+import { useFetched } from "../state/hooks.js";
+import { status } from "../state/session.js";
+import { useStore } from "../state/store.js";
+import { capitalised, durationText, joined } from "../ui/format.js";
+import { Table } from "../ui/table.js";
+import { Badge, Card, Facts, Note, PageHead, Pending } from "../ui/widgets.js";
+
+const PAUSE_MS = 3000;
+
+interface BusHealth {
+  readonly name: string;
+  readonly baud: number;
+  readonly format: string;
+  readonly listenOnly: boolean;
+  readonly load: number;
+  readonly status: BusStatus;
+  readonly recent: RecentTraffic;
+  readonly devices: readonly DeviceHealthStatus[];
+  readonly findings: readonly Finding[];
+}
+
+const faultCount = (count = 0): VNode => <span class={count > 0 ? "bad" : "muted"}>{count}</span>;
+const latencyText = (latencyMs: number | null): string => (latencyMs ? `${Math.round(latencyMs)} ms` : "–");
+
+function deviceRow(device: DeviceHealthStatus): (VNode | string | number)[] {
+  const { family, address, backedOff, missesInARow, answered, timeouts, damaged, late } = device;
+  const badge = backedOff ? (
+    <Badge tone="error">backed off</Badge>
+  ) : (
+    missesInARow > 0 && <Badge tone="warning">missing</Badge>
+  );
+  return [
+    <>
+      {family} {address} {badge}
+    </>,
+    answered,
+    faultCount(timeouts),
+    faultCount(damaged),
+    faultCount(late),
+    latencyText(device.latencyMs),
+    latencyText(device.latencyMaxMs),
+  ];
+}
+
+function BusCard({ bus }: { bus: BusHealth }): VNode {
+  const { recent, findings, load, status: link } = bus;
+  const badge = <Badge tone={link.connected ? "good" : "error"}>{link.connected ? "connected" : "down"}</Badge>;
+  const about = joined(
+    `${bus.baud} ${bus.format}`,
+    bus.listenOnly && "listen only",
+    `the last ${durationText(recent.windowMs)}`,
+  );
+  return (
+    <Card title={`Bus ${bus.name}`} about={about} actions={badge}>
+      <Facts
+        look="tiles"
+        facts={[
+          [
+            "Load",
+            <>
+              {Math.round(100 * load)} %<progress value={load} aria-label="Load" />
+            </>,
+          ],
+          ["Requests", recent.requests],
+          ["Answered", recent.answered],
+          ["Timeouts", faultCount(recent.timeouts)],
+          ["Damaged", faultCount(recent.damaged)],
+          bus.listenOnly ? ["Bytes heard", recent.bytesReceived] : ["Noise bytes", faultCount(recent.noiseBytes)],
+        ]}
+      />
+      {findings.length === 0 && <Note tone="good">No fault shows in the counters.</Note>}
+      {findings.map(({ severity, summary, advice }) => (
+        <Note tone={severity}>
+          <span>
+            <strong>{capitalised(summary)}</strong> {advice}
+          </span>
+        </Note>
+      ))}
+      {bus.devices.length > 0 && (
+        <Table
+          title="Devices"
+          heads={["Since the start", "Answered", "Timeouts", "Damaged", "Late", "Latency", "Slowest"]}
+          rows={bus.devices.map(deviceRow)}
+        />
+      )}
+    </Card>
+  );
+}
+
+function Listeners({ listeners }: { listeners: readonly ListenerStatus[] }): VNode {
+  const rows = listeners.map(({ protocol, port, bus, clients, requests, counters }) => [
+    joined(protocol, bus),
+    port,
+    clients ?? "–",
+    counters?.requests ?? requests ?? "–",
+    counters ? faultCount(counters.failed) : "–",
+    counters ? faultCount(counters.malformed) : "–",
+  ]);
+  return (
+    <Card title="Listeners">
+      <Table title="Listeners" heads={["Listener", "Port", "Clients", "Requests", "Failed", "Malformed"]} rows={rows} />
+      {listeners.map(
+        ({ protocol, port, lastDiagnostic: last }) =>
+          last && (
+            <Note>{joined(`${protocol} ${port}`, `${durationText(last.agoMs)} ago`, last.client, last.message)}</Note>
+          ),
+      )}
+    </Card>
+  );
+}
+
+export function HealthView(): VNode {
+  const fetched = useFetched<{ buses: Record<string, BusHealth> }>("/api/buses", PAUSE_MS);
+  const { board, version, uptimeSeconds, restartReason, memory, listeners } = useStore(status) as Status;
+  const about = joined(
+    `Ferry485 ${version} on ${board}`,
+    `up ${durationText(1000 * uptimeSeconds)} since ${restartReason}`,
+    `${Math.round(memory.heapUsedBytes / 1024)} KB of heap in use`,
+  );
+  return (
+    <>
+      <PageHead title="Health" about={about} />
+      {!fetched.answer && <Pending fetched={fetched} />}
+      {Object.values(fetched.answer?.buses ?? {}).map((bus) => (
+        <BusCard key={bus.name} bus={bus} />
+      ))}
+      {listeners.length > 0 && <Listeners listeners={listeners} />}
+    </>
+  );
+}

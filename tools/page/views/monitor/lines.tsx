@@ -1,0 +1,57 @@
+import type { VNode } from "preact";
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import type { FrameLine } from "../../../../modules/bus/monitor/frame-line.js";
+import type { Row } from "../../state/frames.js";
+import { countText, joined, spacedHex } from "../../ui/format.js";
+
+/** Within this of the end, the list follows new lines. */
+const AT_END_PX = 40;
+const ARROWS = { out: "→", in: "←" };
+
+function timeOf({ time, uptimeMs }: FrameLine): string {
+  if (time === null) return `${(uptimeMs / 1000).toFixed(3)} s`;
+  return new Date(time).toTimeString().slice(0, 8) + time.slice(19, 23);
+}
+
+function Line({ row: { line, lost }, namesBus }: { row: Row; namesBus: boolean }): VNode {
+  // A line never changes, so the same nodes spare Preact its comparison.
+  return useMemo(() => {
+    if (!line)
+      return (
+        <li class="gap">
+          {lost ? `${countText(lost, "line")} lost: this viewer was too slow` : "Not watching for a while"}
+        </li>
+      );
+    const { direction, kind, hex, length, meaning, reason } = line;
+    return (
+      <li class={reason ? "fault" : (direction ?? "")}>
+        <time dateTime={line.time ?? undefined}>{timeOf(line)}</time>
+        <span class="kind">
+          {direction && ARROWS[direction]} {kind.replace("-", " ")}
+        </span>
+        <span class="words">
+          {meaning} {reason && <strong>{reason}</strong>}
+          <code>{spacedHex(hex) + (hex.length < 2 * length ? ` … ${length} bytes` : "")}</code>
+        </span>
+        <small>{joined(namesBus && line.bus, line.client)}</small>
+      </li>
+    );
+  }, [namesBus]);
+}
+
+export function Lines({ rows, namesBus }: { rows: readonly Row[]; namesBus: boolean }): VNode {
+  const list = useRef<HTMLOListElement>(null);
+  const before = list.current;
+  const wasAtEnd = !before || before.scrollHeight - before.scrollTop - before.clientHeight < AT_END_PX;
+  useLayoutEffect(() => {
+    if (wasAtEnd) list.current?.scrollTo(0, list.current.scrollHeight);
+  });
+  return (
+    <ol class="lines" ref={list} tabIndex={0} aria-label="Frames">
+      {rows.map((row) => (
+        <Line key={row.key} row={row} namesBus={namesBus} />
+      ))}
+      {rows.length === 0 && <li class="empty muted">No frames to show yet.</li>}
+    </ol>
+  );
+}

@@ -1,0 +1,110 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Entry } from "../../api/types.js";
+import { refuseTaken } from "../../state/config.js";
+import { status } from "../../state/session.js";
+import { useStore } from "../../state/store.js";
+import { confirmed } from "../../ui/dialog.js";
+import { withOtherFields, type FieldSpec } from "../../ui/field-values.js";
+import { FormDialog } from "../../ui/form.js";
+import { joined } from "../../ui/format.js";
+import { Button, Card, Item } from "../../ui/widgets.js";
+import { BAUD, FORMAT, TIMEOUT } from "../line-fields.js";
+import type { SettingsProps } from "./section.js";
+
+const NAME: FieldSpec = { name: "name", type: "text", required: true, isWide: true };
+
+/** `link` is the form's own: the config has either `serial` or `tcp`. */
+export const BUS_FIELDS: readonly FieldSpec[] = [
+  {
+    name: "link",
+    label: "Connected by",
+    type: "choice",
+    required: true,
+    choices: ["serial", "tcp"],
+    titles: ["Serial port", "Serial server, over TCP"],
+  },
+  { name: "serial", label: "Port", type: "text", placeholder: "/dev/ttyUSB0", when: { field: "link", is: ["serial"] } },
+  {
+    name: "tcp",
+    label: "Host and port",
+    type: "text",
+    required: true,
+    placeholder: "192.0.2.7:10001",
+    when: { field: "link", is: ["tcp"] },
+  },
+  { ...BAUD, default: 9600 },
+  { ...FORMAT, default: "8N1" },
+  { ...TIMEOUT, default: 500, isRare: true },
+  { name: "retries", type: "number", default: 0, summary: "Of reads only", isRare: true },
+  { name: "echo", label: "Local echo", type: "choice", choices: ["auto", "on", "off"], default: "auto", isRare: true },
+  {
+    name: "guardMs",
+    type: "number",
+    placeholder: "half the timeout",
+    summary: "A device's rest after a timeout",
+    isRare: true,
+  },
+];
+
+export const withLink = (bus: Entry): Entry => ({ ...bus, link: bus.tcp ? "tcp" : "serial" });
+export const withoutLink = (values: Entry): Entry => ({ ...values, link: undefined });
+
+export function BusSettings({ config, save }: SettingsProps): VNode {
+  /** Empty for a new one. */
+  const [edited, setEdited] = useState<string>();
+  const statuses = useStore(status)?.buses;
+  const before = edited ? config.buses[edited] : {};
+
+  function store({ name: typed, ...values }: Entry): Promise<void> {
+    const name = edited || String(typed).trim();
+    return save((next) => {
+      if (!edited) refuseTaken(name, next.buses[name]);
+      next.buses[name] = withoutLink(values);
+    });
+  }
+
+  async function remove(name: string): Promise<void> {
+    const isUsed = [...Object.values(config.devices), ...config.listeners].some(({ bus }) => bus === name);
+    if (isUsed) throw new Error("devices or listeners still use this bus: move or remove them first");
+    if (!(await confirmed(`Remove ${name}?`, "The bridge closes its port.", "Remove"))) return;
+    await save((next) => Reflect.deleteProperty(next.buses, name));
+  }
+
+  return (
+    <Card title="Buses" actions={<Button onClick={() => setEdited("")}>Add a bus</Button>}>
+      <ul class="lined">
+        {Object.entries(config.buses).map(([name, bus]) => (
+          <Item
+            key={name}
+            title={name}
+            about={joined(
+              bus.serial ?? bus.tcp,
+              `${bus.baud} ${bus.format}`,
+              bus.iqrf && "IQRF",
+              bus.listenOnly && "listen only",
+              statuses?.[name]?.error,
+            )}
+          >
+            <Button label={`Edit ${name}`} onClick={() => setEdited(name)}>
+              Edit
+            </Button>
+            <Button look="danger" label={`Remove ${name}`} onClick={() => remove(name)}>
+              Remove
+            </Button>
+          </Item>
+        ))}
+      </ul>
+      {edited !== undefined && (
+        <FormDialog
+          title={edited ? `Edit ${edited}` : "Add a bus"}
+          specs={withOtherFields(edited ? BUS_FIELDS : [NAME, ...BUS_FIELDS], before)}
+          values={withLink(before)}
+          verb="Save"
+          onSubmit={store}
+          onClose={() => setEdited(undefined)}
+        />
+      )}
+    </Card>
+  );
+}

@@ -1,0 +1,35 @@
+/** From a claimed bridge to its first reading: the bus, then a scan. */
+import type { VNode } from "preact";
+import type { Config, Entry } from "../../api/types.js";
+import { changeEntry } from "../../state/config.js";
+import { useFetched } from "../../state/hooks.js";
+import { goTo, linkTo } from "../../state/route.js";
+import { Form } from "../../ui/form.js";
+import { Pending } from "../../ui/widgets.js";
+import { BUS_FIELDS, withLink, withoutLink } from "../settings/buses.js";
+import { Steps } from "./steps.js";
+
+const FIELDS = BUS_FIELDS.filter(({ isRare }) => !isRare);
+
+export function SetupView(): VNode {
+  const fetched = useFetched<Config>("/api/config");
+  if (!fetched.answer) return <Pending fetched={fetched} />;
+  const [name, bus] = Object.entries(fetched.answer.buses)[0] ?? ["main", {}];
+
+  async function save(values: Entry): Promise<void> {
+    await changeEntry("buses", name, (old) => ({ ...old, ...withoutLink(values) }));
+    goTo("devices");
+  }
+
+  return (
+    <div class="narrow">
+      <Steps at={1} />
+      <section class="card">
+        <h1>Set up the bus</h1>
+        <p class="muted">If you do not know the speed, leave it: on a serial port, the scan tries the usual ones.</p>
+        <Form specs={FIELDS} values={withLink(bus)} verb="Continue" onSubmit={save} />
+      </section>
+      <a href={linkTo("devices")}>Skip the set-up</a>
+    </div>
+  );
+}

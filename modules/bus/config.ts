@@ -10,6 +10,8 @@ export interface BusConfig {
   readonly framing?: "modbus-tcp";
   /** Set if an outside master asks and the bridge answers. Such a bus has further fields. */
   readonly role?: "slave";
+  /** An IQRF coordinator is on the line, and speaks DPA over its UART. */
+  readonly iqrf?: "uart";
   readonly baud: number;
   readonly format: string;
   /** From a request's last byte to its reply's first. */
@@ -64,6 +66,7 @@ function readEcho(fields: Fields): BusConfig["echo"] {
 function readUse(fields: Fields): Pick<BusConfig, "framing" | "role"> {
   const isModbusTcp = fields.choice("framing", ["raw", "modbus-tcp"], "raw") === "modbus-tcp";
   const isSlave = fields.choice("role", ["master", "slave"], "master") === "slave";
+  if ((isModbusTcp || isSlave) && fields.has("iqrf")) fields.refuse("iqrf", "a coordinator's line carries only DPA");
   if (isModbusTcp && !fields.has("tcp")) fields.refuse("framing", 'modbus-tcp needs "tcp", the device\'s host:port');
   if (isModbusTcp && isSlave)
     fields.refuse("role", "a slave needs a serial line; a modbus-tcp listener serves the LAN");
@@ -77,10 +80,12 @@ function readUse(fields: Fields): Pick<BusConfig, "framing" | "role"> {
 }
 
 export function readBusConfig(fields: Fields, defaultSerial: string | undefined): BusConfig {
+  const iqrf = fields.has("iqrf") ? fields.choice("iqrf", ["uart"]) : undefined;
   const config: BusConfig = {
     ...readPlace(fields, defaultSerial),
     ...readUse(fields),
-    baud: fields.integer("baud", BAUD_MIN, BAUD_MAX, 9600),
+    ...(iqrf && { iqrf }),
+    baud: fields.integer("baud", BAUD_MIN, BAUD_MAX, iqrf ? 57600 : 9600),
     format: readFormat(fields, "8N1"),
     timeoutMs: fields.integer("timeoutMs", 1, 60_000, 500),
     guardMs: fields.has("guardMs") ? fields.integer("guardMs", 0, 60_000) : undefined,

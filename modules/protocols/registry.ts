@@ -1,5 +1,8 @@
 /** Every protocol, by its name in the API. A new one is one folder and one line here. */
 import { ADAM } from "./adam/adam.js";
+import { IQRF_CODE } from "./iqrf/code.js";
+import { DPA } from "./iqrf/dpa.js";
+import { IQRF_UDP } from "./iqrf/udp.js";
 import { MCF88 } from "./mcf88/codec.js";
 import { MODBUS_ASCII } from "./modbus/ascii.js";
 import { MODBUS_RTU } from "./modbus/rtu.js";
@@ -20,10 +23,11 @@ export const BUS_PROTOCOLS: readonly BusProtocol[] = Object.freeze([
   UMB,
   UMB_ASCII,
   ADAM,
+  DPA,
 ]);
 
 /** Those that can be decoded. */
-export const CODECS: readonly Codec[] = Object.freeze([...BUS_PROTOCOLS, MCF88]);
+export const CODECS: readonly Codec[] = Object.freeze([...BUS_PROTOCOLS, IQRF_UDP, IQRF_CODE, MCF88]);
 
 export function findBusProtocol(name: string): BusProtocol | undefined {
   return BUS_PROTOCOLS.find((protocol) => protocol.name === name);

@@ -1,6 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { encodeAdamLine } from "#modules/protocols/adam/adam.js";
+import { encodeDpaFrame } from "#modules/protocols/iqrf/uart.js";
 import { encodeModbusAscii } from "#modules/protocols/modbus/ascii.js";
 import { encodeRtu } from "#modules/protocols/modbus/rtu.js";
 import { ANSWERED_BY_COPY, NEED_MORE, NO_REPLY } from "#modules/protocols/protocol.js";
@@ -40,6 +41,10 @@ const umbPayload = fc.tuple(fc.constantFrom("CHN", "TNL;00;02=", "ss;", "DSC="),
 
 /** Frames with a right checksum around any content, which reach what random bytes never do. */
 const SEALED = {
+  dpa: built(
+    (address, pnum, pcmd, rest) => encodeDpaFrame(Uint8Array.of(address, 0, pnum, pcmd, 0xff, 0xff, ...rest)),
+    ...[fc.constantFrom(0, 1, 0x7e, 0xff), fc.constantFrom(0, 0x0d, 0x5e, 0xff), fc.constantFrom(0, 0x3f, 0x80), data],
+  ),
   "modbus-rtu": built(encodeRtu, fc.nat(2), modbusPdu),
   "modbus-ascii": built(encodeModbusAscii, fc.nat(2), modbusPdu),
   spinel97: built(encodeSpinel97, byte, byte, byte, data),

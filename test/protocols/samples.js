@@ -1,3 +1,4 @@
+import { dpaFrame } from "#tools/simulator/devices/iqrf-coordinator.js";
 import { bytesOf, bytesOfText, loadVectors, wiredExchanges } from "#test/support/vectors.js";
 
 export const PYMODBUS_EXCHANGES = loadVectors("modbus").map((vector) => ({
@@ -18,7 +19,18 @@ const FORMAT_65_EXCHANGES = [
   response: bytesOfText(response),
 }));
 
-export const ALL_EXCHANGES = [...wiredExchanges(), ...PYMODBUS_EXCHANGES, ...FORMAT_65_EXCHANGES];
+/** The documents print DPA without its framing, which the simulated coordinator adds. */
+const DPA_EXCHANGES = ["iqrf", "iqhome", "iqrf-daemon"]
+  .flatMap(loadVectors)
+  .filter(({ protocol }) => protocol === "dpa")
+  .map(({ name, protocol, request, response }) => ({
+    name,
+    protocol,
+    request: dpaFrame([...bytesOf(request)]),
+    response: response ? dpaFrame([...bytesOf(response)]) : undefined,
+  }));
+
+export const ALL_EXCHANGES = [...wiredExchanges(), ...DPA_EXCHANGES, ...PYMODBUS_EXCHANGES, ...FORMAT_65_EXCHANGES];
 
 /** Each frame of a protocol by itself; a reply has its `request`, if there is one. */
 export function framesOf(protocol) {

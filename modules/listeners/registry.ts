@@ -1,3 +1,4 @@
+import { IQRF_UDP_LISTENER } from "./iqrf/listener.js";
 import type { ListenerKind } from "./listener.js";
 import { MODBUS_RTU_TCP_LISTENER } from "./modbus-rtu-tcp.js";
 import { MODBUS_TCP_LISTENER } from "./modbus-tcp.js";
@@ -18,4 +19,5 @@ export const LISTENER_KINDS: readonly ListenerKind[] = Object.freeze([
   RAW_TCP_LISTENER,
   RAW_UDP_LISTENER,
   RFC2217_LISTENER,
+  IQRF_UDP_LISTENER,
 ]);

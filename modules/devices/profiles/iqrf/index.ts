@@ -1,4 +1,8 @@
 import { frozen } from "../../format/fields.js";
 import type { Profile } from "../../format/profile.js";
+import { BINARY_OUTPUT } from "./binary-output.js";
+import { IQ_HOME } from "./iqhome.js";
+import { LIGHT } from "./light.js";
+import { SENSOR } from "./sensor.js";
 
-export const IQRF_PROFILES: readonly Profile[] = frozen([]);
+export const IQRF_PROFILES: readonly Profile[] = frozen([SENSOR, BINARY_OUTPUT, LIGHT, IQ_HOME]);

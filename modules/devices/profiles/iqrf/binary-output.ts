@@ -1,0 +1,142 @@
+/** The IQRF standard binary output, PNUM 4B. */
+import { BINARY_OUTPUT_PNUM, ITEM_BITMAP_BYTES } from "../../../protocols/iqrf/commands.js";
+import { Refusal } from "../../../system/errors.js";
+import { ANY_NODE } from "../../dialects/dpa.js";
+import { bitmap, boolean, constant, frozen, number, U8, unsent } from "../../format/fields.js";
+import type { Cursor, Values } from "../../format/fields.js";
+import { commandsIn, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { pointsOf } from "../../points.js";
+import {
+  IN_SECONDS,
+  inMinutes,
+  ITEM_COUNT,
+  itemList,
+  ITEMS_MAX,
+  ON_TIME,
+  requireItems,
+  secondsOf,
+  TIME_MAX,
+} from "./items.js";
+import { CONFIRMED, COORDINATOR_LINE, hasPeripheral, IDENTIFY, NODE_ADDRESS, RADIO_POLL_MS } from "./node.js";
+
+/** "Keep" in the early edition, and "on for two minutes" today. It is never sent. */
+const KEEP_OR_TWO_MINUTES = 0x02;
+
+const ENTRY = frozen([number("output", U8, { min: 1, max: ITEMS_MAX }), boolean("on"), ON_TIME]);
+
+function encodeState({ on, seconds }: Values, bytes: number[]): void {
+  if (typeof seconds !== "number") bytes.push(on ? 1 : 0);
+  else if (!on) throw new Refusal("seconds: only switching on can be timed");
+  // So one and two minutes go as seconds: 01 and 02 are no times.
+  else bytes.push(seconds <= TIME_MAX ? IN_SECONDS | seconds : inMinutes(seconds));
+}
+
+function decodeState(cursor: Cursor): Values {
+  const state = cursor.number(U8, "a state");
+  if (state === KEEP_OR_TWO_MINUTES)
+    return { on: null, note: "keep on an early device, on for 2 minutes on a current one" };
+  if (state === IN_SECONDS) return { on: null, note: "reserved" };
+  return state <= 1 ? { on: state === 1 } : { on: true, seconds: secondsOf(state) };
+}
+
+function reportStates(device: DeviceContext, on: number[], changes: readonly Values[]): void {
+  for (let output = 1; output <= (device.points.length || ITEMS_MAX); output++) {
+    const change = changes.find((entry) => entry.output === output);
+    const wasOn = on.includes(output);
+    const value = change ? ((change.on as boolean | null) ?? (wasOn || null)) : wasOn;
+    device.report({ name: `output${output}`, value, reason: "it depends on the node's edition" });
+  }
+}
+
+function reportRead(device: DeviceContext, result: Values): void {
+  reportStates(device, result.on as number[], []);
+}
+
+/** The response has the states from before the command, so without the request it says nothing of the present. */
+function reportSet(device: DeviceContext, result: Values, args: Values): void {
+  if (args.outputs) reportStates(device, result.previouslyOn as number[], args.outputs as Values[]);
+}
+
+function* setOutputs(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  requireItems(device, "output", args.outputs as Values[]);
+  return yield* send(device, command, args);
+}
+
+function* setOutput(device: DeviceContext, args: Values): Steps<Values> {
+  return yield* call(device, "setOutputs", { outputs: [args] });
+}
+
+function* start(device: DeviceContext): Steps {
+  const { count } = yield* call(device, "enumerate");
+  device.definePoints(pointsOf(device.profile, { "output{#}": count as number }));
+}
+
+const STATES = frozen({ size: ITEM_BITMAP_BYTES, order: "little", first: 1 } as const);
+
+const COMMANDS = commandsIn(ANY_NODE, [
+  {
+    name: "readOutputs",
+    summary: "Read all outputs",
+    code: "4B00",
+    effect: "read",
+    request: [constant(0, 0, 0, 0)],
+    reply: [bitmap("on", STATES)],
+    report: reportRead,
+  },
+  {
+    name: "setOutputs",
+    summary: "Switch several outputs at once",
+    code: "4B00",
+    effect: "write",
+    request: [
+      itemList("outputs", {
+        key: "output",
+        summary: 'A list like [{"output": 1, "on": true, "seconds": 30}]',
+        fields: ENTRY,
+        encode: encodeState,
+        decode: decodeState,
+      }),
+    ],
+    reply: [bitmap("previouslyOn", STATES)],
+    report: reportSet,
+    run: setOutputs,
+  },
+  {
+    name: "setOutput",
+    summary: "Switch an output, for good or for a time",
+    code: "4B00",
+    effect: "write",
+    request: [unsent(...ENTRY)],
+    reply: [bitmap("previouslyOn", STATES)],
+    run: setOutput,
+  },
+  { name: "enumerate", summary: "Count the outputs", code: "4B3E", effect: "read", reply: [ITEM_COUNT] },
+]);
+
+export const BINARY_OUTPUT = profile({
+  name: "iqrf-binary-output",
+  title: "IQRF standard binary output",
+  notes: [
+    'State 02 is never sent: it meant "keep" in the early edition, and switches a current node on for two minutes.',
+  ],
+  address: NODE_ADDRESS,
+  factoryLine: COORDINATOR_LINE,
+  pollMs: RADIO_POLL_MS,
+  identity: hasPeripheral(BINARY_OUTPUT_PNUM),
+  points: [
+    {
+      name: "output{#}",
+      count: ITEMS_MAX,
+      ordinal: 0,
+      kind: "switch",
+      presence: "discovered",
+      write: { command: "setOutput", args: { output: "$number", on: "$value" } },
+    },
+  ],
+  start,
+  poll: [{ command: "readOutputs" }],
+  commands: [...COMMANDS, IDENTIFY],
+  messages: [CONFIRMED],
+});

@@ -1,0 +1,211 @@
+/** The IQRF standard sensor, PNUM 5E. */
+import { decodeHex, encodeHex, hexOf } from "../../../bytes/hex.js";
+import { ITEM_BITMAP_BYTES, READ_SENSORS_WITH_TYPES, SENSOR_PNUM } from "../../../protocols/iqrf/commands.js";
+import { bitmapOf, DATA_BYTES_MAX } from "../../../protocols/iqrf/message.js";
+import { Refusal } from "../../../system/errors.js";
+import { ANY_NODE } from "../../dialects/dpa.js";
+import { atOnce, Misfit } from "../../format/decode.js";
+import type { Turns } from "../../format/decode.js";
+import { bitmap, F32, frozen, hex, list, number, optional, U8, unsent } from "../../format/fields.js";
+import type { Values } from "../../format/fields.js";
+import { commandsIn, messagesIn, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { checkRoundOptions, pollNode, ROUND_OPTIONS } from "./frc-round.js";
+import type { Polling } from "./frc-round.js";
+import {
+  CONFIRMED,
+  COORDINATOR_LINE,
+  hasPeripheral,
+  IDENTIFY,
+  NODE_ADDRESS,
+  RADIO_POLL_MS,
+  readRequest,
+} from "./node.js";
+import { COUNTED, HUMIDITY, QUANTITIES, quantityOf, TEMPERATURE, widthOf } from "./quantities.js";
+import type { Quantity } from "./quantities.js";
+import { SENSOR_FRC_COMMANDS, SENSOR_ROUND } from "./sensor-frc.js";
+import { pointsFor, SENSORS_MAX, takeValues, typesOf } from "./sensor-values.js";
+
+const WITH_TYPES = "5E01";
+const WRITES_MAX = 10;
+const GET_CALIBRATION = 0x01;
+const SET_CALIBRATION = 0x02;
+
+const INDEX = frozen(number("index", U8, { max: SENSORS_MAX - 1, summary: "The sensor, from 0" }));
+const SELECTED = frozen(bitmap("indexes", { size: ITEM_BITMAP_BYTES, order: "little", first: 0 }));
+const WRITES = frozen(list("writes", [INDEX, hex("data", { size: 4 })], { min: 1, max: WRITES_MAX }));
+const TYPES = frozen(list("types", number("type", U8, { min: 1 }), { max: SENSORS_MAX }));
+
+function* addSensors(device: DeviceContext, result: Values, args: Values, hasTypes: boolean): Turns {
+  const given = args.indexes as number[] | undefined;
+  const indexes = given && [...new Set(given)].sort((a, b) => a - b);
+  const written = (args.writes as Values[] | undefined)?.map(({ index }) => index as number);
+  const data = decodeHex(result.data as string) ?? new Uint8Array(0);
+  result.sensors = yield* takeValues(device, data, { hasTypes, indexes, written });
+}
+
+function reportTyped(device: DeviceContext, result: Values, args: Values): void {
+  atOnce(addSensors(device, result, args, true));
+}
+
+/** Without types, a lone response can be read only if its request chose the sensors. */
+function reportUntyped(device: DeviceContext, result: Values, args: Values): void {
+  atOnce(addSensors(device, result, args, false));
+}
+
+/** As the `report` hooks, but over several turns. With no bitmap, a node reads its first sensor. */
+function* readSensors(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, { ...command, report: undefined }, args);
+  yield* addSensors(device, result, { indexes: [0], ...args }, command.code === WITH_TYPES);
+  return result;
+}
+
+function calibratable(device: DeviceContext, index: number): Quantity {
+  const type = typesOf(device)?.[index];
+  if (type === undefined) throw new Refusal(`index: this node has no sensor ${index}`);
+  const quantity = type === TEMPERATURE || type === HUMIDITY ? quantityOf(type) : undefined;
+  if (quantity) return quantity;
+  throw new Refusal(`index: only temperature and humidity can be calibrated, and this sensor has type ${hexOf(type)}`);
+}
+
+/** Returns the bytes that the sensor gives in the same exchange. */
+function* writeTo(device: DeviceContext, index: number, bytes: Uint8Array): Steps<Uint8Array | undefined> {
+  const writes = [{ index, data: encodeHex(bytes) }];
+  const { sensors } = yield* call(device, "writeWithTypes", { indexes: [index], writes });
+  return decodeHex((sensors as Values[])[0].data as string);
+}
+
+/** An offset is signed, also for humidity. */
+function* readCalibration(device: DeviceContext, { index }: Values): Steps<Values> {
+  const { type, scale = 1, point } = calibratable(device, index as number);
+  const bytes = (yield* writeTo(device, index as number, Uint8Array.of(GET_CALIBRATION, 0, 0, 0))) ?? [];
+  const count = type === HUMIDITY ? (bytes[0] << 24) >> 24 : ((bytes[1] << 24) >> 16) | bytes[0];
+  if (count === -0x8000) throw new Refusal("the sensor reports an error in place of its calibration", 502);
+  return { offset: count * scale, unit: point.unit };
+}
+
+function* calibrate(device: DeviceContext, { index, offset }: Values): Steps<Values> {
+  const { type, scale = 1, point } = calibratable(device, index as number);
+  const count = Math.round((offset as number) / scale) + 0;
+  const countMax = type === HUMIDITY ? 0x7f : 0x7fff;
+  if (Math.abs(count) > countMax) throw new Refusal(`offset: must be within ±${countMax * scale} ${point.unit}`);
+  yield* writeTo(device, index as number, Uint8Array.of(SET_CALIBRATION, count, type === HUMIDITY ? 0 : count >> 8, 0));
+  return { offset: count * scale, unit: point.unit };
+}
+
+function nameQuantities(_device: DeviceContext, result: Values): void {
+  result.quantities = (result.types as number[]).map((type) => quantityOf(type)?.point.name ?? null);
+}
+
+function* start(device: DeviceContext): Steps {
+  device.state.isInRound = false;
+  const types = (yield* call(device, "enumerate")).types as number[];
+  const pinned = device.config.types as number[] | undefined;
+  if (types.length > SENSORS_MAX || types.includes(0)) throw new Misfit("its list of sensors breaks the standard");
+  if (pinned && pinned.join() !== types.join()) throw new Misfit(`its sensors have the types ${types}, not ${pinned}`);
+  device.definePoints(yield* pointsFor(types));
+  device.state.types = Uint8Array.from(types);
+}
+
+/** As many sensors a request as its response holds. A data block, whose size is not known, is read alone. */
+function* readAll(device: DeviceContext): Steps {
+  const types = typesOf(device) ?? [];
+  let next = 0;
+  do {
+    const indexes: number[] = [];
+    for (let room = DATA_BYTES_MAX; next < types.length; next++) {
+      room -= widthOf(types[next]) === COUNTED ? DATA_BYTES_MAX : 1 + widthOf(types[next]);
+      if (room < 0) break;
+      indexes.push(next);
+    }
+    const data = yield readRequest(READ_SENSORS_WITH_TYPES, bitmapOf(indexes, ITEM_BITMAP_BYTES));
+    yield* takeValues(device, data ?? new Uint8Array(0), { hasTypes: true, indexes });
+  } while (next < types.length);
+}
+
+function* readAlone(device: DeviceContext): Steps {
+  try {
+    yield* readAll(device);
+  } catch (error) {
+    if (!(error instanceof Misfit)) throw error;
+    // Another node may have taken the address.
+    yield* start(device);
+    yield* readAll(device);
+  }
+}
+
+const POLLING: Polling = frozen({
+  readAlone,
+  fitsRound(device) {
+    const known = Array.from(typesOf(device) ?? []).filter(quantityOf);
+    return known.length > 0 && known.every((type) => widthOf(type) !== COUNTED);
+  },
+  plan: () => SENSOR_ROUND,
+});
+
+const READ = frozen({ effect: "read", request: [optional(SELECTED)], reply: [hex("data")], run: readSensors } as const);
+const WRITE = frozen({ ...READ, effect: "write", request: [SELECTED, WRITES] } as const);
+const UNTYPED = frozen({ code: "5E00", report: reportUntyped });
+const TYPED = frozen({ code: WITH_TYPES, report: reportTyped });
+
+export const SENSOR = profile({
+  name: "iqrf-sensor",
+  title: "IQRF standard sensor",
+  notes: [
+    "A further sensor of a quantity is numbered, as in temperature2 or co2_2, and its ordinal is 64 plus its index.",
+  ],
+  address: NODE_ADDRESS,
+  factoryLine: COORDINATOR_LINE,
+  pollMs: RADIO_POLL_MS,
+  identity: hasPeripheral(SENSOR_PNUM),
+  options: [...ROUND_OPTIONS, optional({ ...TYPES, summary: "The sensors that it must have, by type and in order" })],
+  readOptions: checkRoundOptions,
+  points: QUANTITIES.map(({ point }) => point),
+  start,
+  poll: (device) => pollNode(device, POLLING),
+  commands: [
+    ...commandsIn(ANY_NODE, [
+      { ...READ, ...UNTYPED, name: "read", summary: "Read the first sensor, or chosen ones" },
+      { ...READ, ...TYPED, name: "readWithTypes", summary: "Read the first sensor, or chosen ones, with their types" },
+      { ...WRITE, ...UNTYPED, name: "write", summary: "Write four bytes to sensors, and read chosen ones" },
+      {
+        ...WRITE,
+        ...TYPED,
+        name: "writeWithTypes",
+        summary: "Write to sensors, and read chosen ones with their types",
+      },
+      {
+        name: "readCalibration",
+        summary: "Read the offset of a temperature or humidity sensor",
+        code: WITH_TYPES,
+        // It is written data, which a sensor without calibration may take for something else.
+        effect: "write",
+        request: [unsent(INDEX)],
+        run: readCalibration,
+      },
+      {
+        name: "calibrate",
+        summary: "Set the offset of a temperature or humidity sensor",
+        code: WITH_TYPES,
+        effect: "write",
+        request: [unsent(INDEX, number("offset", F32, { min: -2048, max: 2048, summary: "In °C or %" }))],
+        run: calibrate,
+      },
+      {
+        name: "enumerate",
+        summary: "List the sensors' types",
+        code: "5E3E",
+        effect: "read",
+        reply: [TYPES],
+        report: nameQuantities,
+      },
+    ]),
+    ...SENSOR_FRC_COMMANDS,
+    IDENTIFY,
+  ],
+  messages: [
+    CONFIRMED,
+    ...messagesIn(ANY_NODE, [{ ...TYPED, name: "values", summary: "Values with their types", fields: [hex("data")] }]),
+  ],
+});

@@ -1,0 +1,113 @@
+/** The hosts' requests on their way to the coordinator, one at a time. Allocates nothing once its slots exist. */
+import type { Bus } from "../../bus/bus.js";
+import { ACCEPTED, ANSWERED, Transaction, type BusUser } from "../../bus/transaction.js";
+import { DPA } from "../../protocols/iqrf/dpa.js";
+import { FRAME_BYTES_MAX, writeFrame } from "../../protocols/iqrf/uart.js";
+import { IS_READ } from "../../protocols/protocol.js";
+
+/** A host waits for each response, so this is room for several hosts. */
+const QUEUE_MAX = 4;
+
+/** Whom to answer, and what they asked. */
+export class Asker {
+  address = "";
+  port = 0;
+  gateway = 0;
+  command = 0;
+  packetId = 0;
+  crc = 0;
+
+  become(other: Asker): void {
+    this.address = other.address;
+    this.port = other.port;
+    this.gateway = other.gateway;
+    this.command = other.command;
+    this.packetId = other.packetId;
+    this.crc = other.crc;
+  }
+}
+
+class Slot extends Asker {
+  readonly frame = new Uint8Array(FRAME_BYTES_MAX);
+  length = 0;
+}
+
+export interface TransceiverEvents {
+  /** A confirmation, or with `isLast` whatever ends the request. The span is a UART frame. */
+  onFrame(asker: Asker, isLast: boolean, bytes: Uint8Array, start: number, end: number): void;
+  onFailed(asker: Asker, outcome: number): void;
+}
+
+// From `offer`.
+export const TAKEN = 0;
+export const NO_ROOM = 1;
+export const NOT_A_READ = 2;
+
+export class Transceiver implements BusUser {
+  readonly #bus: Bus;
+  readonly #events: TransceiverEvents;
+  readonly #transaction: Transaction;
+  readonly #slots: Slot[] = [];
+  #count = 0;
+
+  constructor(bus: Bus, events: TransceiverEvents) {
+    this.#bus = bus;
+    this.#events = events;
+    this.#transaction = new Transaction(this, "iqrf-udp", new Uint8Array(0));
+    this.#transaction.protocol = DPA;
+    // A host decides for itself when to give up on a node, and what to repeat.
+    this.#transaction.isGuess = true;
+  }
+
+  /** Whether this very packet is still being carried out: UDP may deliver one twice. */
+  isBusyWith(asker: Asker): boolean {
+    for (let at = 0; at < this.#count; at++) {
+      const { address, port, packetId, crc } = this.#slots[at];
+      if (crc === asker.crc && packetId === asker.packetId && port === asker.port && address === asker.address) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** `message[start, end)` is a bare request of a legal length. */
+  offer(asker: Asker, message: Uint8Array, start: number, end: number, readOnly: boolean): number {
+    if (this.#count === QUEUE_MAX) return NO_ROOM;
+    const slot = (this.#slots[this.#count] ??= new Slot());
+    slot.length = writeFrame(slot.frame, message, start, end);
+    if (readOnly && !(DPA.traitsOf(slot.frame, 0, slot.length) & IS_READ)) return NOT_A_READ;
+    slot.become(asker);
+    if (this.#count === 0 && this.#submit() !== ACCEPTED) return NO_ROOM;
+    this.#count++;
+    return TAKEN;
+  }
+
+  /** Forgets every request. */
+  clear(): void {
+    this.#bus.cancel(this.#transaction);
+    this.#count = 0;
+  }
+
+  onInterim(_transaction: Transaction, bytes: Uint8Array, start: number, end: number): void {
+    this.#events.onFrame(this.#slots[0], false, bytes, start, end);
+  }
+
+  onSettled(_transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+    const slots = this.#slots;
+    do {
+      const done = slots[0];
+      if (outcome === ANSWERED) this.#events.onFrame(done, true, bytes, start, end);
+      else this.#events.onFailed(done, outcome);
+      for (let at = 1; at < this.#count; at++) slots[at - 1] = slots[at];
+      slots[--this.#count] = done;
+      outcome = this.#count > 0 ? this.#submit() : ACCEPTED;
+    } while (outcome !== ACCEPTED);
+  }
+
+  #submit(): number {
+    const transaction = this.#transaction;
+    transaction.bytes = this.#slots[0].frame;
+    transaction.end = this.#slots[0].length;
+    return this.#bus.submit(transaction);
+  }
+}

@@ -8,6 +8,7 @@ import { isSlave, readSlaveConfig } from "../listeners/modbus/slave/config.js";
 import type { Blocks } from "../listeners/virtual-map/blocks.js";
 import { readVirtualMapConfig, type VirtualMapConfig } from "../listeners/virtual-map/config.js";
 import { refuseHiddenUnits } from "../listeners/virtual-map/unit-claims.js";
+import { readLorawanConfig, refuseSharedEuis, type LorawanConfig } from "../mqtt/lorawan/config.js";
 import type { Platform } from "../platform.js";
 import { readFields, type Fields } from "../system/fields.js";
 import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
@@ -30,6 +31,7 @@ export interface Config {
   readonly mdns: MdnsConfig;
   readonly time: TimeConfig;
   readonly update: UpdateConfig;
+  readonly lorawan?: LorawanConfig;
   readonly buses: Readonly<Record<string, BusConfig>>;
   readonly listeners: readonly ListenerConfig[];
   readonly devices: Readonly<Record<string, DeviceConfig>>;
@@ -112,6 +114,7 @@ export function readConfig(
       mdns: fields.object("mdns", (mdns) => readMdnsConfig(mdns, isBoard)),
       time: fields.object("time", (time) => readTimeConfig(time, isBoard)),
       update: fields.object("update", readUpdateConfig),
+      ...(fields.has("lorawan") && { lorawan: fields.object("lorawan", readLorawanConfig) }),
       buses,
       listeners: fields.list("listeners", limits.listeners, (item, path) =>
         readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),
@@ -120,6 +123,7 @@ export function readConfig(
       virtualMap: fields.object("virtualMap", (map) => readVirtualMapConfig(map, devices, limits.mapEntries, blocks)),
     };
     refuseSharedPorts(fields, config, kinds);
+    refuseSharedEuis(fields, devices);
     refuseModbusConflicts(config);
     if (!wasAccepted) refuseHiddenUnits(config);
     return config;

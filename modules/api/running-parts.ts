@@ -12,6 +12,7 @@ import type { Listener, ListenerConfig, ListenerContext, ListenerKind } from "..
 import { isSlave } from "../listeners/modbus/slave/config.js";
 import { SlaveBus } from "../listeners/modbus/slave/slave-bus.js";
 import { VirtualMap } from "../listeners/virtual-map/virtual-map.js";
+import { LorawanLink } from "../mqtt/lorawan/link.js";
 import type { Closable, Platform } from "../platform.js";
 import { messageOf } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
@@ -76,6 +77,7 @@ export class RunningParts {
   readonly #context: ListenerContext;
   readonly #http = new Slot<HttpServer>();
   readonly #address = new Slot<Closable>();
+  readonly #lorawan = new Slot<LorawanLink>();
   readonly #sntp = new Slot<SntpClient>();
   readonly #mdns = new Slot<MdnsResponder>();
 
@@ -91,6 +93,10 @@ export class RunningParts {
     this.#router = router;
     this.#kinds = kinds;
     this.#context = { platform, log, buses: this.buses, localUnits: this.virtualMap };
+  }
+
+  get lorawan(): LorawanLink | undefined {
+    return this.#lorawan.part;
   }
 
   get http(): HttpServer | undefined {
@@ -110,6 +116,7 @@ export class RunningParts {
     this.devices.apply(config.devices);
     this.applyVirtualMap(config);
     this.#applyAddress(config);
+    this.#applyLorawan(config);
 
     try {
       if (needsHttp) this.#http.part = await openHttpServer(config.http, this.#platform, this.#log, this.#router);
@@ -140,7 +147,7 @@ export class RunningParts {
 
   close(): void {
     for (const { listener } of this.listeners.splice(0)) listener.close();
-    for (const slot of [this.#http, this.#address, this.#sntp, this.#mdns]) slot.close();
+    for (const slot of [this.#http, this.#address, this.#lorawan, this.#sntp, this.#mdns]) slot.close();
     this.monitor.close();
     this.vitals.close();
     this.virtualMap.close();
@@ -196,6 +203,12 @@ export class RunningParts {
     const timer = (this.#address.part = this.#platform.createTimer(configure));
     if (isFirst) configure();
     else timer.start(ADDRESS_CHANGE_DELAY_MS);
+  }
+
+  #applyLorawan({ lorawan }: Config): void {
+    if (!this.#lorawan.vacateUnless(lorawan) || !lorawan) return;
+    const options = { platform: this.#platform, log: this.#log, clock: this.#clock, devices: this.devices };
+    this.#lorawan.part = new LorawanLink(options, lorawan);
   }
 
   #applyNetworkServices({ name, time, mdns }: Config): void {

@@ -63,6 +63,7 @@ export function systemRoutes({ platform, log, clock, credentials, updater, keepe
       config: keeper.status(),
       update: updater.status(),
       http: parts.http?.status(),
+      lorawan: parts.lorawan?.status(),
       buses: new Streamed("{}", busStatuses(parts.buses)),
       listeners: new Streamed("[]", listenerStatuses(parts)),
     };

@@ -1,0 +1,202 @@
+/**
+ * Carries uplinks from a network server's broker to the device engine, and downlinks back. One uplink is read at a time,
+ * over several turns; the next ones wait with the broker, so a burst needs no queue here.
+ */
+import { decodeBase64, encodeBase64 } from "../../bytes/base64.js";
+import { encodeHex } from "../../bytes/hex.js";
+import type { Device } from "../../devices/device.js";
+import type { Devices } from "../../devices/devices.js";
+import type { Arrival } from "../../devices/profiles/mcf88/common.js";
+import { euiOf } from "../../devices/profiles/mcf88/index.js";
+import type { Platform, Timer } from "../../platform.js";
+import { messageOf, Refusal } from "../../system/errors.js";
+import { parseIsoTime } from "../../system/iso-time.js";
+import type { Log } from "../../system/log.js";
+import { EARLIEST_UTC_MS, type WallClock } from "../../system/wall-clock.js";
+import { MqttClient, type MqttEvents, type MqttMessage } from "../client.js";
+import { FIRST_RESERVED_PORT, type LorawanConfig } from "./config.js";
+import { pickJson, type Picked } from "./pick-json.js";
+import { applicationUid, serverNamed, type NetworkServer } from "./servers.js";
+
+const ERRORS_MAX = 4;
+const UNKNOWN_EUIS_MAX = 4;
+const SHOWN_CHARS_MAX = 96;
+
+export interface LinkOptions {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly clock: WallClock;
+  readonly devices: Devices;
+}
+
+interface LinkError {
+  readonly atMs: number;
+  /** A device's id, or else the topic. */
+  readonly source: string;
+  readonly error: string;
+}
+
+/** Puts `item` last, once, and forgets the oldest. */
+function remember<Item>(items: Item[], item: Item, max: number, knownAt: number): void {
+  if (knownAt >= 0) items.splice(knownAt, 1);
+  if (items.push(item) > max) items.shift();
+}
+
+/** The Things Stack's user name is the application's own. */
+function withUsername(config: LorawanConfig): LorawanConfig {
+  const isImplied = config.server === "things-stack" && config.username === undefined && config.password;
+  return isImplied ? { ...config, username: applicationUid(config) } : config;
+}
+
+export class LorawanLink implements MqttEvents {
+  readonly #options: LinkOptions;
+  readonly #config: LorawanConfig;
+  readonly #server: NetworkServer;
+  readonly #client: MqttClient;
+  readonly #timer: Timer;
+  readonly #counts = { uplinks: 0, repeats: 0, ignored: 0, refused: 0, downlinks: 0 };
+  readonly #errors: LinkError[] = [];
+  readonly #unknownEuis: string[] = [];
+  #work: Generator<undefined, void, undefined> | undefined = undefined;
+
+  constructor(options: LinkOptions, config: LorawanConfig) {
+    const { platform, log, devices } = options;
+    this.#options = options;
+    this.#config = config;
+    this.#server = serverNamed(config.server);
+    this.#timer = platform.createTimer(() => this.carryOn());
+    // No session is kept, so the id need only differ from every other client's.
+    const clientId = `ferry485lora${encodeHex(platform.crypto.randomBytes(5))}`;
+    const connection = withUsername(config);
+    const payloadBytesMax = config.uplinkBytesMax;
+    this.#client = new MqttClient({ platform, log, label: "lorawan", connection, clientId, payloadBytesMax }, this);
+    devices.sender = (device, payload) => this.send(device, payload);
+  }
+
+  status(): object {
+    const { broker, connected, problem, connects } = this.#client.status();
+    const { clock } = this.#options;
+    return {
+      server: this.#config.server,
+      broker,
+      connected,
+      problem,
+      connects,
+      ...this.#counts,
+      unknownEuis: this.#unknownEuis,
+      errors: this.#errors.map(({ atMs, source, error }) => ({ time: clock.isoAt(atMs), source, error })),
+    };
+  }
+
+  close(): void {
+    const { devices } = this.#options;
+    devices.sender = undefined;
+    // Another server, or application, has other topics.
+    for (const device of devices.all) if (device.config.devEui) device.state.topic = undefined;
+    this.#client.close();
+    this.#timer.close();
+  }
+
+  onConnected(): void {
+    this.#client.subscribe(this.#server.devicesTopic(this.#config) + this.#server.uplinkSuffix);
+  }
+
+  onMessage(message: MqttMessage): void {
+    // An empty message only clears a retained one.
+    if (message.payload.length === 0 || !message.topic.endsWith(this.#server.uplinkSuffix)) return;
+    this.#client.pause();
+    this.#work = this.receive(message);
+    this.#timer.start(0);
+  }
+
+  onSkipped(topic: string, payloadBytes: number): void {
+    this.refuse(topic, `a message of ${payloadBytes} bytes is over uplinkBytesMax, ${this.#config.uplinkBytesMax}`);
+  }
+
+  // Not #private: on XS, such methods keep the latest instance alive.
+  private carryOn(): void {
+    if (this.#work?.next().done === false) return this.#timer.start(0);
+    this.#work = undefined;
+    this.#client.resume();
+  }
+
+  private *receive({ topic, payload }: MqttMessage): Generator<undefined, void, undefined> {
+    let source = topic;
+    try {
+      const [eui, data, port, counter, time] = yield* pickJson(payload, this.#server.paths);
+      yield;
+      const device = this.deviceOf(eui);
+      // Frames with only MAC commands have no payload.
+      const isForUs = device && data && !((port as number) >= FIRST_RESERVED_PORT);
+      if (device) device.state.topic = topic.slice(0, -this.#server.uplinkSuffix.length);
+      if (!isForUs) return void this.#counts.ignored++;
+      source = device.id;
+      const frame = typeof data === "string" ? decodeBase64(data) : undefined;
+      if (!frame) throw new Refusal("the payload is not base64");
+      // Both servers leave out a counter that is 0.
+      const arrival: Arrival = { arrivalMs: this.arrivalOf(time), counter: typeof counter === "number" ? counter : 0 };
+      yield;
+      this.push(device, frame, arrival, `${counter} ${time} ${data}`);
+    } catch (error) {
+      this.refuse(source, messageOf(error));
+    }
+  }
+
+  private push(device: Device, frame: Uint8Array, arrival: Arrival, fingerprint: string): void {
+    if (device.state.lastUplink === fingerprint) return void this.#counts.repeats++;
+    const { syncId } = this.#options.devices.push(device.id, frame, arrival);
+    this.#counts.uplinks++;
+    // A time request holds no reading, and its repeat may be the one that can be answered.
+    if (syncId === undefined) device.state.lastUplink = fingerprint;
+    else if (device.utcMs() === undefined) this.note(device.id, "a time request came, but the time is not known");
+  }
+
+  private deviceOf(given: Picked): Device | undefined {
+    const eui = typeof given === "string" ? euiOf(given) : undefined;
+    if (!eui) throw new Refusal(`it has no DevEUI in ${this.#server.paths[0].join(".")}`);
+    const device = this.#options.devices.all.find(({ config }) => config.devEui === eui);
+    const knownAt = this.#unknownEuis.indexOf(eui);
+    if (!device) remember(this.#unknownEuis, eui, UNKNOWN_EUIS_MAX, knownAt);
+    else if (knownAt >= 0) this.#unknownEuis.splice(knownAt, 1);
+    return device;
+  }
+
+  /** The server's time, since a broker may have held the message back, unless the server's clock is plainly wrong. */
+  private arrivalOf(time: Picked): number | undefined {
+    const nowMs = this.#options.clock.nowMs();
+    const serverMs = typeof time === "string" ? parseIsoTime(time) : undefined;
+    return serverMs === undefined || serverMs < EARLIEST_UTC_MS ? nowMs : Math.min(serverMs, nowMs ?? Infinity);
+  }
+
+  private send(device: Device, payload: Uint8Array): void {
+    const server = this.#server;
+    const client = this.#client;
+    try {
+      const topic = (device.state.topic as string | undefined) ?? server.deviceTopic(this.#config, device.config);
+      const body = server.downlink(this.#config, device.config.devEui as string, encodeBase64(payload));
+      if (!client.publish(topic + server.downlinkSuffix, JSON.stringify(body))) {
+        throw new Refusal(
+          `the network server's broker is ${client.connected ? "not keeping up" : "not connected"}`,
+          503,
+        );
+      }
+      this.#counts.downlinks++;
+    } catch (error) {
+      this.note(device.id, `no downlink: ${messageOf(error)}`);
+      throw error;
+    }
+  }
+
+  private refuse(source: string, error: string): void {
+    this.#counts.refused++;
+    if (this.note(source, error)) this.#options.log.write(`lorawan: ${source.slice(0, SHOWN_CHARS_MAX)}: ${error}`);
+  }
+
+  /** Returns whether the error is not among the latest already. */
+  private note(wholeSource: string, error: string): boolean {
+    const source = wholeSource.slice(0, SHOWN_CHARS_MAX);
+    const knownAt = this.#errors.findIndex((known) => known.source === source && known.error === error);
+    remember(this.#errors, { atMs: this.#options.platform.nowMs(), source, error }, ERRORS_MAX, knownAt);
+    return knownAt < 0;
+  }
+}

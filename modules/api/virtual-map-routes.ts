@@ -26,7 +26,6 @@ type Listed = Partial<Record<(typeof COLUMNS)[number], string | number | boolean
 
 /** The first digit of a six-digit Modicon reference, by table. */
 const REFERENCE_DIGITS = "0143";
-const ROWS_PER_PIECE = 3;
 /** Without it, Excel reads "°C" in the local code page. */
 const BYTE_ORDER_MARK = "\ufeff";
 
@@ -75,18 +74,13 @@ function csvCell(value: Listed[keyof Listed]): string {
 }
 
 function* csvOf({ maps, config }: VirtualMap): Generator<string> {
-  let piece = `${BYTE_ORDER_MARK}${COLUMNS.join(",")}\r\n`;
-  let rows = 0;
+  yield `${BYTE_ORDER_MARK}${COLUMNS.join(",")}\r\n`;
   for (const map of maps) {
     for (const entry of entriesOf(map, config.readOnly)) {
       entry.unitId = map.unit;
-      piece += `${COLUMNS.map((column) => csvCell(entry[column])).join(",")}\r\n`;
-      if (++rows % ROWS_PER_PIECE > 0) continue;
-      yield piece;
-      piece = "";
+      yield `${COLUMNS.map((column) => csvCell(entry[column])).join(",")}\r\n`;
     }
   }
-  yield piece;
 }
 
 export function virtualMapRoutes(virtualMap: VirtualMap): Route[] {

@@ -2,35 +2,21 @@ import { isBoolean } from "../../devices/device.js";
 import type { DeviceConfig, Point } from "../../devices/format/profile.js";
 import { templateOf, type PointTable } from "../../devices/points.js";
 import { PROFILES } from "../../devices/profiles/registry.js";
-import { readFields, type Fields } from "../../system/fields.js";
+import { Fields, readFields } from "../../system/fields.js";
 import { readBlocks, type Blocks } from "./blocks.js";
-import { TYPES, WIDTHS, type TypeName } from "./formats.js";
-import { ADDRESSES, AGE_NAME, HOLDING, ONLINE_NAME, TABLES, type TableName } from "./layout.js";
+import { EntryTable, keyOf, widthOf, WORD_ORDERS, type MapEntry, type WordOrder } from "./entry-table.js";
+import { TYPES, WIDTHS } from "./formats.js";
+import { ADDRESSES, AGE_NAME, HOLDING, ONLINE_NAME, TABLES } from "./layout.js";
 
 /** Modbus TCP's id for the gateway itself. No serial device may have it. */
 export const DEFAULT_UNIT = 255;
 const MAPS_MAX = 16;
 const SCALE_MAX = 1e12;
-const WORD_ORDERS = Object.freeze(["high-first", "low-first"] as const);
-type WordOrder = (typeof WORD_ORDERS)[number];
-
-/** The config stays in memory, so a field that has its default is left out. */
-export interface MapEntry {
-  /** Left out: "holding". */
-  readonly table?: TableName;
-  readonly address: number;
-  readonly device: string;
-  readonly value: string;
-  /** Left out for a bit. */
-  readonly type?: TypeName;
-  readonly scale?: number;
-  readonly wordOrder?: WordOrder;
-}
 
 export interface OwnMapConfig {
   readonly unit: number;
   /** In the order of their tables and addresses. */
-  readonly entries: readonly MapEntry[];
+  readonly entries: EntryTable;
 }
 
 export interface VirtualMapConfig {
@@ -46,19 +32,6 @@ export interface VirtualMapConfig {
 }
 
 type DeviceConfigs = Readonly<Record<string, DeviceConfig>>;
-
-export function tableOf({ table }: MapEntry): number {
-  return table === undefined ? HOLDING : TABLES.indexOf(table);
-}
-
-/** Orders entries by table, then address. */
-export function keyOf(entry: MapEntry): number {
-  return tableOf(entry) * ADDRESSES + entry.address;
-}
-
-export function widthOf({ type }: MapEntry): number {
-  return type === undefined ? 1 : WIDTHS[TYPES.indexOf(type)];
-}
 
 /** Checks value names as far as they are known before a device has been asked. */
 class KnownPoints {
@@ -102,18 +75,22 @@ function readEntry(fields: Fields, known: KnownPoints): MapEntry {
   if (scale < 0 && health) fields.refuse("scale", "must be above 0 for an age");
   const width = type ? WIDTHS[TYPES.indexOf(type)] : 1;
   return {
-    ...(table !== "holding" && { table }),
+    table,
     address: fields.integer("address", 0, ADDRESSES - width),
     device,
     value: health ?? typed,
-    ...(type && { type }),
-    ...(scale !== 1 && { scale }),
-    ...(!isBit && fields.has("wordOrder") && { wordOrder: fields.choice("wordOrder", WORD_ORDERS) }),
+    type,
+    scale,
+    wordOrder: !isBit && fields.has("wordOrder") ? fields.choice("wordOrder", WORD_ORDERS) : undefined,
   };
 }
 
 function readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): OwnMapConfig {
   const unit = fields.integer("unit", 1, 255);
+  const given = fields.raw("entries");
+  if (given instanceof EntryTable) {
+    return readOwnMap(new Fields({ unit, entries: given.toJSON() }, fields.path), known, entriesMax);
+  }
   const typed = fields.list("entries", entriesMax, (item, path) =>
     readFields(item, path, (it) => readEntry(it, known)),
   );
@@ -125,7 +102,7 @@ function readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): Own
     const why = `overlaps entries[${typed.indexOf(before)}], which takes ${taken}`;
     fields.refuse(`entries[${typed.indexOf(entries[at])}].address`, why);
   }
-  return { unit, entries };
+  return { unit, entries: new EntryTable(entries) };
 }
 
 export function readVirtualMapConfig(
@@ -147,7 +124,7 @@ export function readVirtualMapConfig(
       readFields(item, path, (map) => readOwnMap(map, known, entriesMax)),
     ),
   };
-  const count = config.maps.reduce((sum, { entries }) => sum + entries.length, 0);
+  const count = config.maps.reduce((sum, { entries }) => sum + entries.keys.length, 0);
   if (count > entriesMax) fields.refuse("maps", `have ${count} entries in all; the limit is ${entriesMax}`);
   return config;
 }

@@ -4,8 +4,9 @@ import type { Devices } from "../../devices/devices.js";
 import { ORDINAL_MAX, type PointTable } from "../../devices/points.js";
 import type { VirtualMapConfig } from "./config.js";
 import { FLOAT32, UINT16 } from "./formats.js";
-import { AGE, AGE_NAME, HOLDING, HOLE, ONLINE, ONLINE_NAME, QUALITY, VACANT, VALUE } from "./layout.js";
+import { AGE, AGE_NAME, HOLDING, HOLE, isOnline, ONLINE, ONLINE_NAME, QUALITY, VACANT, VALUE } from "./layout.js";
 import type { Cell, Layout, MapRow } from "./layout.js";
+import { AWAITS_BIT, INDEX_MASK, IS_BIT, IS_NUMBER, OrdinalIndex } from "./ordinal-index.js";
 
 const BLOCK_SHIFT = 10;
 /** Two registers, or a bit and its quality, for each ordinal. */
@@ -13,43 +14,6 @@ const BLOCK_SIZE = 1 << BLOCK_SHIFT;
 const QUALITY_OFFSET = ORDINAL_MAX + 1;
 /** In block 0, a device's online register is at its block's number, and its age this much further on. */
 const AGE_OFFSET = 100;
-const POINTS_PER_TURN = 16;
-/** Added to an ordinal in an OrdinalIndex. */
-const IS_BIT = 0x1000;
-const IS_TEXT = 0x2000;
-
-/** The ordinals of a table's points, in a form that is quick to search. Devices share it as they share the table. */
-class OrdinalIndex {
-  readonly keys: Uint16Array;
-  filled = 0;
-
-  constructor(points: PointTable) {
-    this.keys = new Uint16Array(points.length);
-  }
-
-  fillSome(points: PointTable): void {
-    for (const end = Math.min(points.length, this.filled + POINTS_PER_TURN); this.filled < end; this.filled++) {
-      const point = points.at(this.filled);
-      this.keys[this.filled] = point.ordinal + (isBoolean(point) ? IS_BIT : point.kind === "text" ? IS_TEXT : 0);
-    }
-  }
-}
-
-/** Whether a flag that the device has not reported yet may turn up at this ordinal. */
-function awaitsReport({ profile: { points } }: Device, ordinal: number): boolean {
-  for (let at = 0; at < points.length; at++) {
-    const point = points[at];
-    if (ordinal >= point.ordinal && ordinal < point.ordinal + (point.count ?? 1)) {
-      return point.presence === REPORTED && (point.kind === FLAG || point.kind === SWITCH);
-    }
-  }
-  return false;
-}
-
-// Named, because a string literal allocates each time that XS evaluates it.
-const REPORTED = "reported";
-const FLAG = "flag";
-const SWITCH = "switch";
 
 export class DefaultMap implements Layout {
   /** By block, up to the last that was ever given. */
@@ -72,27 +36,28 @@ export class DefaultMap implements Layout {
     if (address < BLOCK_SIZE) return this.#locateHealth(isBit, address, cell);
     const device = (cell.device = this.#devices[address >> BLOCK_SHIFT]);
     const ordinal = (isBit ? address : address >> 1) & ORDINAL_MAX;
-    let index = -1;
+    let entry = 0;
     if (device !== undefined) {
-      const { points } = device;
+      const points = device.points;
       let ordinals = this.#indexes.get(points);
-      if (ordinals === undefined) this.#indexes.set(points, (ordinals = new OrdinalIndex(points)));
-      if (ordinals.filled < points.length) {
+      if (ordinals === undefined) this.#indexes.set(points, (ordinals = new OrdinalIndex(device.profile)));
+      if (!ordinals.isWhole) {
         ordinals.fillSome(points);
         return false;
       }
-      if (!isBit) index = ordinals.keys.indexOf(ordinal);
-      if (index < 0) index = ordinals.keys.indexOf(ordinal + IS_BIT);
+      entry = ordinals.entries[ordinal] ?? 0;
     }
+    const index = entry & (isBit ? IS_BIT : IS_BIT | IS_NUMBER) ? entry & INDEX_MASK : -1;
     cell.index = index;
     cell.start = isBit ? address : address & ~1;
     cell.type = FLOAT32;
     cell.scale = 1;
     cell.isLowFirst = this.#isLowFirst;
     if (isBit && address & QUALITY_OFFSET) cell.holds = QUALITY;
-    else if (index >= 0 || device === undefined || !device.online) cell.holds = VALUE;
+    // Until a device has been asked, its values cannot be told from holes.
+    else if (index >= 0 || device === undefined || !isOnline(device)) cell.holds = VALUE;
     else if (device.profile.start && !(device.progress & STARTED)) cell.holds = VALUE;
-    else if (isBit) cell.holds = awaitsReport(device, ordinal) ? VALUE : HOLE;
+    else if (isBit) cell.holds = entry === AWAITS_BIT ? VALUE : HOLE;
     else cell.holds = VACANT;
     return true;
   }

@@ -1,5 +1,5 @@
 /** What the default map and a user's own have in common: each says what stands at an address. */
-import type { Device } from "../../devices/device.js";
+import type { Device, DeviceStatus } from "../../devices/device.js";
 import { UINT16 } from "./formats.js";
 
 /** A table's number is its place here, which is one less than the function that reads it. */
@@ -23,6 +23,13 @@ export const ONLINE = 3;
 export const AGE = 4;
 /** Whether the value is good. */
 export const QUALITY = 5;
+
+const ONLINE_STATUS: DeviceStatus = "online";
+
+/** As `Device.online`, whose string literal allocates on XS. */
+export function isOnline(device: Device | undefined): boolean {
+  return device?.status === ONLINE_STATUS;
+}
 
 /** One value's place. It is filled in again and again, so that reading allocates nothing. */
 export class Cell {

@@ -13,10 +13,10 @@ import {
 import type { PduResponder } from "../modbus/local-units.js";
 import type { VirtualMapConfig } from "./config.js";
 import { encodeNumber, HIGHEST, WIDTH_MAX, WIDTHS } from "./formats.js";
-import { AGE, Cell, HOLDING, HOLE, ONLINE, QUALITY, VACANT, VALUE, type Layout } from "./layout.js";
+import { AGE, Cell, HOLDING, HOLE, isOnline, ONLINE, QUALITY, VACANT, VALUE, type Layout } from "./layout.js";
 
 /** Leaves a turn room for the CRC of the longest reply. */
-const CELLS_PER_TURN = 20;
+const CELLS_PER_TURN = 16;
 /** Taking a request and sending its reply, in cells. */
 const CELLS_PER_REQUEST = 2;
 /** The function and the byte count. */
@@ -37,14 +37,14 @@ class Read {
 
 function numberIn({ holds, device, index, type, scale }: Cell): number {
   if (holds === HOLE) return 0;
-  if (holds === ONLINE) return device?.online ? 1 : 0;
+  if (holds === ONLINE) return isOnline(device) ? 1 : 0;
   if (holds === AGE) return Math.min(Math.floor((device?.ageMs() ?? Infinity) / 1000 / scale), HIGHEST[type]);
   const number = device === undefined || index < 0 ? NaN : device.numberAt(index);
   return holds === QUALITY ? (Number.isNaN(number) ? 0 : 1) : number / scale;
 }
 
 function exceptionFor({ device }: Cell): number {
-  return device?.online ? DEVICE_FAILURE : GATEWAY_NO_ANSWER;
+  return isOnline(device) ? DEVICE_FAILURE : GATEWAY_NO_ANSWER;
 }
 
 export class Reads {

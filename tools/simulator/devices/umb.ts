@@ -8,6 +8,7 @@ const UNKNOWN_COMMAND = 0x10;
 const BAD_PARAMETER = 0x11;
 const BAD_COMMAND_VERSION = 0x13;
 const TOO_LONG = 0x22;
+const BAD_ADDRESS = 0x23;
 const BAD_CHANNEL = 0x24;
 const VERSION = 0x10;
 const CONTROLLER_CLASS = 0xf;
@@ -72,7 +73,7 @@ function valueBytes(value: number, type: UmbType = "Float32"): Uint8Array {
   return bytes;
 }
 
-function typeCodeOf(channel: UmbChannel): number {
+export function typeCodeOf(channel: UmbChannel): number {
   return 0x10 + TYPES.indexOf(channel.type ?? "Float32");
 }
 
@@ -94,6 +95,10 @@ export class UmbDevice implements DeviceModel {
   address: number;
   deviceName: string;
   readonly channels: Record<number, UmbChannel>;
+  description = "Ferry485 simulator";
+  readonly eeprom = new Uint8Array(512);
+  /** Commands that this model lacks, as older sensors do. */
+  readonly lacking: number[] = [];
   /** Its health, as command 26 reports it. */
   deviceStatus = OK;
   /** Good requests to this device, broadcasts included. */
@@ -101,6 +106,7 @@ export class UmbDevice implements DeviceModel {
   #link: DeviceLink | undefined;
   #clockOffsetSeconds = 0;
   #lastError = OK;
+  #storedChannels: Uint8Array = new Uint8Array(0);
 
   constructor(options: UmbOptions = {}) {
     this.address = options.address ?? 0x7001;
@@ -121,7 +127,10 @@ export class UmbDevice implements DeviceModel {
     const isBroadcast = to === 0 || to === (address & 0xf000);
     if ((to !== address && !isBroadcast) || from >> 12 !== CONTROLLER_CLASS) return undefined;
     this.requestCount++;
-    let reply = heard[9] === VERSION ? this.execute(heard[8], heard.subarray(10, -4)) : [BAD_COMMAND_VERSION];
+    let payload = heard.subarray(10, -4);
+    const usesStoredList = heard[8] === 0x2f && heard[9] === VERSION + 1;
+    if (usesStoredList) payload = this.#storedChannels = payload[0] ? payload.slice() : this.#storedChannels;
+    let reply = heard[9] === VERSION || usesStoredList ? this.execute(heard[8], payload) : [BAD_COMMAND_VERSION];
     if (reply.length > PAYLOAD_BYTES_MAX) reply = [TOO_LONG, PAYLOAD_BYTES_MAX];
     if (reply[0] !== OK) this.#lastError = reply[0];
     return isBroadcast ? undefined : umbFrame(from, address, heard[8], reply, heard[9]);
@@ -130,13 +139,23 @@ export class UmbDevice implements DeviceModel {
   /** Returns the reply's payload, which starts with its status. */
   protected execute(command: number, payload: Uint8Array): ArrayLike<number> {
     const uptimeSeconds = Math.floor(this.#nowMs() / 1000);
+    if (this.lacking.includes(command)) return [UNKNOWN_COMMAND];
     switch (command) {
       case 0x20:
         return [OK, ...VERSIONS];
+      case 0x21:
+      case 0x22: {
+        const start = wordAt(payload, 0);
+        if (payload.length !== (command === 0x21 ? 3 : 3 + payload[2])) return [BAD_PARAMETER];
+        if (start + payload[2] > this.eeprom.length) return [BAD_ADDRESS];
+        if (command === 0x21) return joinBytes([OK], payload, this.eeprom.subarray(start, start + payload[2]));
+        this.eeprom.set(payload.subarray(3), start);
+        return [OK];
+      }
       case 0x23:
         return payload.length === 2 ? this.#reading(wordAt(payload, 0)) : [BAD_PARAMETER];
       case 0x25:
-        if (payload[0] === 0x11 || payload[0] === 0x12) this.address = (this.address & 0xf000) | 1;
+        if (payload[0] === 0x12) this.address = (this.address & 0xf000) | 1;
         return [payload[0] >= 0x10 && payload[0] <= 0x14 ? OK : BAD_PARAMETER];
       case 0x26:
         return [OK, this.deviceStatus];
@@ -150,6 +169,8 @@ export class UmbDevice implements DeviceModel {
         return [OK, this.#lastError];
       case 0x2d:
         return this.#information(payload);
+      case 0x2e:
+        return [payload.length === 1 ? OK : BAD_PARAMETER];
       case 0x2f:
         return this.#readings(payload);
       case 0x30:
@@ -205,9 +226,11 @@ export class UmbDevice implements DeviceModel {
       case 0x10:
         return padded(this.deviceName, 40);
       case 0x11:
-        return padded("Ferry485 simulator", 40);
+        return padded(this.description, 40);
       case 0x12:
         return VERSIONS;
+      case 0x14:
+        return valueBytes(this.eeprom.length, "Uint16");
       case 0x15:
         return [numbers.length & 0xff, numbers.length >> 8, Math.ceil(numbers.length / CHANNELS_PER_BLOCK)];
       case 0x16:

@@ -1,4 +1,6 @@
 import { frozen } from "../../format/fields.js";
 import type { Profile } from "../../format/profile.js";
+import { COMET_ADAM } from "./adam.js";
+import { COMET_MODBUS } from "./modbus.js";
 
-export const COMET_PROFILES: readonly Profile[] = frozen([]);
+export const COMET_PROFILES: readonly Profile[] = frozen([COMET_MODBUS, COMET_ADAM]);

@@ -11,7 +11,7 @@ import { CHANNEL, ONE_OF_MANY_VALUES, ONLY_VALUE, STATUS } from "./binary-fields
 import { INFORMATION, VERSIONS } from "./binary-information.js";
 import { TRANSFERS } from "./binary-transfers.js";
 import { channelsOf, reportChannel } from "./channels.js";
-import { changeId, identityBy, UMB_BASICS, type Entry } from "./common.js";
+import { addressWithId, identityBy, UMB_BASICS, type Entry } from "./common.js";
 import { continueDiscovery, FAULT, isRefusal, UNKNOWN_COMMAND } from "./discovery.js";
 
 /** As many as fit a reply whatever their types. */
@@ -55,6 +55,14 @@ function* setClock(device: DeviceContext, args: Values, command: Command): Steps
   const time = args.time ?? Math.round((device.utcMs() ?? NaN) / 1000);
   if (Number.isNaN(time)) throw new Refusal("time: is required, as the bridge does not know the time");
   return yield* send(device, command, { time });
+}
+
+/** Without an `id`, the command restores the factory's. */
+function* changeId(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const address = addressWithId(device, Number(args.id ?? 1));
+  const result = yield* send(device, command, args);
+  device.reconfigure({ address });
+  return result;
 }
 
 function* readBatch(device: DeviceContext, channels: number[]): Steps {

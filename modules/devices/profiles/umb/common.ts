@@ -1,9 +1,7 @@
 /** What the binary and the ASCII table share. */
 import { Refusal } from "../../../system/errors.js";
 import { frozen } from "../../format/fields.js";
-import type { Values } from "../../format/fields.js";
-import type { Command, DeviceContext, Identity, Steps } from "../../format/profile.js";
-import { send } from "../../format/steps.js";
+import type { Command, DeviceContext, Identity } from "../../format/profile.js";
 import { readUmbOptions, startDiscovery } from "./discovery.js";
 
 export type Entry = Omit<Command, "dialect">;
@@ -12,6 +10,17 @@ export const UMB_BASICS = frozen({
   address: { min: 0x1001, max: 0xe0ff, default: 0x7001 },
   factoryLine: { baud: 19200, format: "8N1" },
   points: [],
+  notes: [
+    'The address is the class and the ID: "0x7001" is the first weather station.',
+    'The sensor names its values and gives their units: "abs. air pressure" is absAirPressure, and a maximum, minimum or ' +
+      "mean has Max, Min or Mean behind it. A name that is taken gets the channel's number behind it.",
+    "Without `channels`, the main metric channels that the sensor has are polled (100, 110, 200, 300, 400, 500, 620, 700, " +
+      "900 and the like), or else its first 16. Differential channels are left out, as a read clears them. " +
+      '`"channels": [100, { "channel": 440, "name": "gust" }]` picks up to 64; `listChannels` and `describeChannel` show ' +
+      "what there is. Add to the end of that list, so that Modbus addresses stay.",
+    "TLS channels 1049, 1052, 1060, 1065, 1070, 1071, 1140 and 1145, and the same from 2000, are scaled, and their " +
+      'unknown codes are null. Any other TLS code is given as it comes, with the unit "TLS code".',
+  ],
   readOptions: readUmbOptions,
   start: startDiscovery,
 });
@@ -21,13 +30,11 @@ export function identityBy(command: Command): Identity {
   return { command, model: (result) => String(result.name), verdict: (result) => (result ? "yes" : "maybe") };
 }
 
-/** An ID is the low byte of the address. Without an `id`, the command restores the factory's. */
-export function* changeId(device: DeviceContext, args: Values, command: Command): Steps<Values> {
-  const address = ((device.config.address ?? 0) & 0xf000) | Number(args.id ?? 1);
+/** An ID is the low byte of the address. Refuses one that another device has. */
+export function addressWithId(device: DeviceContext, id: number): number {
+  const address = ((device.config.address ?? 0) & 0xf000) | id;
   if (device.peers().some(({ config }) => config.address === address && config.profile.startsWith("umb"))) {
-    throw new Refusal(`id: ${address & 0xff} belongs to another device of this class already`, 409);
+    throw new Refusal(`id: ${id} belongs to another device of this class already`, 409);
   }
-  const result = yield* send(device, command, args);
-  device.reconfigure({ address });
-  return result;
+  return address;
 }

@@ -1,5 +1,6 @@
 import { frozen } from "../../format/fields.js";
 import type { Profile } from "../../format/profile.js";
+import { UMB_ASCII_PROFILE } from "./ascii.js";
 import { UMB_PROFILE } from "./binary.js";
 
-export const UMB_PROFILES: readonly Profile[] = frozen([UMB_PROFILE]);
+export const UMB_PROFILES: readonly Profile[] = frozen([UMB_PROFILE, UMB_ASCII_PROFILE]);

@@ -1,0 +1,69 @@
+/** UMB-ASCII 2.0. A command's code is its letters, and its data all that follows them: ";100", "=5". */
+import { decodeLatin1, encodeLatin1 } from "../../bytes/text.js";
+import { encodeUmbAscii, parseUmbAscii, splitUmbAsciiPayload, UMB_ASCII } from "../../protocols/umb/ascii.js";
+import type { UmbAsciiFrame } from "../../protocols/umb/ascii.js";
+import { STATUS_OK } from "../../protocols/umb/commands.js";
+import { Misfit } from "../format/decode.js";
+import { frozen } from "../format/fields.js";
+import type { Code, Dialect } from "../format/profile.js";
+import { umbError } from "./umb.js";
+
+const STX = 0x02;
+/** Their replies need not repeat the value exactly, or at all. */
+const NOT_ECHOED = frozen(["RST", "RSD", "TNL", "EF", "ED"]);
+
+function commandOf(payload: string): string {
+  return payload.split(/[;=]/, 1)[0].toUpperCase();
+}
+
+function dataOf(payload: string): Uint8Array {
+  return encodeLatin1(payload.slice(commandOf(payload).length));
+}
+
+function dataIfCode(frame: Uint8Array, code: Code): Uint8Array | undefined {
+  const { payload } = parseUmbAscii(frame);
+  return commandOf(payload) === code ? dataOf(payload) : undefined;
+}
+
+/** Requests have no checksum, so only the echo shows a write that was damaged on its way. */
+function checkEcho(reply: string, request: string): void {
+  const { command, value: asked } = splitUmbAsciiPayload(request);
+  if (commandOf(reply) !== command) throw new Misfit("the reply is to another command");
+  if (asked === undefined || NOT_ECHOED.includes(command)) return;
+  const taken = splitUmbAsciiPayload(reply).value?.trim() ?? "";
+  if (taken === asked.trim() || (taken !== "" && Number(taken) === Number(asked))) return;
+  throw new Misfit(`the device took "${taken}" in place of "${asked}"`);
+}
+
+function parseReply(frame: Uint8Array): UmbAsciiFrame & { status: number } {
+  if (frame[0] !== STX) throw new Misfit("this is a request, not a reply");
+  return parseUmbAscii(frame) as UmbAsciiFrame & { status: number };
+}
+
+function dataOfReply(frame: Uint8Array, request: Uint8Array | undefined): Uint8Array {
+  const { status, payload } = parseReply(frame);
+  if (status !== STATUS_OK) throw umbError(status);
+  if (request) checkEcho(payload, parseUmbAscii(request).payload);
+  return dataOf(payload);
+}
+
+function dataWithStatus(frame: Uint8Array): Uint8Array {
+  const { address, status, payload } = parseReply(frame);
+  if (status !== STATUS_OK && !payload.includes(";")) throw umbError(status);
+  return encodeLatin1(String.fromCharCode(address >> 12, status) + payload.slice(commandOf(payload).length));
+}
+
+export const UMB_TEXT: Dialect = frozen({
+  codecs: ["umb-ascii"],
+  protocol: () => UMB_ASCII,
+  // Number 0 belongs to what a device sends unasked.
+  wrap: (code, data, { address, sequence }) => encodeUmbAscii(address, 1 + (sequence % 255), code + decodeLatin1(data)),
+  replyData: dataOfReply,
+  answers: (frame, code) => frame[0] === STX && commandOf(parseUmbAscii(frame).payload) === code,
+  requestData: (frame, code) => (frame[0] === STX ? undefined : dataIfCode(frame, code)),
+  messageData: (frame, code) =>
+    frame[0] === STX && UMB_ASCII.isUnsolicited(frame, 0, frame.length) ? dataIfCode(frame, code) : undefined,
+});
+
+/** For one channel, whose status is part of its reading. The data starts with the device's class and that status. */
+export const UMB_TEXT_READING: Dialect = frozen({ ...UMB_TEXT, replyData: dataWithStatus });

@@ -1,0 +1,211 @@
+/** A Comet regulator on its ADAM-style protocol, which reads everything but cannot drive the relays. */
+import { decodeLatin1 } from "../../../bytes/text.js";
+import { MODBUS_RTU } from "../../../protocols/modbus/rtu.js";
+import { Refusal } from "../../../system/errors.js";
+import { ADAM_REFUSED, ADAM_TEXT } from "../../dialects/adam.js";
+import { Misfit } from "../../format/decode.js";
+import { boolean, custom, frozen, HEX_BYTE, literal, number, optional, text, U8, wire } from "../../format/fields.js";
+import type { Cursor, Field, Value, Values } from "../../format/fields.js";
+import { commandsIn, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { ABOVE_RANGE, BELOW_RANGE, cometPoints, isMeasured, OTHER_PRESSURE_UNIT, pollReads } from "./common.js";
+import { pressureDecimalsOf, SENSOR_FAULT, statusWord, UNIT_OPTIONS, unitOf, UNITS_NOTE } from "./common.js";
+
+type Entry = Omit<Command, "dialect">;
+
+const ERROR_LOW = "-0000";
+const ERROR_HIGH = "+9999";
+/** No air pressure in another unit with one decimal comes to this number. */
+const ONLY_HECTOPASCALS_ABOVE = 830;
+/** Air pressure is about 30 inHg, or 100 kPa. */
+const ONLY_KILOPASCALS_ABOVE = 45;
+
+const PLUS = frozen(literal("+"));
+const SIX_DIGITS = wire("decimal", 6);
+const QUANTITY_READS = frozen(["readTemperature", "readHumidity", "readComputed", "readPressureOrCo2"]);
+
+const TYPE = frozen(number("type", HEX_BYTE));
+const BAUD = frozen(
+  number("baud", HEX_BYTE, {
+    choices: [1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200].map((baud, at) => [3 + at, baud]),
+  }),
+);
+const CHECKSUM = frozen(
+  boolean("checksum", HEX_BYTE, {
+    choices: [
+      [0x00, false],
+      [0x40, true],
+    ],
+  }),
+);
+
+function rest(cursor: Cursor): string {
+  return decodeLatin1(cursor.bytes, cursor.take(cursor.end - cursor.at, "the value"), cursor.end);
+}
+
+/** A value's reply does not say what it is, so the form that the document gives it is demanded. */
+function readClimate(cursor: Cursor, record: Values): Value {
+  const said = rest(cursor);
+  if (/^[-+]\d{3}\.\d\d$/.test(said)) return Number(said) + 0;
+  if (said !== ERROR_LOW && said !== ERROR_HIGH) throw new Misfit(`"${said}" is not of the form +000.00`);
+  record.reason = said === ERROR_LOW ? BELOW_RANGE : ABOVE_RANGE;
+  return null;
+}
+
+function readPressureOrCo2(cursor: Cursor, record: Values): Value {
+  const said = rest(cursor);
+  if (said === ERROR_LOW) {
+    record.reason = SENSOR_FAULT;
+    return null;
+  }
+  if (!/^([-+]\d{5}|\+(?=.{6}$)\d{2,4}\.\d+)$/.test(said))
+    throw new Misfit(`"${said}" is no pressure and no CO₂ value`);
+  record.decimals = said.split(".")[1]?.length ?? 0;
+  return Number(said) + 0;
+}
+
+function reportValue(device: DeviceContext, name: string, { value, reason }: Values, unit?: string): void {
+  device.report({ name, value: value as number | null, reason: reason as string | undefined, unit });
+}
+
+function reportTemperature(device: DeviceContext, result: Values): void {
+  reportValue(device, "temperature", result, unitOf("temperature", device.config));
+}
+
+function reportHumidity(device: DeviceContext, result: Values): void {
+  reportValue(device, "humidity", result);
+}
+
+function reportComputed(device: DeviceContext, result: Values): void {
+  reportValue(device, "computed", result, unitOf("computed", device.config));
+}
+
+/** Empty where the number could be in several. */
+function evidentPressureUnit(value: number, decimals: number): string {
+  if (decimals === 3) return "psi";
+  if (decimals === 2) return value > ONLY_KILOPASCALS_ABOVE ? "kPa" : "inHg";
+  return value > ONLY_HECTOPASCALS_ABOVE ? "hPa" : "";
+}
+
+function reportPressureOrCo2(device: DeviceContext, result: Values): void {
+  const { value, decimals } = result as { value: number | null; decimals: number };
+  const { points, config } = device;
+  if (value === null) {
+    // A fault does not say whose it is. A lone frame's is taken for the pressure's.
+    if (points.indexOf("co2") >= 0) reportValue(device, "co2", result);
+    if (points.indexOf("pressure") >= 0 || points.length === 0) reportValue(device, "pressure", result);
+    return;
+  }
+  if (decimals === 0) return reportValue(device, "co2", result);
+  const unit = config.pressureUnit as string | undefined;
+  const isOtherUnit = unit !== undefined && pressureDecimalsOf(unit) !== decimals;
+  const reading = isOtherUnit ? { value: null, reason: OTHER_PRESSURE_UNIT } : result;
+  reportValue(device, "pressure", reading, unit ?? evidentPressureUnit(value, decimals));
+}
+
+function channel(name: string, what: string, number: number, reply: Field[], report?: Entry["report"]): Entry {
+  return { name, summary: `Read ${what}`, code: `#${number}`, effect: "read", reply, report };
+}
+
+function state(name: string, what: string, number: number, field: string, point: string): Entry {
+  return channel(name, what, number, [PLUS, boolean(field, SIX_DIGITS, { point })]);
+}
+
+function* start(device: DeviceContext): Steps {
+  const reads = [];
+  for (const read of QUANTITY_READS) if (yield* isMeasured(device, read, ADAM_REFUSED)) reads.push(read);
+  device.state.reads = [...reads, "readStatus"];
+}
+
+/** What is left out stays as it is. */
+function* configure(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  return yield* send(device, command, { ...(yield* call(device, "readConfiguration")), ...args });
+}
+
+function* switchToModbus(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const isUnitOne = ({ config, profile }: DeviceContext): boolean =>
+    config.address === 1 && profile.commands[0].dialect.protocol?.(config).family === MODBUS_RTU.family;
+  if (device.peers().some(isUnitOne)) {
+    throw new Refusal("it would become Modbus unit 1, which belongs to another device already", 409);
+  }
+  const result = yield* send(device, command, args);
+  device.reconfigure({ profile: "comet-modbus", address: 1, baud: 9600, format: "8N2" });
+  return result;
+}
+
+const CLIMATE = frozen([custom("value", { input: "number", decode: readClimate })]);
+
+const COMMANDS = commandsIn(ADAM_TEXT, [
+  { name: "identify", summary: "Read the model", code: "$M", effect: "read", anyModel: true, reply: [text("model")] },
+  {
+    name: "readFirmware",
+    summary: "Read the firmware's version",
+    code: "$F",
+    effect: "read",
+    reply: [text("version")],
+  },
+  channel("readTemperature", "the temperature", 0, CLIMATE, reportTemperature),
+  channel("readHumidity", "the relative humidity", 1, CLIMATE, reportHumidity),
+  channel("readComputed", "the computed quantity", 2, CLIMATE, reportComputed),
+  channel(
+    "readPressureOrCo2",
+    "the air pressure or the CO₂",
+    3,
+    [custom("value", { input: "number", decode: readPressureOrCo2 })],
+    reportPressureOrCo2,
+  ),
+  channel("readStatus", "the relays, inputs, buzzer and jumper", 4, [PLUS, statusWord(SIX_DIGITS)]),
+  ...[1, 2].map((at) => state(`readRelay${at}`, `relay ${at}`, 4 + at, "on", `output${at}`)),
+  ...[1, 2, 3].map((at) => state(`readInput${at}`, `input ${at}`, 6 + at, "open", `input${at}`)),
+  {
+    name: "readConfiguration",
+    summary: "Read the speed, and whether checksums are used",
+    code: "$2",
+    effect: "read",
+    reply: [TYPE, BAUD, CHECKSUM],
+  },
+  {
+    name: "switchToModbus",
+    summary: "Become Modbus unit 1 at 9600 8N2, for good",
+    code: "%MODBUS",
+    effect: "dangerous",
+    reply: [literal("MODBUS")],
+    run: switchToModbus,
+  },
+  {
+    name: "configure",
+    summary: "Set the address; with the jumper closed, also the speed and checksums",
+    code: "%",
+    effect: "dangerous",
+    request: [number("address", HEX_BYTE), optional(TYPE), optional(BAUD), optional(CHECKSUM)],
+    changes: { address: "address", baud: "baud", checksum: "checksum" },
+    run: configure,
+  },
+]);
+
+function verdict(result: Values | undefined): "yes" | "maybe" | "no" {
+  if (/^H\d[34]\d\d/.test(String(result?.model))) return "yes";
+  // Comet's other regulators and transmitters have names like these.
+  return !result || /^[HPT]\d{4}/.test(String(result.model)) ? "maybe" : "no";
+}
+
+export const COMET_ADAM = profile({
+  name: "comet-adam",
+  title: "Comet Hx4xx or Hx3xx regulator (ADAM)",
+  address: { min: 0, max: 255, default: 1 },
+  factoryLine: { baud: 9600, format: "8N1" },
+  options: [...UNIT_OPTIONS, optional(boolean("checksum", U8, { summary: "As set on the device" }))],
+  notes: [
+    UNITS_NOTE,
+    'A device that is set to checksums is silent without `"checksum": true`. This protocol cannot switch the relays.',
+    "With its jumper closed, a device has address 0 and no checksums. After `configure` it is then offline until the " +
+      "jumper is opened and, for a new speed, its power is cycled.",
+  ],
+  siblings: { modbus: "comet-modbus" },
+  identity: { command: COMMANDS[0], model: (result) => String(result.model), verdict },
+  points: cometPoints(),
+  start,
+  poll: pollReads,
+  commands: COMMANDS,
+});

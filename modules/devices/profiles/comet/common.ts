@@ -1,0 +1,133 @@
+/** What a Comet Hx4xx or Hx3xx regulator has, whichever protocol it speaks. */
+import { bits, flag, frozen, number, optional, U8 } from "../../format/fields.js";
+import type { Field, Wire } from "../../format/fields.js";
+import { DeviceError } from "../../format/profile.js";
+import type { DeviceConfig, DeviceContext, Point, Steps, WriteHook } from "../../format/profile.js";
+import { call } from "../../format/steps.js";
+
+export const BELOW_RANGE = "below the range, or a sensor fault";
+export const ABOVE_RANGE = "above the range, or a sensor fault";
+export const SENSOR_FAULT = "sensor fault";
+export const OTHER_PRESSURE_UNIT = "the device uses another unit: set pressureUnit";
+
+/** With the decimals that each is given in. */
+const PRESSURE_UNITS = frozen([
+  ["hPa", 1],
+  ["mbar", 1],
+  ["oz/in2", 1],
+  ["mmHg", 1],
+  ["inH2O", 1],
+  ["inHg", 2],
+  ["kPa", 2],
+  ["psi", 3],
+] as const);
+
+/** What `computed` can be set to, with its unit where that is not the temperature's. */
+const COMPUTED = frozen([
+  ["dewPoint", undefined],
+  ["absoluteHumidity", "g/m³"],
+  ["specificHumidity", "g/kg"],
+  ["mixingRatio", "g/kg"],
+  ["enthalpy", "kJ/kg"],
+] as const);
+
+export function choiceOption(name: string, summary: string, values: readonly string[]): Field {
+  return optional(number(name, U8, { summary, choices: values.map((value, at) => [at, value]) }));
+}
+
+/** No documented request tells these settings of the device. */
+export const UNIT_OPTIONS: readonly Field[] = frozen([
+  choiceOption("temperatureUnit", "As set on the device; C unless given", ["C", "F", "°C", "°F"]),
+  choiceOption(
+    "pressureUnit",
+    "As set on the device",
+    PRESSURE_UNITS.map((unit) => unit[0]),
+  ),
+  choiceOption(
+    "computed",
+    "As set on the device; the dew point unless given",
+    COMPUTED.map((quantity) => quantity[0]),
+  ),
+]);
+
+export const UNITS_NOTE =
+  "The device does not say which units it is set to. If they are not the factory's (°C, hPa, the dew point), give " +
+  "`temperatureUnit`, `pressureUnit` and `computed`. A quantity appears once the device has shown that it measures it.";
+
+export function pressureDecimalsOf(unit: unknown): number {
+  return PRESSURE_UNITS.find((entry) => entry[0] === unit)?.[1] ?? 1;
+}
+
+export function unitOf(quantity: string, config: DeviceConfig): string {
+  if (quantity === "humidity") return "%";
+  const own = quantity === "computed" ? COMPUTED.find((entry) => entry[0] === config.computed)?.[1] : undefined;
+  return own ?? (String(config.temperatureUnit).endsWith("F") ? "°F" : "°C");
+}
+
+function measured(name: string, ordinal: number, label: string, quantity?: string, unit?: string): Point {
+  return { name, ordinal, label, quantity, unit, kind: "measurement", presence: "reported" };
+}
+
+export function cometPoints(writeRelay?: WriteHook): Point[] {
+  return [
+    measured("temperature", 0, "Temperature", "temperature", "°C"),
+    measured("humidity", 1, "Relative humidity", "humidity", "%"),
+    measured("computed", 2, "Computed quantity"),
+    measured("pressure", 3, "Air pressure", "atmospheric_pressure"),
+    measured("co2", 4, "CO₂, as displayed", "carbon_dioxide", "ppm"),
+    measured("co2Instant", 5, "CO₂, not averaged", "carbon_dioxide", "ppm"),
+    measured("co2Mean", 6, "CO₂, averaged", "carbon_dioxide", "ppm"),
+    {
+      name: "output{#}",
+      count: 2,
+      ordinal: 8,
+      label: "Relay {#}",
+      kind: writeRelay ? "switch" : "flag",
+      write: writeRelay,
+    },
+    { name: "input{#}", count: 3, ordinal: 10, label: "Input {#} is open", kind: "flag" },
+    { name: "buzzer", ordinal: 13, label: "The buzzer sounds", kind: "flag" },
+    { name: "jumper", ordinal: 14, label: "The jumper is closed", kind: "flag" },
+  ];
+}
+
+export function inputFlags(firstBit: number): ReturnType<typeof flag>[] {
+  return [1, 2, 3].map((input) => flag(`input${input}`, firstBit + input - 1, { point: `input${input}` }));
+}
+
+export function statusWord(wire: Wire): Field {
+  const parts = [
+    flag("jumper", 0, { point: "jumper" }),
+    flag("relay1", 3, { point: "output1" }),
+    flag("relay2", 4, { point: "output2" }),
+    flag("buzzer", 5, { point: "buzzer" }),
+    ...inputFlags(6),
+  ];
+  return bits(wire, parts, "status");
+}
+
+/** Whether the model has what `command` reads. Only the error codes `lacking` say that it does not. */
+export function* isMeasured(device: DeviceContext, command: string, ...lacking: number[]): Steps<boolean> {
+  try {
+    yield* call(device, command);
+    return true;
+  } catch (error) {
+    if (error instanceof DeviceError && lacking.includes(error.code)) return false;
+    throw error;
+  }
+}
+
+/** Runs the reads that `start` has put in `state.reads`. One that is refused does not stop the others. */
+export function* pollReads(device: DeviceContext): Steps {
+  const reads = device.state.reads as string[];
+  let refusal;
+  for (let at = 0; at < reads.length; at++) {
+    try {
+      yield* call(device, reads[at]);
+    } catch (error) {
+      if (!(error instanceof DeviceError)) throw error;
+      refusal ??= error;
+    }
+  }
+  if (refusal) throw refusal;
+}

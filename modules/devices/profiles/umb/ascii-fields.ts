@@ -1,0 +1,57 @@
+/** The parts of UMB-ASCII payloads. */
+import { decodeLatin1 } from "../../../bytes/text.js";
+import { Misfit } from "../../format/decode.js";
+import { custom, DECIMAL, frozen, literal, number, WHOLE_DECIMAL } from "../../format/fields.js";
+import type { Cursor, Field, Meaning, Value, Values } from "../../format/fields.js";
+
+export const NEXT = frozen(literal(";"));
+export const IS = frozen(literal("="));
+
+export function whole(name: string, min: number, max: number, meaning?: Meaning): Field {
+  return number(name, WHOLE_DECIMAL, { min, max, ...meaning });
+}
+
+export const CHANNEL = frozen(whole("channel", 0, 0xffff));
+
+/** The fields, with separators between them. */
+export function separated(...fields: Field[]): Field[] {
+  return fields.flatMap((field, at) => (at === 0 ? [field] : [NEXT, field]));
+}
+
+function rest(cursor: Cursor): string {
+  return decodeLatin1(cursor.bytes, cursor.take(cursor.end - cursor.at, "its values"), cursor.end);
+}
+
+function numberOrText(text: string): number | string {
+  return /^ *[-+]?\d+(\.\d+)?(e[-+]?\d+)? *$/i.test(text) ? Number(text) + 0 : text.trim();
+}
+
+function readChannelValue(cursor: Cursor, record: Values): Value {
+  const text = rest(cursor).slice(1);
+  const value = numberOrText(text);
+  if (text.includes(".")) record.type = "float";
+  return typeof value === "number" ? value : null;
+}
+
+function readValues(cursor: Cursor): Value {
+  return rest(cursor).replace(/;$/, "").split(";").map(numberOrText);
+}
+
+function readChannelList(cursor: Cursor): Value {
+  const [count, ...channels] = rest(cursor).replace(/;$/, "").split(";").map(Number);
+  if (channels.length !== count || !channels.every(Number.isInteger))
+    throw new Misfit("the list of channels is damaged");
+  return channels;
+}
+
+function readRange(cursor: Cursor): Value {
+  const min = cursor.number(DECIMAL, "min");
+  cursor.take(1, "max");
+  return { min, max: cursor.number(DECIMAL, "max") };
+}
+
+/** With its "=", which a failed channel lacks. */
+export const CHANNEL_VALUE = frozen(custom("value", { input: "number", decode: readChannelValue }));
+export const VALUES = frozen(custom("values", { decode: readValues }));
+export const CHANNEL_LIST = frozen(custom("channels", { decode: readChannelList }));
+export const RANGE = frozen(custom("range", { decode: readRange }));

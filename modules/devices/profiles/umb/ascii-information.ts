@@ -1,0 +1,48 @@
+/** IFO. Its commands have the names of the binary ones, so that one discovery serves both. */
+import { UMB_TEXT } from "../../dialects/umb-ascii.js";
+import { frozen, HEX_BYTE, literal, number, skip, text } from "../../format/fields.js";
+import type { Field } from "../../format/fields.js";
+import { commandsIn } from "../../format/profile.js";
+import { CHANNEL, CHANNEL_LIST, IS, NEXT, RANGE, separated, whole } from "./ascii-fields.js";
+import { DATA_TYPES, VALUE_KINDS } from "./channels.js";
+import type { Entry } from "./common.js";
+
+const VERSIONS = frozen([whole("hardware", 0, 255), whole("software", 0, 25.5, { scale: 0.1 })]);
+const KIND = frozen(number("kind", HEX_BYTE, { choices: VALUE_KINDS }));
+const TYPE = frozen(number("type", HEX_BYTE, { choices: DATA_TYPES }));
+
+function count(name: string): Field {
+  return whole(name, 0, 0xffff);
+}
+
+function info(name: string, summary: string, code: number, option: Field | undefined, ...answer: Field[]): Entry {
+  const request = [literal(`;${code}`), ...(option ? [NEXT, option] : [])];
+  return {
+    name,
+    summary,
+    code: "IFO",
+    effect: "read",
+    request,
+    reply: [...request, IS, ...separated(...answer), skip()],
+  };
+}
+
+// prettier-ignore
+export const INFORMATION = commandsIn(UMB_TEXT, [
+  info("readNameInfo", "Read the device's name, as information", 10, undefined, text("name")),
+  info("readDescriptionInfo", "Read the description, as information", 11, undefined, text("description")),
+  info("readVersions", "Read the versions", 12, undefined, ...VERSIONS),
+  info("readProductionData", "Read the serial number and all versions", 13, undefined,
+    count("serial"), count("monthYear"), count("project"), count("partsList"), count("schematic"), ...VERSIONS,
+    count("eepromVersion"), count("deviceVersion")),
+  info("readEepromSize", "Read the size of the EEPROM", 14, undefined, count("size")),
+  info("countChannels", "Count the channels and their blocks", 15, undefined, count("count"), count("blocks")),
+  info("listChannels", "List a block of up to 75 channels", 16, whole("block", 0, 255, { default: 0 }), CHANNEL_LIST),
+  info("readChannelQuantity", "Read what a channel measures", 20, CHANNEL, text("quantity")),
+  info("readChannelRange", "Read a channel's range", 21, CHANNEL, RANGE),
+  info("readChannelUnit", "Read a channel's unit", 22, CHANNEL, text("unit")),
+  info("readChannelType", "Read a channel's data type", 23, CHANNEL, TYPE),
+  info("readChannelKind", "Read whether a channel is a current value, a mean, …", 24, CHANNEL, KIND),
+  info("describeChannel", "Read all about a channel", 30, CHANNEL,
+    text("quantity", { until: ";" }), text("unit", { until: ";" }), KIND, TYPE, RANGE),
+]);

@@ -1,0 +1,224 @@
+/** Any Lufft sensor on UMB-ASCII 2.0, with the factory's delimiters. */
+import { decodeHex, encodeHex, hexOf } from "../../../bytes/hex.js";
+import type { Fields } from "../../../system/fields.js";
+import { UMB_TEXT, UMB_TEXT_READING } from "../../dialects/umb-ascii.js";
+import { custom, DECIMAL, frozen, HEX_BYTE, number, optional, skip, text, U8 } from "../../format/fields.js";
+import type { Cursor, Field, Scalar, Value, Values } from "../../format/fields.js";
+import { commandsIn, messagesIn, NoAnswer, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
+import { CHANNEL, CHANNEL_VALUE, IS, NEXT, VALUES, whole } from "./ascii-fields.js";
+import { INFORMATION } from "./ascii-information.js";
+import { STATUS } from "./binary-fields.js";
+import { channelsOf, reportChannel } from "./channels.js";
+import { addressWithId, identityBy, UMB_BASICS, type Entry } from "./common.js";
+import { continueDiscovery } from "./discovery.js";
+
+/** What fits the 128 characters of a request. */
+const TUNNEL_BYTES_MAX = 108;
+
+const SPEEDS = frozen([2, 4, 6, 8, 12, 24, 48, 96].map((divider) => [divider, 115200 / divider] as const));
+const PROTOCOLS = frozen([
+  [0, "umb"],
+  [1, "umb-ascii-1"],
+  [2, "terminal"],
+  [3, "sdi-12"],
+  [5, "modbus-rtu"],
+  [6, "modbus-ascii"],
+  [7, "xdr"],
+  [9, "umb-ascii"],
+] as const);
+
+const SET = frozen(whole("set", 0, 255));
+const DELAY = frozen([optional(IS, whole("delay", 0, 0xffff, { unit: "ms" }))]);
+const ADDRESS = frozen(whole("address", 0, 0xffff));
+const BUS = frozen(number("bus", HEX_BYTE));
+
+function oneOf(name: string, ...values: Scalar[]): Field {
+  return number(name, DECIMAL, { choices: values.map((value, at) => [at, value]) });
+}
+
+/** `CODE` reads it, and `CODE=value` writes it. */
+function setting(name: string, what: string, code: string, field: Field, write: Partial<Entry> = {}): Entry[] {
+  const reply = [IS, field];
+  return [
+    { name: `read${name}`, summary: `Read ${what}`, code, effect: "read", reply },
+    { name: `set${name}`, summary: `Set ${what}`, code, effect: "dangerous", request: reply, reply, ...write },
+  ];
+}
+
+function delimiter(name: string, what: string, code: string): Entry[] {
+  const summary = `Set ${what}; with any but the factory's, the bridge cannot read the device`;
+  return setting(name, what, code, whole("character", 1, 127), { summary });
+}
+
+function eeprom(type: string, code: string, value: Field): Entry[] {
+  const withPin = [NEXT, ADDRESS, NEXT, whole("pin", 0, 0xffff), IS, value];
+  const plain = [NEXT, ADDRESS, IS, value];
+  const what = `a ${type.toLowerCase()} of the EEPROM (for the factory)`;
+  return [
+    {
+      name: `readEeprom${type}`,
+      summary: `Read ${what}`,
+      code,
+      effect: "read",
+      request: [NEXT, ADDRESS],
+      reply: plain,
+    },
+    { name: `writeEeprom${type}`, summary: `Write ${what}`, code, effect: "dangerous", request: plain, reply: plain },
+    {
+      name: `writeProtectedEeprom${type}`,
+      summary: `Write, with a PIN, ${what}`,
+      code,
+      effect: "dangerous",
+      request: withPin,
+      reply: [skip()],
+    },
+  ];
+}
+
+/** A new setting may wait for a restart. A device that has taken it at once does not hear this one. */
+function* setAndRestart(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, command, args);
+  try {
+    yield* call(device, "reset");
+  } catch (error) {
+    if (!(error instanceof NoAnswer)) throw error;
+  }
+  return result;
+}
+
+function* setId(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const address = addressWithId(device, Number(args.id));
+  const result = yield* setAndRestart(device, args, command);
+  device.reconfigure({ address });
+  return result;
+}
+
+function* setProtocol(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* setAndRestart(device, args, command);
+  if (args.protocol === "umb") device.reconfigure({ profile: "umb" });
+  return result;
+}
+
+function encodeTunnelled(input: Fields, bytes: number[]): Value {
+  const data = decodeHex(input.text("data", 6 * TUNNEL_BYTES_MAX));
+  if (!data?.length || data.length > TUNNEL_BYTES_MAX) {
+    return input.refuse("data", `must be 1 to ${TUNNEL_BYTES_MAX} bytes in hex`);
+  }
+  for (const character of `${hexOf(data.length)}=`) bytes.push(character.charCodeAt(0));
+  for (const byte of data) bytes.push(byte);
+  return encodeHex(data);
+}
+
+function decodeTunnelled(cursor: Cursor): Value {
+  const length = cursor.number(HEX_BYTE, "the length");
+  return encodeHex(cursor.bytes, cursor.take(1 + length, "the tunnelled bytes") + 1, cursor.at);
+}
+
+const TUNNELLED = frozen([
+  NEXT,
+  BUS,
+  NEXT,
+  custom("data", { input: "text", summary: "Bytes in hex", encode: encodeTunnelled, decode: decodeTunnelled }),
+]);
+
+function* poll(device: DeviceContext): Steps {
+  if (!(yield* continueDiscovery(device))) return;
+  const channels = channelsOf(device);
+  // Without a channel, something else must show that it is there.
+  if (channels.length === 0) yield* call(device, "identify");
+  for (let at = 0; at < channels.length; at++) yield* call(device, "readChannel", { channel: channels[at] });
+}
+
+const COMMANDS = commandsIn(UMB_TEXT, [
+  { name: "identify", summary: "Read the device's name", code: "NAM", effect: "read", reply: [IS, text("name")] },
+  { name: "readSerial", summary: "Read the serial number", code: "SRN", effect: "read", reply: [IS, text("serial")] },
+  {
+    name: "readStandardSet",
+    summary: "Read a list of values that the device's manual defines",
+    code: "SS",
+    effect: "read",
+    request: [NEXT, SET],
+    reply: [NEXT, SET, IS, VALUES],
+  },
+  ...setting("Description", "the description", "DSC", text("description", { max: 40, pattern: "[ -~\\xa0-\\xff]*" }), {
+    effect: "write",
+  }),
+  ...setting("Id", "the ID", "ID", whole("id", 1, 255), { summary: "Set the ID, and restart", run: setId }),
+  ...setting("AutoInterval", "how often it sends unasked", "ATI", whole("interval", 0, 0xffff, { unit: "s" }), {
+    effect: "write",
+  }),
+  ...setting("AutoSet", "the standard set that it sends unasked, into other traffic; 0 is none", "ATM", SET),
+  ...setting("Speed", "the speed", "BAU", number("baud", DECIMAL, { choices: SPEEDS }), {
+    summary: "Set the speed, and restart",
+    changes: { baud: "baud" },
+    run: setAndRestart,
+  }),
+  ...setting(
+    "Format",
+    "the parity, which is meant for Modbus and SDI-12",
+    "PRY",
+    oneOf("format", "8N1", "8E1", "7E1", "8N2"),
+  ),
+  ...setting("Protocol", "the protocol", "PRT", number("protocol", DECIMAL, { choices: PROTOCOLS }), {
+    summary: "Set the protocol for good, and restart",
+    run: setProtocol,
+  }),
+  ...delimiter("BlockSeparator", "the block separator", "PBS"),
+  ...delimiter("ParameterSeparator", "the parameter separator", "PPS"),
+  ...delimiter("DecimalSeparator", "the decimal separator", "PDS"),
+  ...delimiter("StartCharacter", "the start character", "PST"),
+  ...delimiter("EndCharacter", "the end character", "PEN"),
+  ...setting("LineEnd", "the line end", "PCR", oneOf("lineEnd", "CRLF", "CR", "LF")),
+  { name: "reset", summary: "Restart", code: "RST", effect: "write", request: DELAY, reply: DELAY },
+  {
+    name: "factoryReset",
+    summary: "Restore the factory's settings, but for the ID, and restart",
+    code: "RSD",
+    effect: "dangerous",
+    request: DELAY,
+    reply: DELAY,
+  },
+  { name: "switchToBinary", summary: "Speak only UMB binary for ten minutes", code: "UMB", effect: "dangerous" },
+  ...eeprom("Byte", "ES", whole("value", 0, 0xff)),
+  ...eeprom("Word", "EI", whole("value", 0, 0xffff)),
+  ...eeprom("Long", "EL", whole("value", 0, 0xffffffff)),
+  ...eeprom("Float", "EF", number("value", DECIMAL)),
+  ...eeprom("Double", "ED", number("value", DECIMAL)),
+  {
+    name: "tunnel",
+    summary: "Pass bytes to an internal bus",
+    code: "TNL",
+    effect: "dangerous",
+    request: TUNNELLED,
+    reply: TUNNELLED,
+  },
+]);
+
+export const UMB_ASCII_PROFILE = profile({
+  ...UMB_BASICS,
+  name: "umb-ascii",
+  title: "Lufft sensor (UMB-ASCII 2.0)",
+  siblings: { umb: "umb" },
+  identity: identityBy(COMMANDS[0]),
+  poll,
+  commands: [
+    ...commandsIn(UMB_TEXT_READING, [
+      {
+        name: "readChannel",
+        summary: "Read one channel",
+        code: "CHN",
+        effect: "read",
+        request: [NEXT, CHANNEL],
+        reply: [number("deviceClass", U8), STATUS, NEXT, CHANNEL, CHANNEL_VALUE],
+        report: reportChannel,
+      },
+    ]),
+    ...COMMANDS,
+    ...INFORMATION,
+  ],
+  messages: messagesIn(UMB_TEXT, [
+    { name: "standardSet", summary: "A standard set, sent unasked", code: "SS", fields: [NEXT, SET, IS, VALUES] },
+  ]),
+});

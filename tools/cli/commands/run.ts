@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { accessSync, constants, mkdirSync, readFileSync, statSync } from "node:fs";
+import { accessSync, constants, mkdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { Option, type Command } from "commander";
 import { NodeHost } from "../../../hosts/node/platform.js";
@@ -7,15 +7,13 @@ import { reasonOf } from "../../../hosts/node/reasons.js";
 import { runOnNode } from "../../../hosts/node/run.js";
 import { defaultConfig } from "../../../modules/api/config.js";
 import { Refusal } from "../../../modules/system/errors.js";
-import { parseJsonBytes } from "../../../modules/system/json-text.js";
 import type { Demo } from "../../simulator/demo.js";
 import { startDemo } from "../../simulator/node/load-demo.js";
 import { runOnXs } from "../../xs/run.js";
+import { readConfigFile } from "../config-file.js";
 import { tourOf } from "../demo-tour.js";
 import { EXIT_OK } from "../exit-codes.js";
 import { baudOption, bindOption, formatOption, untilSignalled } from "../run-options.js";
-
-const CONFIG_FILE_BYTES_MAX = 1024 * 1024;
 
 interface RunOptions {
   serial?: string;
@@ -32,16 +30,6 @@ interface RunOptions {
 function userPath(path: string): string {
   const isOurScript = process.env.npm_package_name === "ferry485";
   return resolve((isOurScript && process.env.INIT_CWD) || ".", path);
-}
-
-function readConfigFile(path: string): unknown {
-  try {
-    if (statSync(userPath(path)).size > CONFIG_FILE_BYTES_MAX)
-      throw new Error("it is over 1 MB, too large for a config");
-    return parseJsonBytes(readFileSync(userPath(path)));
-  } catch (error) {
-    throw new Refusal(`${path}: ${reasonOf(error)}`);
-  }
 }
 
 function prepareDataDir(path: string): string {
@@ -72,7 +60,10 @@ async function run(options: RunOptions): Promise<void> {
   try {
     const demo = isDemo ? await startDemo(simulator, { baud, format }) : undefined;
     const launch = {
-      config: options.config === undefined ? configWithDefaults(options, demo) : readConfigFile(options.config),
+      config:
+        options.config === undefined
+          ? configWithDefaults(options, demo)
+          : readConfigFile(userPath(options.config), options.config),
       bind,
       dataDir: options.data === undefined ? undefined : prepareDataDir(options.data),
       password: ownPassword ?? madePassword,

@@ -1,5 +1,8 @@
 import { drifting, type Demo } from "../demo.js";
+import { PowerMeter, POWER_METER_MAP } from "../devices/power-meter.js";
 import { ModbusDevice } from "../devices/modbus.js";
+
+const METER_UNIT = 20;
 
 /** Input register 0 drifts, like a voltage in tenths; the other tables start with values that are easy to know again. */
 class DemoServer extends ModbusDevice {
@@ -20,6 +23,14 @@ class DemoServer extends ModbusDevice {
 
 export function addToDemo(demo: Demo): void {
   demo.wire.attach(new DemoServer(() => demo.platform.nowMs()));
+  demo.wire.attach(new PowerMeter({ unit: METER_UNIT, amperes: drifting(6, 4, 50) }));
+  demo.addDevice("meter", {
+    profile: "modbus",
+    address: METER_UNIT,
+    label: "Power meter",
+    pollMs: 2000,
+    registers: POWER_METER_MAP,
+  });
   demo.suggest(
     "Read four registers of Modbus unit 1 with any Modbus TCP client",
     ({ host, port }) => `mbpoll -1 -a 1 -c 4 -p ${port("modbus-tcp")} ${host}`,

@@ -1,0 +1,47 @@
+/** How a type in its normal form lies in registers. */
+import { frozen } from "../../format/fields.js";
+import type { ByteOrder, Wire } from "../../format/fields.js";
+
+export const STRING_CHARS_MAX = 240;
+
+/** By function code, less one. */
+export const TABLE_NAMES = frozen(["coil", "discrete", "holding", "input"]);
+export const ORDER_NAMES = frozen(["ABCD", "CDAB", "BADC", "DCBA"]);
+const BYTE_ORDERS = frozen<ByteOrder[]>(["big", "low-word-first", "swapped-bytes", "little"]);
+export const FORMS = frozen(["unsigned", "signed", "float", "bool", "text"] as const);
+
+export interface Layout {
+  readonly form: (typeof FORMS)[number];
+  /** In registers, or 1 for a coil. */
+  readonly size: number;
+  /** The lowest bit of a part of a register. */
+  readonly shift: number;
+  /** The bits of such a part, the characters of a string, or else 0. */
+  readonly width: number;
+}
+
+export function layoutOf(type: string): Layout {
+  const parts = type.split(/(\d+)/);
+  const word = parts[0];
+  const count = Number(parts[1]);
+  if (word === "bool") return { form: "bool", size: 1, shift: 0, width: 0 };
+  if (word === "bit") return { form: "bool", size: 1, shift: count, width: 1 };
+  if (word === "bits") return { form: "unsigned", size: 1, shift: count, width: Number(parts[3]) - count + 1 };
+  if (word === "string") return { form: "text", size: Math.ceil(count / 2), shift: 0, width: count };
+  return {
+    form: word === "uint" ? "unsigned" : word === "int" ? "signed" : "float",
+    size: count / 16,
+    shift: 0,
+    width: 0,
+  };
+}
+
+/** For a bit or a string, that of one of its registers. */
+export function wireOf({ form, size }: Layout, order: string): Wire {
+  const isNumber = form !== "bool" && form !== "text";
+  return {
+    form: isNumber ? form : "unsigned",
+    size: isNumber ? 2 * size : 2,
+    order: BYTE_ORDERS[ORDER_NAMES.indexOf(order)],
+  };
+}

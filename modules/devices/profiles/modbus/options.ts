@@ -1,0 +1,109 @@
+/**
+ * The config of a `modbus` device. However its map is given, it is kept as normalised CSV text, which takes a tenth of
+ * the memory of objects. `addressing`, `table` and `order` are worked into that text, and so are not kept.
+ */
+import { Refusal } from "../../../system/errors.js";
+import { Fields } from "../../../system/fields.js";
+import { POINTS_MAX } from "../../points.js";
+import { ADDRESSINGS } from "./addresses.js";
+import { csvLine } from "./csv.js";
+import { NORMAL_COLUMNS, normalRegister, type Cells, type MapDefaults } from "./register.js";
+import { columnOf, readSheet, within } from "./sheet.js";
+import { lookUp, ORDERS, TABLES } from "./words.js";
+
+export const MAP_CHARS_MAX = 256 * 1024;
+
+interface Source {
+  readonly where: string;
+  readonly cells: Cells;
+}
+
+/** On a PC, the command line puts the file's text in place of such a value. */
+export function isMapPath(registers: unknown): registers is string {
+  return typeof registers === "string" && /^[^\r\n]+\.[a-z]{3,4}$/i.test(registers.trim());
+}
+
+function cellsOfEntry(entry: unknown): Cells {
+  const cells: Cells = {};
+  for (const key of new Fields(entry, "it").names()) {
+    const value = (entry as Record<string, unknown>)[key];
+    if (value === null || value === "" || /^([$_]|comment$)/i.test(key)) continue;
+    const known = columnOf(key);
+    const column = known === "dataType" ? "type" : known === "register" ? "address" : known;
+    if (column === undefined || column === "ignored" || column === "registerNumber") {
+      throw new Refusal(`"${key}" is not a known field; the usual ones are ${NORMAL_COLUMNS.join(", ")}`);
+    }
+    if (cells[column] !== undefined) throw new Refusal(`${column} is given twice`);
+    if (typeof value === "object" && !(column === "invalid" && Array.isArray(value))) {
+      throw new Refusal(`${key} must be a number or text`);
+    }
+    cells[column] = Array.isArray(value) ? value.join(" ") : String(value).trim();
+  }
+  return cells;
+}
+
+function* entriesOf(list: unknown[]): Generator<Source> {
+  for (let at = 0; at < list.length; at++) {
+    const where = `entry ${at + 1}`;
+    yield { where, cells: within(where, () => cellsOfEntry(list[at])) };
+  }
+}
+
+function* numbered(rows: Iterable<{ number: number; cells: Cells }>): Generator<Source> {
+  for (const { number, cells } of rows) yield { where: `row ${number}`, cells };
+}
+
+function normalMap(sources: Iterable<Source>, defaults: MapDefaults): string {
+  const lines = [NORMAL_COLUMNS.join()];
+  const names: string[] = [];
+  const places: string[] = [];
+  let offsetsAreAddresses = true;
+  for (const { where, cells } of sources) {
+    const register = within(where, () => normalRegister(cells, defaults));
+    const twin = names.indexOf(register[0]);
+    if (twin >= 0) throw new Refusal(`${where}: the name "${register[0]}" is that of ${places[twin]} too`);
+    if (names.push(register[0]) > POINTS_MAX)
+      throw new Refusal(`${where}: a device can have ${POINTS_MAX} values at most`);
+    places.push(where);
+    lines.push(csvLine(register));
+    offsetsAreAddresses &&= Number(cells.offset) === Number(register[2]);
+  }
+  if (offsetsAreAddresses && lines.some((line) => !line.includes(",0x0,") && line !== lines[0])) {
+    throw new Refusal('"offset" repeats the addresses, but would be added to the readings: put _ before its heading');
+  }
+  return lines.join("\n");
+}
+
+function readMap(given: unknown, defaults: MapDefaults): string {
+  if (Array.isArray(given) && !given.every((line) => typeof line === "string"))
+    return normalMap(entriesOf(given), defaults);
+  const text: unknown = Array.isArray(given) ? given.join("\n") : given;
+  if (typeof text !== "string") throw new Refusal("must be a list of registers, or CSV text");
+  if (text.length > MAP_CHARS_MAX) throw new Refusal(`is longer than ${MAP_CHARS_MAX} characters`);
+  if (text.trim() === "") return normalMap([], defaults);
+  if (isMapPath(text)) throw new Refusal("a file's name works only in a config file on a PC: give the file's text");
+  const { separator, hasRegisterNumbers, rows } = readSheet(text);
+  const mayGroupWithDots = separator === ";" || (separator === "," ? /"-?\d+,\d+"/ : /\d,\d/).test(text);
+  const map = normalMap(numbered(rows), { ...defaults, mayGroupWithDots });
+  if (hasRegisterNumbers && defaults.styles.plain !== undefined) {
+    throw new Refusal('a "register number" may count from 0 or from 1: set "addressing" to "from0" or "from1"');
+  }
+  return map;
+}
+
+function readWord(fields: Fields, name: string, glossary: readonly string[], choices: string): string | undefined {
+  if (!fields.has(name)) return undefined;
+  return lookUp(glossary, String(fields.raw(name))) ?? fields.refuse(name, `must be one of ${choices}`);
+}
+
+export function readMapOptions(fields: Fields): Record<string, unknown> {
+  const defaults = {
+    addressing: fields.choice("addressing", ADDRESSINGS, "auto"),
+    table: readWord(fields, "table", TABLES, "coil, discrete, holding, input"),
+    order: readWord(fields, "order", ORDERS, "ABCD, CDAB, BADC, DCBA") ?? "ABCD",
+    mayGroupWithDots: false,
+    styles: {},
+  };
+  const given = fields.raw("registers") ?? "";
+  return { registers: within(fields.pathOf("registers"), () => readMap(given, defaults)) };
+}

@@ -1,0 +1,130 @@
+/** A register map as a spreadsheet saves it, to the cells of each register by column. */
+import { Refusal } from "../../../system/errors.js";
+import { frozen } from "../../format/fields.js";
+import { rowsOf, type CsvRow } from "./csv.js";
+import type { Cells } from "./register.js";
+import { COLUMNS, lookUp, ORDERS, TABLES, TYPES } from "./words.js";
+
+const SEPARATORS = frozen([",", ";", "\t", "|"]);
+const TITLE_LINES_MAX = 30;
+const COLUMNS_MAX = 64;
+const HEADER_CHARS_MAX = 60;
+
+export interface SheetRow {
+  readonly number: number;
+  readonly cells: Cells;
+}
+
+export interface Sheet {
+  readonly separator: string;
+  /** The addresses stand under a heading that, in most manuals, counts from 1. */
+  readonly hasRegisterNumbers: boolean;
+  readonly rows: Iterable<SheetRow>;
+}
+
+/** "Address (hex)" and "Unit [SI]" are known by what comes before the bracket. */
+export function columnOf(heading: string): string | undefined {
+  return lookUp(COLUMNS, heading) ?? lookUp(COLUMNS, heading.replace(/^#|\s*[[(].*$/g, ""));
+}
+
+function isAddress(column: string | undefined): boolean {
+  return column === "address" || column === "register" || column === "registerNumber";
+}
+
+function columnsOf({ cells }: CsvRow): (string | undefined)[] | undefined {
+  if (cells.length < 2 || cells.length > COLUMNS_MAX) return undefined;
+  const columns = cells.map((cell) => (cell.length <= HEADER_CHARS_MAX ? columnOf(cell) : undefined));
+  return columns.some(isAddress) && (columns.includes("name") || columns.includes("label")) ? columns : undefined;
+}
+
+function settle(columns: (string | undefined)[], header: CsvRow): (string | undefined)[] {
+  const rename = (from: string, to: string): void => {
+    columns = columns.map((column) => (column === from ? to : column));
+  };
+  // Beside "data type", "type" is the register's.
+  if (columns.includes("dataType")) rename("type", "table");
+  rename("dataType", "type");
+  // Beside "address", "register" may be the name.
+  if (!columns.includes("name"))
+    rename(columns.includes("address") && columns.includes("register") ? "register" : "label", "name");
+  rename("register", "address");
+  rename("registerNumber", "address");
+  const twice = columns.findIndex((column, at) => column && column !== "ignored" && columns.indexOf(column) !== at);
+  if (twice < 0) return columns;
+  const both = `"${header.cells[columns.indexOf(columns[twice])]}" and "${header.cells[twice]}"`;
+  throw new Refusal(`row ${header.number}: ${both} both give the ${columns[twice]}; put _ before the heading of one`);
+}
+
+/** Free text under an unknown heading is harmless. A number or a type there may be what makes the reading right. */
+function checkUnknown(heading: string | undefined, cell: string): void {
+  if (heading === undefined) throw new Refusal("it has more cells than the header; a decimal comma needs quotes here");
+  if (heading.startsWith("_")) return;
+  if (!/^[-+]?[\d.,]+$|^0x/i.test(cell) && !(lookUp(TYPES, cell) ?? lookUp(ORDERS, cell) ?? lookUp(TABLES, cell)))
+    return;
+  throw new Refusal(
+    `"${cell}" is under the unknown heading "${heading}", and may change the reading: ` +
+      "rename the column (name, address, table, type, order, scale, divisor, offset, …), or put _ before its heading",
+  );
+}
+
+function cellsOf(row: CsvRow, header: CsvRow, columns: (string | undefined)[]): Cells {
+  const cells: Cells = {};
+  for (let at = 0; at < row.cells.length; at++) {
+    const cell = row.cells[at];
+    const column = columns[at];
+    if (cell === "" || column === "ignored" || /^([-\u2013\u2014]|n\/a)$/i.test(cell)) continue;
+    // A first column without a heading numbers the rows.
+    if (column === undefined && (at > 0 || header.cells[0] !== "")) checkUnknown(header.cells[at], cell);
+    if (column === undefined) continue;
+    const isBareHex = column === "address" && /hex/i.test(header.cells[at]) && /^[0-9a-f]+$/i.test(cell);
+    cells[column] = isBareHex ? `0x${cell}` : cell;
+  }
+  const holdsTable = cells.table === undefined && cells.type !== undefined && /^\D{3}/.test(cells.type);
+  return holdsTable && lookUp(TABLES, cells.type ?? "") ? { ...cells, table: cells.type, type: undefined } : cells;
+}
+
+/** Runs `read`, and puts `where` before its refusal. */
+export function within<Result>(where: string, read: () => Result): Result {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof Refusal ? new Refusal(`${where}: ${error.message}`) : error;
+  }
+}
+
+function* registersOf(rest: Iterable<CsvRow>, header: CsvRow, columns: (string | undefined)[]): Generator<SheetRow> {
+  const headerText = header.cells.join("");
+  const nameAt = columns.indexOf("name");
+  const addressAt = columns.indexOf("address");
+  for (const row of rest) {
+    const text = row.cells.join("");
+    if (text === "" || text === headerText || /^#(?!\d)/.test(text) || /^reserved$/i.test(row.cells[nameAt])) continue;
+    // A section's heading has one cell, which is no address.
+    const isAlone = row.cells.includes(text) && !/[,;\t|] *(0x)?\d/.test(text);
+    if (isAlone && !/^\d/.test(row.cells[addressAt] ?? "")) continue;
+    yield { number: row.number, cells: within(`row ${row.number}`, () => cellsOf(row, header, columns)) };
+  }
+}
+
+export function readSheet(saved: string): Sheet {
+  const text = saved
+    .replaceAll("\ufeff", "")
+    .replace(/\r+\n?/g, "\n")
+    .replace(/[\xa0\u202f]/g, " ");
+  const lines = text.split("\n", TITLE_LINES_MAX);
+  for (const line of lines) {
+    for (const separator of SEPARATORS) {
+      // Under the wrong separator, a line's quotes need not pair up.
+      if (!columnsOf({ number: 0, cells: line.replaceAll('"', "").split(separator) })) continue;
+      const rows = rowsOf(text, separator);
+      for (let step = rows.next(); !step.done; step = rows.next()) {
+        const header = step.value;
+        const columns = columnsOf(header);
+        if (!columns) continue;
+        const hasRegisterNumbers = columns.includes("registerNumber");
+        return { separator, hasRegisterNumbers, rows: registersOf(rows, header, settle(columns, header)) };
+      }
+    }
+  }
+  throw new Refusal('no row is a header with "name" and "address", between commas, semicolons or tabs');
+}

@@ -68,6 +68,8 @@ function readEntry(fields: Fields, known: KnownPoints): MapEntry {
   if (isBit && (point || health) && !isOnOff) fields.refuse("table", `${typed} is a number, so it needs registers`);
 
   const usual = isOnOff || health ? "uint16" : "float32";
+  // The listing calls it that.
+  if (isBit) fields.choice("type", ["bit"], "bit");
   const type = isBit ? undefined : fields.choice("type", TYPES, usual);
   const scale = isBit ? 1 : fields.number("scale", -SCALE_MAX, SCALE_MAX, 1);
   if (scale === 0) fields.refuse("scale", "must not be 0");
@@ -89,7 +91,7 @@ function readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): Own
   const unit = fields.integer("unit", 1, 255);
   const given = fields.raw("entries");
   if (given instanceof EntryTable) {
-    return readOwnMap(new Fields({ unit, entries: given.toJSON() }, fields.path), known, entriesMax);
+    return readOwnMap(new Fields({ unit, entries: JSON.parse(JSON.stringify(given)) }, fields.path), known, entriesMax);
   }
   const typed = fields.list("entries", entriesMax, (item, path) =>
     readFields(item, path, (it) => readEntry(it, known)),

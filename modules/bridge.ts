@@ -9,6 +9,7 @@ import { eventRoutes } from "./api/event-routes.js";
 import { firmwareRoutes } from "./api/firmware-routes.js";
 import { healthRoutes } from "./api/health-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
+import { metricsRoutes } from "./api/metrics-routes.js";
 import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
 import { pageRoutes } from "./api/page-routes.js";
 import { RunningParts } from "./api/running-parts.js";
@@ -97,6 +98,7 @@ async function assemble(
     ...monitorRoutes(parts.monitor, parts.buses),
     ...healthRoutes(parts.vitals, parts.buses),
     ...virtualMapRoutes(parts.virtualMap),
+    ...metricsRoutes(platform, parts, () => keeper.current.name),
     ...decodeRoutes(),
     ...transactRoutes(parts.buses),
     ...scanRoutes(parts.buses, parts.devices),

@@ -9,6 +9,7 @@ import type { Blocks } from "../listeners/virtual-map/blocks.js";
 import { readVirtualMapConfig, type VirtualMapConfig } from "../listeners/virtual-map/config.js";
 import { refuseHiddenUnits } from "../listeners/virtual-map/unit-claims.js";
 import { readLorawanConfig, refuseSharedEuis, type LorawanConfig } from "../mqtt/lorawan/config.js";
+import { readMqttConfig, type MqttConfig } from "../mqtt/config.js";
 import type { Platform } from "../platform.js";
 import { readFields, type Fields } from "../system/fields.js";
 import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
@@ -32,6 +33,7 @@ export interface Config {
   readonly time: TimeConfig;
   readonly update: UpdateConfig;
   readonly lorawan?: LorawanConfig;
+  readonly mqtt?: MqttConfig;
   readonly buses: Readonly<Record<string, BusConfig>>;
   readonly listeners: readonly ListenerConfig[];
   readonly devices: Readonly<Record<string, DeviceConfig>>;
@@ -105,9 +107,10 @@ export function readConfig(
     const buses = readBuses(fields, defaultSerial, limits.buses);
     const busNames = Object.keys(buses);
     const devices = fields.entries("devices", limits.devices, (device) => readDeviceConfig(device, busNames));
+    const name = readName(fields, platform);
     const config: Config = {
       version: VERSION,
-      name: readName(fields, platform),
+      name,
       http: fields.object("http", (http) => readHttpConfig(http, isBoard)),
       network: fields.object("network", readNetworkConfig),
       discovery: fields.boolean("discovery", isBoard),
@@ -115,6 +118,7 @@ export function readConfig(
       time: fields.object("time", (time) => readTimeConfig(time, isBoard)),
       update: fields.object("update", readUpdateConfig),
       ...(fields.has("lorawan") && { lorawan: fields.object("lorawan", readLorawanConfig) }),
+      ...(fields.has("mqtt") && { mqtt: fields.object("mqtt", (mqtt) => readMqttConfig(mqtt, name)) }),
       buses,
       listeners: fields.list("listeners", limits.listeners, (item, path) =>
         readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),

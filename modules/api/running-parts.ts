@@ -13,6 +13,7 @@ import { isSlave } from "../listeners/modbus/slave/config.js";
 import { SlaveBus } from "../listeners/modbus/slave/slave-bus.js";
 import { VirtualMap } from "../listeners/virtual-map/virtual-map.js";
 import { LorawanLink } from "../mqtt/lorawan/link.js";
+import { MqttLink } from "../mqtt/link.js";
 import type { Closable, Platform } from "../platform.js";
 import { messageOf } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
@@ -80,6 +81,7 @@ export class RunningParts {
   readonly #lorawan = new Slot<LorawanLink>();
   readonly #sntp = new Slot<SntpClient>();
   readonly #mdns = new Slot<MdnsResponder>();
+  readonly #mqtt = new Slot<MqttLink>();
 
   constructor({ platform, log, clock, router, kinds, onDeviceChange }: PartsOptions) {
     this.devices = new Devices({ platform, log, clock, buses: this.buses, onConfigChange: onDeviceChange });
@@ -103,6 +105,10 @@ export class RunningParts {
     return this.#http.part;
   }
 
+  get mqtt(): MqttLink | undefined {
+    return this.#mqtt.part;
+  }
+
   /** Does all that it can, and returns what it could not do. */
   async apply(config: Config): Promise<string[]> {
     const failures: string[] = [];
@@ -117,6 +123,7 @@ export class RunningParts {
     this.applyVirtualMap(config);
     this.#applyAddress(config);
     this.#applyLorawan(config);
+    this.#applyMqtt(config);
 
     try {
       if (needsHttp) this.#http.part = await openHttpServer(config.http, this.#platform, this.#log, this.#router);
@@ -147,7 +154,7 @@ export class RunningParts {
 
   close(): void {
     for (const { listener } of this.listeners.splice(0)) listener.close();
-    for (const slot of [this.#http, this.#address, this.#lorawan, this.#sntp, this.#mdns]) slot.close();
+    for (const slot of [this.#http, this.#address, this.#lorawan, this.#mqtt, this.#sntp, this.#mdns]) slot.close();
     this.monitor.close();
     this.vitals.close();
     this.virtualMap.close();
@@ -209,6 +216,17 @@ export class RunningParts {
     if (!this.#lorawan.vacateUnless(lorawan) || !lorawan) return;
     const options = { platform: this.#platform, log: this.#log, clock: this.#clock, devices: this.devices };
     this.#lorawan.part = new LorawanLink(options, lorawan);
+  }
+
+  #applyMqtt({ name, mqtt }: Config): void {
+    if (!this.#mqtt.vacateUnless([name, mqtt]) || !mqtt?.enabled) return;
+    this.#mqtt.part = new MqttLink({
+      platform: this.#platform,
+      log: this.#log,
+      devices: this.devices,
+      name,
+      config: mqtt,
+    });
   }
 
   #applyNetworkServices({ name, time, mdns }: Config): void {

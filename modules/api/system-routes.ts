@@ -64,6 +64,7 @@ export function systemRoutes({ platform, log, clock, credentials, updater, keepe
       update: updater.status(),
       http: parts.http?.status(),
       lorawan: parts.lorawan?.status(),
+      mqtt: parts.mqtt?.status(),
       buses: new Streamed("{}", busStatuses(parts.buses)),
       listeners: new Streamed("[]", listenerStatuses(parts)),
     };

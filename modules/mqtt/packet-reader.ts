@@ -3,7 +3,7 @@ import { decodeUtf8 } from "../bytes/text.js";
 import type { Stream } from "../platform.js";
 import { CONNACK, PINGRESP, PUBLISH, SUBACK, UNSUBACK } from "./packets.js";
 
-export const TOPIC_BYTES_MAX = 1024;
+export const TOPIC_BYTES_MAX = 1536;
 /** Not a type on the wire: the stream has ended, or is not MQTT. */
 export const BROKEN = 0;
 const SKIP_BYTES = 256;

@@ -1,0 +1,18 @@
+import type { Devices } from "../devices/devices.js";
+import type { Platform } from "../platform.js";
+import type { Log } from "../system/log.js";
+import type { MqttClient } from "./client.js";
+import type { MqttConfig } from "./config.js";
+import type { Topics } from "./topics.js";
+
+/** What the parts of the MQTT link share. */
+export interface MqttContext {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly devices: Devices;
+  /** The bridge's. */
+  readonly name: string;
+  readonly config: MqttConfig;
+  readonly topics: Topics;
+  readonly client: MqttClient;
+}

@@ -1,0 +1,155 @@
+/**
+ * Keeps the broker's retained messages equal to the devices' state. It queues no message: whenever the socket has
+ * room, it looks up the next thing that the broker lacks, one per turn.
+ */
+import type { Device } from "../devices/device.js";
+import type { DeviceSubscriber } from "../devices/news.js";
+import type { Timer } from "../platform.js";
+import { Changes, HEALTH } from "./changes.js";
+import type { MqttContext } from "./context.js";
+import { Discovery, type Publication } from "./discovery.js";
+import { OFFLINE, ONLINE } from "./topics.js";
+
+export class Publisher implements DeviceSubscriber {
+  readonly #context: MqttContext;
+  readonly #onAnnounced: () => void;
+  readonly #discovery: Discovery | undefined;
+  readonly #changes = new Changes();
+  readonly #timer: Timer;
+  readonly #unsubscribe: () => void;
+  /** Devices whose discovery, values and availability are all due. */
+  #unannounced: Device[] = [];
+  #announcing: Iterator<Publication, void> | undefined = undefined;
+  #isBridgeDue = false;
+  /** The broker may hold retained messages that are no longer wanted. */
+  #isSweepDue = false;
+  #isChangesTurn = false;
+
+  /** `onAnnounced` follows each round of announcements or removals that may have left something behind. */
+  constructor(context: MqttContext, onAnnounced: () => void) {
+    const { config, topics, platform, devices } = context;
+    this.#context = context;
+    this.#onAnnounced = onAnnounced;
+    this.#discovery = config.homeAssistant
+      ? new Discovery(topics, config.commands, platform.system.version)
+      : undefined;
+    this.#timer = platform.createTimer(() => this.publishNext());
+    this.#unsubscribe = devices.subscribe(this);
+  }
+
+  announceAll(): void {
+    this.#unannounced = this.#context.devices.all.slice();
+    this.#announcing = undefined;
+    this.#changes.clear();
+    this.#isBridgeDue = this.#isSweepDue = true;
+    this.wake();
+  }
+
+  /** The will of an earlier connection has come late, and calls the bridge offline. */
+  correctAvailability(): void {
+    const { client, topics } = this.#context;
+    if (!this.#isBridgeDue && !client.publish(topics.availability, ONLINE, true)) this.announceAll();
+  }
+
+  wake(): void {
+    if (this.#context.client.isIdle) this.#timer.start(0);
+  }
+
+  close(): void {
+    this.#unsubscribe();
+    this.#timer.close();
+  }
+
+  onPoints(device: Device): void {
+    if (!this.#unannounced.includes(device)) this.#unannounced.push(device);
+    this.#isSweepDue = true;
+    this.wake();
+  }
+
+  onHealth(device: Device): void {
+    if (this.#context.client.connected) this.#changes.mark(device, HEALTH);
+    this.wake();
+  }
+
+  onValues(device: Device, indexes: readonly number[]): void {
+    if (!this.#context.client.connected) return;
+    for (let at = 0; at < indexes.length; at++) this.#changes.mark(device, indexes[at]);
+    this.wake();
+  }
+
+  onRemoved(device: Device): void {
+    const at = this.#unannounced.indexOf(device);
+    if (at >= 0) this.#unannounced.splice(at, 1);
+    this.#changes.forget(device);
+    this.#isSweepDue = true;
+    this.wake();
+  }
+
+  private publishNext(): void {
+    const { client } = this.#context;
+    if (!client.isIdle) return;
+    this.#isChangesTurn = !this.#isChangesTurn;
+    const next = this.#isChangesTurn
+      ? (this.nextChange() ?? this.nextAnnouncement())
+      : (this.nextAnnouncement() ?? this.nextChange());
+    if (!next) return;
+    client.publish(next.topic, next.payload, true);
+    this.wake();
+  }
+
+  private nextChange(): Publication | undefined {
+    for (let change; (change = this.#changes.take());) {
+      const { device, index } = change;
+      if (index === HEALTH) return this.availabilityOf(device);
+      // If its points have changed since, the device is announced anew.
+      if (index < device.points.length) return this.readingOf(device, index);
+    }
+    return undefined;
+  }
+
+  private nextAnnouncement(): Publication | undefined {
+    if (!this.#announcing && this.#unannounced.length === 0 && !this.#isSweepDue) return undefined;
+    const step = (this.#announcing ??= this.announcements()).next();
+    if (!step.done) return step.value;
+    this.#announcing = undefined;
+    return this.nextAnnouncement();
+  }
+
+  /** The bridge is called online last, when nothing that an earlier run left can pass for a fresh reading. */
+  private *announcements(): Generator<Publication, void> {
+    const { devices, topics, name, platform } = this.#context;
+    const discovery = this.#discovery;
+    if (this.#isBridgeDue && discovery) yield discovery.ofBridge(name, platform.system.board);
+    for (let device; (device = this.#unannounced.shift());) {
+      const { points } = device;
+      for (let index = 0; index < points.length && this.isCurrent(device, points); index++) {
+        yield this.readingOf(device, index);
+        if (discovery && this.isCurrent(device, points)) yield discovery.ofPoint(device, points.at(index));
+      }
+      if (devices.all.includes(device)) yield this.availabilityOf(device);
+    }
+    if (this.#isBridgeDue) {
+      this.#isBridgeDue = false;
+      yield { topic: topics.availability, payload: ONLINE };
+    }
+    this.#isSweepDue = false;
+    this.#onAnnounced();
+  }
+
+  private isCurrent(device: Device, points: Device["points"]): boolean {
+    return device.points === points && this.#context.devices.all.includes(device);
+  }
+
+  private readingOf(device: Device, index: number): Publication {
+    const point = device.points.at(index);
+    const payload = JSON.stringify(device.valueAt(index, point).value);
+    return { topic: this.#context.topics.value(device.id, point.name), payload };
+  }
+
+  private availabilityOf(device: Device): Publication {
+    return {
+      topic: `${this.#context.topics.device(device.id)}/availability`,
+      payload: device.online ? ONLINE : OFFLINE,
+    };
+  }
+}

@@ -1,0 +1,91 @@
+/**
+ * Withdraws the retained messages of devices and points that are gone. It asks the broker what it holds, so it needs
+ * no record of its own, and finds also what was removed while the bridge or the broker was away.
+ */
+import { STARTED, type Device } from "../devices/device.js";
+import { templateOf } from "../devices/points.js";
+import type { Timer } from "../platform.js";
+import type { MqttContext } from "./context.js";
+import { BRIDGE_OBJECT_ID, componentOf } from "./discovery.js";
+
+/** MQTT does not mark the last retained message, so a silence this long ends a sweep. */
+const QUIET_MS = 2000;
+const NO_VALUE = "null";
+
+const isUndiscovered = (device: Device): boolean => device.profile.start !== undefined && !(device.progress & STARTED);
+
+export class Sweeper {
+  readonly #context: MqttContext;
+  readonly #timer: Timer;
+  #isSweeping = false;
+  #isDueAgain = false;
+  /** Devices with retained points that can be judged only once the device has answered. */
+  #undiscovered: Device[] = [];
+
+  constructor(context: MqttContext) {
+    this.#context = context;
+    this.#timer = context.platform.createTimer(() => this.onQuiet());
+  }
+
+  start(): void {
+    this.#isDueAgain = this.#isSweeping;
+    if (this.#isSweeping) return;
+    this.#isSweeping = true;
+    this.#undiscovered = [];
+    for (const filter of this.filters()) this.#context.client.subscribe(filter);
+    this.#timer.start(QUIET_MS);
+  }
+
+  onDisconnected(): void {
+    this.#isSweeping = this.#isDueAgain = false;
+    this.#undiscovered = [];
+    this.#timer.stop();
+  }
+
+  close(): void {
+    this.#timer.close();
+  }
+
+  /** `text` is undefined if it was too long to keep. */
+  onRetained(topic: string, text: string | undefined): void {
+    this.#timer.start(QUIET_MS);
+    const replacement = this.replacementFor(topic);
+    if (replacement === undefined || replacement === text) return;
+    if (!this.#context.client.publish(topic, replacement, true)) this.#isDueAgain = true;
+  }
+
+  /** Undefined leaves the message as it is; "" withdraws it. */
+  private replacementFor(topic: string): string | undefined {
+    const { topics, config, devices } = this.#context;
+    const entity = topics.entityOf(topic);
+    if (entity && !config.homeAssistant) return "";
+    if (entity && entity.point === undefined) return entity.device === BRIDGE_OBJECT_ID ? undefined : "";
+    const { device: id, point: name } = entity ?? topics.subjectOf(topic);
+    const device = devices.find(id);
+    if (!device) return "";
+    if (name === undefined) return undefined;
+    const point = device.points.find(name);
+    if (point) return entity && entity.component !== componentOf(point, config.commands) ? "" : undefined;
+    // Withdrawing an entity that will be back would cost the user its settings, so only its old value goes.
+    if (this.mayTurnUp(device, name)) return entity ? undefined : NO_VALUE;
+    return "";
+  }
+
+  private mayTurnUp(device: Device, name: string): boolean {
+    if (!isUndiscovered(device)) return templateOf(device.profile, name)?.template.presence === "reported";
+    if (!this.#undiscovered.includes(device)) this.#undiscovered.push(device);
+    return true;
+  }
+
+  private onQuiet(): void {
+    if (this.#isSweeping) for (const filter of this.filters()) this.#context.client.unsubscribe(filter);
+    this.#isSweeping = false;
+    if (this.#isDueAgain || !this.#undiscovered.every(isUndiscovered)) this.start();
+    else if (this.#undiscovered.length > 0) this.#timer.start(QUIET_MS);
+  }
+
+  private filters(): string[] {
+    const { topics } = this.#context;
+    return [`${topics.base}/+/availability`, topics.discovery("+", "+"), `${topics.base}/+/values/+`];
+  }
+}

@@ -42,8 +42,8 @@ const SAME = {
 4;pump;Coil;0;-;;;rw`,
   "as JSON": [
     { name: "temperature", table: "input", address: 0, type: "int16", scale: 0.1, unit: "°C" },
-    { Name: "price", address: "0x0A", type: "float", unit: "€", writable: true, min: 0.5, max: 99 },
-    { name: "pump", table: "coil", address: 0, access: "rw", comment: "K1" },
+    { Name: "price\0", address: "0x0A", type: "float", unit: "€", writable: true, min: 0.5, max: 99 },
+    { name: "pump", table: "coil", address: 0, access: "rw", remarks: "K1" },
   ],
 };
 

@@ -27,7 +27,7 @@ function cellsOfEntry(entry: unknown): Cells {
   const cells: Cells = {};
   for (const key of new Fields(entry, "it").names()) {
     const value = (entry as Record<string, unknown>)[key];
-    if (value === null || value === "" || /^([$_]|comment$)/i.test(key)) continue;
+    if (value === null || value === "" || /^([$_]|(comment|note|remark)s?$)/i.test(key)) continue;
     const known = columnOf(key);
     const column = known === "dataType" ? "type" : known === "register" ? "address" : known;
     if (column === undefined || column === "ignored" || column === "registerNumber") {

@@ -50,7 +50,7 @@ function numberIn(column: string, cell: string | undefined, defaults: MapDefault
 }
 
 function textIn(column: string, cell: string | undefined, charsMax: number): string {
-  const text = cell?.replace(/[^!-~\xa1-\uffff]+/g, " ") ?? "";
+  const text = cell?.replace(/[^!-~\xa1-\uffff]+/g, " ").trim() ?? "";
   return text.length <= charsMax ? text : refuse(`${column} is longer than ${charsMax} characters`);
 }
 
@@ -199,6 +199,6 @@ export function normalRegister(cells: Cells, defaults: MapDefaults): string[] {
     hasRange ? plain(max) : "",
     cells.invalid ? markersIn(cells.invalid, layout, defaults) : "",
     // A manual's descriptions run long, and a label is only a caption.
-    textIn("label", cells.label?.slice(0, 64).trim(), 64),
+    textIn("label", cells.label?.slice(0, 64), 64),
   ];
 }

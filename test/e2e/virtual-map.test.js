@@ -99,6 +99,7 @@ for (const { engine, needs } of ENGINES) {
   });
 
   withAll(`${engine}: a pymodbus TCP server is polled as a device, and reached at units 0 and 255`, async (t) => {
+    const registers = [{ name: "limit", address: 40010, type: "uint16", scale: 0.5, access: "rw" }];
     const routes = [
       { units: 20, to: 0 },
       { units: 21, to: 255 },
@@ -106,12 +107,16 @@ for (const { engine, needs } of ENGINES) {
     const bridge = await startBridge(t, engine, {
       buses: { plc: await startPymodbus(t) },
       listeners: [{ ...LISTENER, routes }],
-      devices: { gauge: { profile: "te485-modbus", address: 1 } },
+      devices: { meter: { profile: "modbus", address: 255, registers } },
+      virtualMap: { unit: 100 },
     });
-    t.is(await valueOf(bridge, "gauge", "value"), 1234);
+    t.is(await valueOf(bridge, "meter", "limit"), 504.5);
     const mbpoll = mbpollAt(t, `-p ${bridge.port("modbus-tcp")}`, LOOPBACK);
-    t.deepEqual(await mbpoll("-a 255 -t 4:float -B -r 1024 -c 2"), [1234, 56]);
+    const { entries } = (await bridge.api("GET", "/api/virtual-map")).body.maps[0];
+    const limit = `-a 100 -t 4:float -B -r ${entries.find(({ value }) => value === "limit").address}`;
+    t.deepEqual(await mbpoll(limit), [504.5]);
+    t.deepEqual(await mbpoll(limit, 21.5), []);
     t.deepEqual(await mbpoll("-a 20 -r 7"), [1007]);
-    t.deepEqual(await mbpoll("-a 21 -r 8"), [1008]);
+    t.deepEqual(await mbpoll("-a 21 -r 8 -c 2"), [1008, 43]);
   });
 }

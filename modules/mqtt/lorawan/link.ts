@@ -6,6 +6,7 @@ import { decodeBase64, encodeBase64 } from "../../bytes/base64.js";
 import { encodeHex } from "../../bytes/hex.js";
 import type { Device } from "../../devices/device.js";
 import type { Devices } from "../../devices/devices.js";
+import type { Turns } from "../../devices/format/decode.js";
 import type { Arrival } from "../../devices/profiles/mcf88/common.js";
 import { euiOf } from "../../devices/profiles/mcf88/index.js";
 import type { Platform, Timer } from "../../platform.js";
@@ -16,6 +17,7 @@ import { EARLIEST_UTC_MS, type WallClock } from "../../system/wall-clock.js";
 import { MqttClient, type MqttEvents, type MqttMessage } from "../client.js";
 import { FIRST_RESERVED_PORT, type LorawanConfig } from "./config.js";
 import { pickJson, type Picked } from "./pick-json.js";
+import { pushInTurns } from "./push-in-turns.js";
 import { applicationUid, serverNamed, type NetworkServer } from "./servers.js";
 
 const ERRORS_MAX = 4;
@@ -57,7 +59,7 @@ export class LorawanLink implements MqttEvents {
   readonly #counts = { uplinks: 0, repeats: 0, ignored: 0, refused: 0, downlinks: 0 };
   readonly #errors: LinkError[] = [];
   readonly #unknownEuis: string[] = [];
-  #work: Generator<undefined, void, undefined> | undefined = undefined;
+  #work: Turns | undefined = undefined;
 
   constructor(options: LinkOptions, config: LorawanConfig) {
     const { platform, log, devices } = options;
@@ -120,11 +122,11 @@ export class LorawanLink implements MqttEvents {
     this.#client.resume();
   }
 
-  private *receive({ topic, payload }: MqttMessage): Generator<undefined, void, undefined> {
+  private *receive({ topic, payload }: MqttMessage): Turns {
     let source = topic;
     try {
       const [eui, data, port, counter, time] = yield* pickJson(payload, this.#server.paths);
-      yield;
+      yield 0;
       const device = this.deviceOf(eui);
       // Frames with only MAC commands have no payload.
       const isForUs = device && data && !((port as number) >= FIRST_RESERVED_PORT);
@@ -135,16 +137,16 @@ export class LorawanLink implements MqttEvents {
       if (!frame) throw new Refusal("the payload is not base64");
       // Both servers leave out a counter that is 0.
       const arrival: Arrival = { arrivalMs: this.arrivalOf(time), counter: typeof counter === "number" ? counter : 0 };
-      yield;
-      this.push(device, frame, arrival, `${counter} ${time} ${data}`);
+      yield 0;
+      yield* this.push(device, frame, arrival, `${counter} ${time} ${data}`);
     } catch (error) {
       this.refuse(source, messageOf(error));
     }
   }
 
-  private push(device: Device, frame: Uint8Array, arrival: Arrival, fingerprint: string): void {
+  private *push(device: Device, frame: Uint8Array, arrival: Arrival, fingerprint: string): Turns {
     if (device.state.lastUplink === fingerprint) return void this.#counts.repeats++;
-    const { syncId } = this.#options.devices.push(device.id, frame, arrival);
+    const { syncId } = yield* pushInTurns(this.#options.devices, device, frame, arrival);
     this.#counts.uplinks++;
     // A time request holds no reading, and its repeat may be the one that can be answered.
     if (syncId === undefined) device.state.lastUplink = fingerprint;

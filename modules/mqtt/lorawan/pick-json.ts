@@ -3,6 +3,7 @@
  * whatever names its decoder and gateways invent. What is not wanted is only checked for whole strings and brackets.
  */
 import { decodeLatin1, decodeUtf8 } from "../../bytes/text.js";
+import type { Turns } from "../../devices/format/decode.js";
 import { Refusal } from "../../system/errors.js";
 
 const SPACE = 0x20;
@@ -15,7 +16,7 @@ const CLOSE_LIST = 0x5d;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
 
-const STEPS_PER_TURN = 150;
+const STEPS_PER_TURN = 128;
 /** Making a string of a name or a value costs as much as this many steps. */
 const TOKEN_STEPS = 8;
 const NAME_BYTES_MAX = 128;
@@ -57,7 +58,7 @@ function scalarAt(bytes: Uint8Array, start: number, end: number): Picked {
 }
 
 /** The value at each path, or undefined where there is none, or an object or a list. It yields to end a turn. */
-export function* pickJson(bytes: Uint8Array, paths: readonly Path[]): Generator<undefined, Picked[], undefined> {
+export function* pickJson(bytes: Uint8Array, paths: readonly Path[]): Turns<Picked[]> {
   const picked: Picked[] = paths.map(() => undefined);
   let at = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0;
   while (bytes[at] <= SPACE) at++;
@@ -75,7 +76,7 @@ export function* pickJson(bytes: Uint8Array, paths: readonly Path[]): Generator<
   for (let steps = 0; depth > 0; steps++) {
     if (steps >= STEPS_PER_TURN) {
       steps = 0;
-      yield;
+      yield 0;
     }
     if (at >= bytes.length) refuse("it is cut short");
     const start = at++;

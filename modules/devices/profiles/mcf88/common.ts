@@ -62,37 +62,47 @@ export interface Arrival extends Values {
   counter?: number;
 }
 
+/** The uplink with the latest readings so far. */
 interface Newest {
-  ms: number;
-  counter: number;
-  ties: number;
+  /** The time that its readings got, and the time that they claimed. */
+  readonly timeMs: number;
+  readonly claimedMs: number;
+  readonly arrivalMs: number | undefined;
+  readonly counter: number;
 }
 
-/** A device dates in steps of 2 s, and an input can change twice in one. The later frame then gets a millisecond more. */
-function afterTies(device: DeviceContext, ms: number, counter: number | undefined): number {
-  if (counter === undefined) return ms;
+/**
+ * A device dates in steps of 2 s, and its clock may be set back. An uplink that the network shows to be the later one
+ * must win all the same, so it is dated just after the newest.
+ */
+function inOrder(device: DeviceContext, claimedMs: number, { arrivalMs, counter }: Arrival): number {
+  if (counter === undefined) return claimedMs;
   const newest = device.state.newest as Newest | undefined;
-  if (newest?.ms === ms && counter >= newest.counter) {
-    newest.counter = counter;
-    return ms + ++newest.ties;
+  let timeMs = claimedMs;
+  if (newest && claimedMs <= newest.timeMs) {
+    const isTie = claimedMs === newest.claimedMs && counter >= newest.counter;
+    const isLater =
+      newest.timeMs >= (newest.arrivalMs ?? Infinity) && counter > newest.counter && (arrivalMs ?? 0) > newest.timeMs;
+    if (!isTie && !isLater) return claimedMs;
+    timeMs = newest.timeMs + 1;
   }
-  if (!newest || ms > newest.ms) device.state.newest = { ms, counter, ties: 0 };
-  return ms;
+  device.state.newest = { timeMs, claimedMs, arrivalMs, counter };
+  return timeMs;
 }
 
 /**
  * The time that an uplink's readings get, and by which the newer one wins. It is never later than the arrival, or a
  * fast clock would lock out the readings that follow its correction.
  */
-export function timeOf(device: DeviceContext, deviceTime: Value, { arrivalMs, counter }: Arrival): number | undefined {
+export function timeOf(device: DeviceContext, deviceTime: Value, arrival: Arrival): number | undefined {
   const deviceMs = typeof deviceTime === "string" ? Date.parse(deviceTime) : undefined;
   const isLoneFrame = device.config.devEui === undefined;
   if (isLoneFrame) return deviceMs;
-  const arrivedMs = arrivalMs ?? device.utcMs();
+  const arrivedMs = arrival.arrivalMs ?? device.utcMs();
   if (arrivedMs === undefined) return undefined;
   const isPlausible =
     deviceMs !== undefined && deviceMs >= arrivedMs - BEHIND_MS_MAX && deviceMs <= arrivedMs + AHEAD_MS_MAX;
-  return afterTies(device, Math.floor(isPlausible ? Math.min(deviceMs, arrivedMs) : arrivedMs), counter);
+  return inOrder(device, Math.floor(isPlausible ? Math.min(deviceMs, arrivedMs) : arrivedMs), arrival);
 }
 
 /** Reports these fields of a record as the points of the same names. One that the record lacks is left alone. */

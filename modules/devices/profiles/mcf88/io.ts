@@ -33,7 +33,7 @@ export function mask(name: string, summary?: string): Field {
 function defineSeries(device: DeviceContext, series: Point, configured: unknown, highestOn = 0): number {
   const stem = series.name.slice(0, -3);
   const wanted = (configured as number | undefined) ?? Math.max(CHANNELS_DEFAULT, highestOn);
-  let count = 0;
+  let count = device.points.indexOf(stem + wanted) >= 0 ? wanted : 0;
   while (device.points.indexOf(stem + (count + 1)) >= 0) count++;
   if (count >= wanted) return count;
   const points = device.points.copy();

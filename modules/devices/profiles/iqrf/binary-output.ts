@@ -2,6 +2,8 @@
 import { BINARY_OUTPUT_PNUM, ITEM_BITMAP_BYTES } from "../../../protocols/iqrf/commands.js";
 import { Refusal } from "../../../system/errors.js";
 import { ANY_NODE } from "../../dialects/dpa.js";
+import { atOnce } from "../../format/decode.js";
+import type { Turns } from "../../format/decode.js";
 import { bitmap, boolean, constant, frozen, number, U8, unsent } from "../../format/fields.js";
 import type { Cursor, Values } from "../../format/fields.js";
 import { commandsIn, profile } from "../../format/profile.js";
@@ -23,6 +25,7 @@ import { CONFIRMED, COORDINATOR_LINE, hasPeripheral, IDENTIFY, NODE_ADDRESS, RAD
 
 /** "Keep" in the early edition, and "on for two minutes" today. It is never sent. */
 const KEEP_OR_TWO_MINUTES = 0x02;
+const OUTPUTS_PER_TURN = 8;
 
 const ENTRY = frozen([number("output", U8, { min: 1, max: ITEMS_MAX }), boolean("on"), ON_TIME]);
 
@@ -41,27 +44,24 @@ function decodeState(cursor: Cursor): Values {
   return state <= 1 ? { on: state === 1 } : { on: true, seconds: secondsOf(state) };
 }
 
-function reportStates(device: DeviceContext, on: number[], changes: readonly Values[]): void {
-  for (let output = 1; output <= (device.points.length || ITEMS_MAX); output++) {
-    const change = changes.find((entry) => entry.output === output);
-    const wasOn = on.includes(output);
+/** The response has the states from before the command, so without the request it says nothing of the present. */
+function* reportStates(device: DeviceContext, result: Values, args: Values): Turns {
+  const changes = (args.outputs ?? []) as Values[];
+  const changed = changes.map((entry) => entry.output);
+  for (let output = 1; changes.length > 0 && output <= (device.points.length || ITEMS_MAX); output++) {
+    const change: Values | undefined = changes[changed.indexOf(output)];
+    const wasOn = (result.previouslyOn as number[]).includes(output);
     const value = change ? ((change.on as boolean | null) ?? (wasOn || null)) : wasOn;
     device.report({ name: `output${output}`, value, reason: "it depends on the node's edition" });
+    if (output % OUTPUTS_PER_TURN === 0) yield 0;
   }
-}
-
-function reportRead(device: DeviceContext, result: Values): void {
-  reportStates(device, result.on as number[], []);
-}
-
-/** The response has the states from before the command, so without the request it says nothing of the present. */
-function reportSet(device: DeviceContext, result: Values, args: Values): void {
-  if (args.outputs) reportStates(device, result.previouslyOn as number[], args.outputs as Values[]);
 }
 
 function* setOutputs(device: DeviceContext, args: Values, command: Command): Steps<Values> {
   requireItems(device, "output", args.outputs as Values[]);
-  return yield* send(device, command, args);
+  const result = yield* send(device, { ...command, report: undefined }, args);
+  yield* reportStates(device, result, args);
+  return result;
 }
 
 function* setOutput(device: DeviceContext, args: Values): Steps<Values> {
@@ -82,8 +82,7 @@ const COMMANDS = commandsIn(ANY_NODE, [
     code: "4B00",
     effect: "read",
     request: [constant(0, 0, 0, 0)],
-    reply: [bitmap("on", STATES)],
-    report: reportRead,
+    reply: [bitmap("on", { ...STATES, point: "output{#}" })],
   },
   {
     name: "setOutputs",
@@ -100,7 +99,7 @@ const COMMANDS = commandsIn(ANY_NODE, [
       }),
     ],
     reply: [bitmap("previouslyOn", STATES)],
-    report: reportSet,
+    report: (device, result, args) => atOnce(reportStates(device, result, args)),
     run: setOutputs,
   },
   {

@@ -13,7 +13,7 @@ import { ask, bondedNodes, bufferIn, resultsIn } from "./frc.js";
 import type { Question } from "./frc.js";
 import { noteAsleep } from "./frc-round.js";
 
-const RESULTS_PER_TURN = 8;
+const RESULTS_PER_TURN = 4;
 
 /** A node's result. Without a `name`, it is not one of the node's values. */
 export type Outcome = Omit<Reading, "name"> & { readonly name?: string };
@@ -67,6 +67,7 @@ function* collect(table: FrcTable, device: DeviceContext, args: Values): Steps<V
   if (stranger !== undefined) throw new Refusal(`nodes: node ${stranger} is not bonded`);
   if (table.check) yield* table.check(args);
   const answers = yield* ask(question, nodes);
+  yield 0;
   const configured = [device, ...device.peers()];
   const addresses = configured.map((other) => (other.profile === device.profile ? other.config.address : undefined));
   const results: Values[] = [];

@@ -12,7 +12,7 @@ import { ask, bondedNodes, SLEEP_UNIT_MS } from "./frc.js";
 import type { Question } from "./frc.js";
 import { RADIO_POLL_MS } from "./node.js";
 
-const DEVICES_PER_TURN = 8;
+const DEVICES_PER_TURN = 4;
 /** The rest of the period is for the round itself, and for a node's inexact clock. */
 const SLEEP_SHARE_MAX = 0.8;
 const SLEEP_SECONDS_MIN = 3;
@@ -69,20 +69,22 @@ function fellowsOf(device: DeviceContext): DeviceContext[] {
 
 function* askMembers(plan: RoundPlan, members: Member[], topic: number, sleepUnits: number): Steps {
   if (members.length === 0) return;
+  yield 0;
   const addresses = members.map(({ device }) => device.config.address as number);
   const results = yield* ask(plan.questionFor(topic, sleepUnits), addresses);
   for (let at = 0; at < results.length; at++) {
+    if (at % DEVICES_PER_TURN === 0) yield 0;
     const { node, raw } = results[at];
     for (let index = addresses.indexOf(node); index >= 0; index = addresses.indexOf(node, index + 1)) {
       members[index].hasAnswered = true;
       plan.take(members[index].device, topic, raw);
     }
-    if ((at + 1) % DEVICES_PER_TURN === 0) yield 0;
   }
 }
 
 function* runRound(leader: DeviceContext, plan: RoundPlan): Steps {
   const bonded = yield* bondedNodes();
+  yield 0;
   const members: Member[] = [];
   const topics = new Set<number>();
   for (const device of [leader, ...fellowsOf(leader)]) {

@@ -29,6 +29,7 @@ const BUFFER_BYTES = 64;
 /** The rest comes as the extra result. */
 const RESPONSE_BUFFER_BYTES = 55;
 const HIGH_BITS_OFFSET = 32;
+const SLOTS_PER_TURN = 32;
 /** Up to this, the status counts the nodes that answered. */
 const STATUS_GOOD_MAX = 0xef;
 
@@ -79,7 +80,7 @@ export function* resultsIn(buffer: Uint8Array, width: number, selected?: readonl
     if (width === TWO_BITS) raw = ((buffer[node >> 3] >> (node & 7)) & 1) + 2 * ((buffer[last] >> (node & 7)) & 1);
     for (let at = last; at > last - width; at--) raw = raw * 0x100 + buffer[at];
     if (raw !== 0) results.push({ node, raw });
-    if (slot % 64 === 0) yield 0;
+    if (slot % SLOTS_PER_TURN === 0) yield 0;
   }
   return results;
 }

@@ -85,9 +85,8 @@ export const SENSOR_FRC_COMMANDS = frcCommands({
 /** A topic is a type and a rank. Each is asked at its own width, so that nothing is rounded. */
 export const SENSOR_ROUND: RoundPlan = frozen({
   topicsOf(device) {
-    const types = typesOf(device) ?? [];
-    const topics = Uint16Array.from(types, (type, index) => type * SENSORS_MAX + rankOf(types, index));
-    return Array.from(topics.sort()).filter((topic) => quantityOf(Math.floor(topic / SENSORS_MAX)));
+    const types = Array.from(Uint8Array.from(typesOf(device) ?? []).sort()).filter(quantityOf);
+    return types.map((type, at) => type * SENSORS_MAX + at - types.indexOf(type));
   },
 
   questionFor(topic, sleepUnits) {

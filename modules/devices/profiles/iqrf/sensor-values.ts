@@ -11,7 +11,7 @@ import type { Measured } from "./quantities.js";
 export const SENSORS_MAX = 32;
 /** The first sensor of a quantity has that quantity's ordinal; a further one has this plus its index. */
 const REPEATS_ORDINAL = 64;
-const SENSORS_PER_TURN = 8;
+const SENSORS_PER_TURN = 3;
 
 export type Types = readonly number[] | Uint8Array;
 
@@ -102,7 +102,7 @@ export function* takeValues(
   const indexes = asked ?? indexesOf(found, types);
   const sensors: Values[] = [];
   for (let at = 0; at < entries.length; at++) {
-    if (at % SENSORS_PER_TURN === SENSORS_PER_TURN - 1) yield 0;
+    if (at % SENSORS_PER_TURN === 0 && entries.length > SENSORS_PER_TURN) yield 0;
     const { type, start, end } = entries[at];
     const index = indexes[at];
     const quantity = quantityOf(type);

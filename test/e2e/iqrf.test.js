@@ -1,11 +1,14 @@
-/** The demo's radio network, through real sockets, on both engines. */
+/** A simulated radio network, through real sockets, on both engines. */
 import { createSocket } from "node:dgram";
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { decodeIqrfCode, encodeIqrfCode } from "#modules/protocols/iqrf/code.js";
+import { IqrfCoordinator } from "#tools/simulator/devices/iqrf-coordinator.js";
 import { allocationsIn } from "#tools/xs/counts.js";
 import { runScript } from "#tools/xs/script.js";
 import { ENGINES, startBridgeProcess } from "#test/support/bridge-process.js";
-import { waitFor } from "#test/support/children.js";
-import { udpPacket, udpText } from "#test/support/iqrf.js";
+import { runChild, waitFor } from "#test/support/children.js";
+import { sensorNode, udpPacket, udpText } from "#test/support/iqrf.js";
 import { testNeeding } from "#test/support/programs.js";
 
 for (const { engine, needs } of ENGINES) {
@@ -43,7 +46,7 @@ for (const { engine, needs } of ENGINES) {
 
       for (const [device, name] of [
         ["office", "temperature"],
-        ["store", "humidity"],
+        ["cellar", "humidity"],
         ["classroom", "co2"],
       ]) {
         await waitFor(async () => (await valueOf(device, name)) > 10, `${device}'s ${name}`);
@@ -60,6 +63,41 @@ for (const { engine, needs } of ENGINES) {
       t.notRegex(bridge.child.stdout + bridge.child.stderr, /internal error/);
     },
   );
+}
+
+async function serveCoordinator(t, nodes) {
+  const coordinator = new IqrfCoordinator(nodes);
+  const server = createServer((socket) => {
+    const send = (frame, afterMs) => setTimeout(() => socket.write(frame), afterMs);
+    coordinator.onAttached({ clock: { nowMs: () => performance.now() }, send });
+    socket.on("error", () => socket.destroy());
+    socket.on("data", (heard) => socket.write(coordinator.answer(Uint8Array.from(heard)) ?? ""));
+  });
+  t.teardown(() => server.close());
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return `127.0.0.1:${server.address().port}`;
+}
+
+for (const { engine, needs } of ENGINES) {
+  testNeeding(...needs, "mbpoll")(`${engine}: mbpoll reads a node's temperature through the virtual map`, async (t) => {
+    const tcp = await serveCoordinator(t, [
+      sensorNode(1, [
+        [0x80, 90],
+        [1, -116],
+      ]),
+    ]);
+    const config = {
+      version: 1,
+      http: { port: 0 },
+      buses: { radio: { tcp, iqrf: "uart", timeoutMs: 5000 } },
+      listeners: [{ protocol: "modbus-tcp", port: 0 }],
+      devices: { room: { profile: "iqrf-sensor", address: 1, pollMs: 1000 } },
+    };
+    const bridge = await startBridgeProcess(t, { engine, config });
+    await waitFor(async () => (await bridge.api("GET", "/api/devices/room")).body.values.temperature?.value);
+    const flags = `-1 -0 -o 10 -p ${bridge.port("modbus-tcp")} -a 255 -t 4:float -B -r 1024 127.0.0.1`;
+    t.regex((await runChild(t, "mbpoll", flags.split(" "))).stdout, /\[1024\]:\s+-7\.25\b/);
+  });
 }
 
 const onXs = testNeeding("gcc");

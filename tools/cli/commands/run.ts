@@ -98,5 +98,6 @@ export function register(program: Command): void {
     .option("--free-ports", "listen on any free ports instead of the default ones")
     .addOption(new Option("--engine <name>", "the JavaScript engine").choices(["node", "xs"]).default("node"))
     .addHelpText("after", "\nFERRY_PASSWORD, if set, is the admin password.")
+    .addHelpText("after", "\nExample:\n  ferry485 run --serial /dev/ttyUSB0 --baud 19200 --data ferry-data")
     .action(run);
 }

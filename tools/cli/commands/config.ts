@@ -1,0 +1,140 @@
+import type { Command } from "commander";
+import { nodeCrypto } from "../../../hosts/node/crypto.js";
+import { readConfig, type Config } from "../../../modules/api/config.js";
+import { jsonUdpKind } from "../../../modules/api/json-udp.js";
+import { Gate } from "../../../modules/http/gate.js";
+import { Router } from "../../../modules/http/router.js";
+import { LISTENER_KINDS } from "../../../modules/listeners/registry.js";
+import { Credentials } from "../../../modules/system/auth/credentials.js";
+import { Refusal } from "../../../modules/system/errors.js";
+import { DEFAULT_SERIAL, MemoryPlatform } from "../../simulator/memory-platform.js";
+import { addCredentialOptions, BridgeClient, bridgeUrlOf, type CredentialOptions } from "../bridge-client.js";
+import { readConfigFile, userPath } from "../config-file.js";
+import { addressesUnder, confirmAt } from "../confirm-config.js";
+import { CommandError, EXIT_USAGE } from "../exit-codes.js";
+import { writeUserFile } from "../files.js";
+import { printable } from "../output.js";
+import { printableJson } from "../printable-json.js";
+
+interface ConfigOptions extends CredentialOptions {
+  readonly out?: string;
+  readonly at?: string;
+  readonly board?: boolean;
+  readonly json?: boolean;
+}
+
+interface PutAnswer {
+  readonly revertsInSeconds?: number;
+  readonly secretsNeeded?: readonly string[];
+}
+
+const EXIT_UNDONE = 5;
+const CODES = "Exit codes: 0 done, 1 failed, 2 bad arguments or config, 3 unreachable, 4 wrong password or token";
+
+const GET_HELP = `
+Passwords are never returned; "$secrets" lists those that are set.
+
+${CODES}.
+
+Example:
+  ferry485 config get 192.0.2.7 --out boiler-room.json`;
+
+const PUT_HELP = `
+A new address, HTTP port or allow list is confirmed wherever the bridge then answers. If it answers nowhere, it goes back
+to the old config by itself. A password that the file leaves out is kept.
+
+${CODES},
+${EXIT_UNDONE} not confirmed, and undone.
+
+Example:
+  ferry485 config put 192.0.2.7 boiler-room.json`;
+
+const CHECK_HELP = `
+It opens no port and needs no bridge, so it cannot tell whether a port is free.
+
+Exit codes: 0 good, 2 not.
+
+Example:
+  ferry485 config check boiler-room.json --board`;
+
+async function get(host: string, options: ConfigOptions): Promise<void> {
+  const config = await new BridgeClient(host, options).get<unknown>("/api/config");
+  const text = printableJson(config, options.json ? undefined : 2);
+  if (options.out === undefined) console.log(text);
+  else writeUserFile(userPath(options.out), `${text}\n`);
+}
+
+async function put(host: string, file: string, options: ConfigOptions): Promise<void> {
+  const client = new BridgeClient(host, options);
+  const named = options.at === undefined ? undefined : bridgeUrlOf(options.at);
+  const config = readConfigFile(file);
+  const { revertsInSeconds, secretsNeeded = [] } = await client.request<PutAnswer>("PUT", "/api/config", config);
+  let address: string | undefined = client.name;
+  if (revertsInSeconds !== undefined) {
+    const urls = named ? [named] : addressesUnder(config, client.url);
+    console.error(printable(`Looking for the bridge for up to ${revertsInSeconds} s, to confirm the change.`));
+    address = await confirmAt(urls, config, revertsInSeconds, options);
+    if (address === undefined) {
+      const tried = urls.map((url) => url.host).join(" or ");
+      throw new CommandError(`no answer at ${tried}, so the old config is back; --at names the new address`, EXIT_UNDONE);
+    }
+  }
+  const lines = [`Stored on ${address}.`, ...secretsNeeded.map((path) => `Enter again: ${path}`)];
+  console.log(options.json ? printableJson({ stored: true, address, secretsNeeded }) : lines.map(printable).join("\n"));
+}
+
+/** With the bridge's own reader, on a platform that exists only in memory. */
+function readOffline(source: unknown, isBoard: boolean): Config {
+  const platform = new MemoryPlatform({ crypto: nodeCrypto, isBoard, defaultSerial: isBoard ? DEFAULT_SERIAL : undefined });
+  const gate = new Gate(new Credentials(platform, undefined), () => config);
+  const config: Config = readConfig(source, platform, [...LISTENER_KINDS, jsonUdpKind(new Router([], gate))]);
+  return config;
+}
+
+function check(file: string, options: ConfigOptions): void {
+  let config;
+  try {
+    config = readOffline(readConfigFile(file), options.board ?? false);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    if (options.json) console.log(printableJson({ valid: false, error: error.message }));
+    throw new CommandError(printable(error.message), EXIT_USAGE);
+  }
+  const counts = {
+    buses: Object.keys(config.buses).length,
+    listeners: config.listeners.length,
+    devices: Object.keys(config.devices).length,
+  };
+  const summary = Object.entries(counts).map(([name, count]) => `${name}: ${count}`);
+  console.log(options.json ? printableJson({ valid: true, ...counts }) : `${file} is good (${summary.join(", ")}).`);
+}
+
+export function register(program: Command): void {
+  const config = program
+    .command("config")
+    .description("save, restore or check a bridge's config")
+    .addHelpText("after", "\nExample:\n  ferry485 config get 192.0.2.7 --out boiler-room.json");
+  const remote = (name: string): Command =>
+    addCredentialOptions(config.command(name).argument("<host>", "HOST, HOST:PORT or a URL"));
+  remote("get")
+    .description("print the config in force")
+    .option("--out <file>", "save it to this file instead")
+    .option("--json", "print it on one line")
+    .addHelpText("after", GET_HELP)
+    .action(get);
+  remote("put")
+    .description("replace the whole config")
+    .argument("<file>", "a JSON config")
+    .option("--at <host>", "where the bridge will be afterwards, if the file does not say, as with DHCP")
+    .option("--json", "print the result as JSON")
+    .addHelpText("after", PUT_HELP)
+    .action(put);
+  config
+    .command("check")
+    .description("check a config file, offline")
+    .argument("<file>", "a JSON config")
+    .option("--board", "with a board's limits and defaults, not a PC's")
+    .option("--json", "print the result as JSON")
+    .addHelpText("after", CHECK_HELP)
+    .action(check);
+}

@@ -5,6 +5,7 @@ import { Scans, type Scan } from "../devices/scan/scans.js";
 import type { ApiRequest, ApiResponse, Route } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 import { Streamed, streamedJson, streamedObject } from "./json-pieces.js";
+import { IqrfScan } from "./scan-iqrf.js";
 import { busNamed } from "./transact-routes.js";
 
 const PATH = "/api/buses/{bus}/scan";
@@ -17,12 +18,12 @@ function* entriesOf(rows: Iterable<Row>): Generator<[string | undefined, object 
   for (const { view, entry } of rows) yield [view.id, entry];
 }
 
-function answerWith(scan: Scan, bus: Bus, status = 200): ApiResponse {
-  const rows = scan.rows(bus);
+function answerWith(scan: Scan, bus: Bus, devices: Devices, status = 200): ApiResponse {
+  const rows = scan.search.rows(bus, devices);
   const document = {
     ...scan.status(),
     found: new Streamed("[]", viewsOf(rows())),
-    clashes: new Streamed("[]", scan.clashes()),
+    clashes: new Streamed("[]", scan.search.clashes()),
     proposed: streamedObject({ devices: new Streamed("{}", entriesOf(rows())) }),
   };
   return { ...streamedJson(document), status };
@@ -30,18 +31,18 @@ function answerWith(scan: Scan, bus: Bus, status = 200): ApiResponse {
 
 export function scanRoutes(buses: ReadonlyMap<string, Bus>, devices: Devices): Route[] {
   let scans: Scans | undefined;
-  const all = (): Scans => (scans ??= new Scans(buses, devices));
+  const all = (): Scans => (scans ??= new Scans(buses, devices, (bus) => new IqrfScan(bus)));
 
   function start({ params, body }: ApiRequest): ApiResponse {
     const bus = busNamed(buses, params.bus);
-    return answerWith(all().start(bus, body), bus, 202);
+    return answerWith(all().start(bus, body), bus, devices, 202);
   }
 
   function show({ params }: ApiRequest): ApiResponse {
     const bus = busNamed(buses, params.bus);
     const scan = scans?.latest(bus);
     if (!scan) throw new Refusal(`${bus.name} has not been scanned`, 404);
-    return answerWith(scan, bus);
+    return answerWith(scan, bus, devices);
   }
 
   function cancel(request: ApiRequest): ApiResponse {

@@ -2,6 +2,7 @@ import { NodeHost } from "#hosts/node/platform.js";
 import { serveWire } from "#tools/simulator/stream-master.js";
 import { Wire } from "#tools/simulator/wire.js";
 import { PASSWORD, runCli, startBridgeProcess, startCli } from "#test/support/bridge-process.js";
+import { waitFor } from "#test/support/children.js";
 
 export const HOSTILE = "\x1b[2J\x9b31m";
 export const ESCAPES = /(?!\n)\p{Cc}/u;
@@ -23,8 +24,6 @@ export async function bridgeOnBus(t, models, config = {}, engine = "node") {
     stations,
     run: (command, ...args) => runCli(t, wordsOf(command, args), env),
     start: (command, ...args) => startCli(t, wordsOf(command, args), env),
-    async until(path, isReady) {
-      while (!isReady((await bridge.api("GET", path)).body)) await new Promise((resolve) => setTimeout(resolve, 50));
-    },
+    until: (path, isReady) => waitFor(async () => isReady((await bridge.api("GET", path)).body), path),
   };
 }

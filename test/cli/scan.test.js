@@ -35,7 +35,10 @@ test("Ctrl-C cancels the scan on the bridge, and shows what was found", async (t
 });
 
 test("a clash has its own exit code, and --readdress resolves it", async (t) => {
-  const { run } = await bridgeOnBus(t, [1, 2].map((serial) => new Quido({ product: 253, serial })));
+  const { run } = await bridgeOnBus(
+    t,
+    [1, 2].map((serial) => new Quido({ product: 253, serial })),
+  );
   const clash = await run("scan", ...NARROW);
   t.is(clash.code, 6);
   t.regex(clash.stdout, /--readdress/);
@@ -47,7 +50,12 @@ test("a clash has its own exit code, and --readdress resolves it", async (t) => 
 test("the exit code tells an empty bus from a bad option and a wrong password", async (t) => {
   const { run } = await bridgeOnBus(t, []);
   const codes = [];
-  for (const args of [["--seconds", "0.2"], ["--addresses", "9-1"], ["--bus", "none"], ["--password", "wrong"]]) {
+  for (const args of [
+    ["--seconds", "0.2"],
+    ["--addresses", "9-1"],
+    ["--bus", "none"],
+    ["--password", "wrong"],
+  ]) {
     codes.push((await run("scan", ...args)).code);
   }
   t.deepEqual(codes, [5, 2, 2, 4]);

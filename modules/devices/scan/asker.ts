@@ -71,14 +71,14 @@ export class Asker {
     return result;
   }
 
-  /** Ends the turn. */
-  async pause(): Promise<void> {
+  /** Ends the turn, at the least. */
+  async pause(durationMs = 0): Promise<void> {
     await new Promise<void>((resolve) => {
       const timer = this.#platform.createTimer(() => {
         timer.close();
         resolve();
       });
-      timer.start(0);
+      timer.start(durationMs);
     });
     this.#stopIfCancelled();
   }

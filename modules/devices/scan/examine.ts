@@ -1,5 +1,6 @@
 /** A closer look at a place from which something was heard: is it nothing, a device, or several at one address? */
 import type { ExchangeResult } from "../../bus/exchange.js";
+import { characterMsOf, lineOf } from "../../bus/line.js";
 import { ANSWERED, DAMAGED, TIMED_OUT } from "../../bus/transaction.js";
 import { readU16be } from "../../bytes/numbers.js";
 import { decodeLatin1 } from "../../bytes/text.js";
@@ -17,6 +18,8 @@ export interface Finding extends Place, Recognition {
   readonly serial?: string;
 }
 
+type Question = (waitMs: number) => Promise<ExchangeResult>;
+
 export const MODEL_CHARS_MAX = 64;
 const TRIES = 4;
 const CLASH_ROUNDS = 6;
@@ -29,27 +32,34 @@ export function labelOf(product: number, serial: number): string {
   return [product, serial].map((number) => String(number).padStart(4, "0")).join("/");
 }
 
+/** Whether a question brings garbage, or a second reply behind the first. */
+async function isContested(asker: Asker, place: Place, question: Question): Promise<boolean> {
+  const { counters } = asker.bus;
+  const lateBefore = counters.late;
+  const { outcome } = await question(asker.patientMs);
+  if (outcome === ANSWERED) {
+    await asker.pause(MODERATE_MS + MODEL_CHARS_MAX * characterMsOf(lineOf(place.baud, place.format)));
+  }
+  return outcome === DAMAGED || counters.late !== lateBefore;
+}
+
 /**
- * Garbage comes from devices, and not from a noisy line or a spoilt echo, if it follows every question to this address
- * and none to others. The two alternate and get the same time, so that noise is as likely to strike either.
+ * That comes from several devices, and not from a noisy line or a spoilt echo, if it follows every question to this
+ * address and none to others. The two alternate and get the same time, so that noise is as likely to strike either.
  */
-async function isClash(
-  asker: Asker,
-  place: Place,
-  question: (waitMs: number) => Promise<ExchangeResult>,
-): Promise<boolean> {
+async function isClash(asker: Asker, place: Place, question: Question): Promise<boolean> {
   const last = place.tongue.limits[1];
   for (let round = 0; round < CLASH_ROUNDS; round++) {
     const elsewhere = { ...place, address: last - round - (place.address > last - CLASH_ROUNDS ? CLASH_ROUNDS : 0) };
-    if ((await asker.hello(elsewhere, asker.patientMs)).outcome === DAMAGED) return false;
-    if ((await question(asker.patientMs)).outcome !== DAMAGED) return false;
+    if (!(await isContested(asker, place, question))) return false;
+    if (await isContested(asker, elsewhere, (waitMs) => asker.hello(elsewhere, waitMs))) return false;
   }
   return true;
 }
 
 /** Twins give the same name in step, which can pass for one clean reply. Their serial numbers differ. */
 async function readSerial(asker: Asker, place: Place): Promise<Pick<Finding, "serial" | "isClash">> {
-  const question = (waitMs: number): Promise<ExchangeResult> =>
+  const question: Question = (waitMs) =>
     asker.read(place, encodeSpinel97(place.address, asker.nextSequence() % 0x100, READ_PRODUCTION_DATA), waitMs);
   for (let tries = 0; tries < TRIES; tries++) {
     const { outcome, reply } = await question(MODERATE_MS);
@@ -111,10 +121,10 @@ export async function examine(
     else if (outcome === DAMAGED) damaged++;
     else if (answers + damaged === 0) return undefined;
   }
-  if (answers < 2) {
-    const question = (waitMs: number): Promise<ExchangeResult> => asker.hello(place, waitMs);
-    return damaged === TRIES && (await isClash(asker, place, question)) ? { ...place, isClash: true } : undefined;
-  }
+  const isSuspect = answers >= 2 || answers + damaged >= TRIES;
+  if (isSuspect && (await isClash(asker, place, (waitMs) => asker.hello(place, waitMs))))
+    return { ...place, isClash: true };
+  if (answers < 2) return undefined;
   const { model, profile, candidates } = await identify(asker, place, profiles);
   const more = place.tongue === SPINEL ? await readSerial(asker, place) : undefined;
   return { ...place, model: model?.slice(0, MODEL_CHARS_MAX), profile, candidates, ...more };

@@ -33,6 +33,18 @@ export interface Row {
   readonly entry?: object;
 }
 
+/** A way of finding devices, and what it has found. */
+export interface Search {
+  /** Rejects with a Refusal if it cannot go on. */
+  run(): Promise<void>;
+  cancel(): void;
+  progress(): number;
+  trying(): string | undefined;
+  /** What has been found by now, for the bus as it now is. Each call of the result walks the same findings. */
+  rows(bus: Bus, devices: Devices): () => Iterable<Row>;
+  clashes(): ClashView[];
+}
+
 function settingOf({ config }: Device, bus: Bus): Setting {
   return { baud: config.baud ?? bus.config.baud, format: config.format ?? bus.config.format };
 }

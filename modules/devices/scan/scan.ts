@@ -3,11 +3,13 @@ import type { Bus } from "../../bus/bus.js";
 import { ANSWERED, DAMAGED, TIMED_OUT } from "../../bus/transaction.js";
 import type { Platform } from "../../platform.js";
 import { Refusal } from "../../system/errors.js";
+import type { Devices } from "../devices.js";
 import type { Profile } from "../format/profile.js";
 import { Asker, BRIEF_MS, MODERATE_MS, type Place } from "./asker.js";
 import { examine, type Finding } from "./examine.js";
 import type { ScanOptions } from "./options.js";
 import { isAlike, Plan, type Pass } from "./plan.js";
+import { clashOf, rowOf, type ClashView, type Row, type Search } from "./report.js";
 
 /** As many as a board can have in its config; on a PC, a full Modbus line. */
 const BOARD_FINDINGS_MAX = 64;
@@ -23,7 +25,7 @@ function isSameAddress(a: Place, b: Place): boolean {
   return a.address === b.address && a.tongue.protocol.family === b.tongue.protocol.family;
 }
 
-export class WiredScan {
+export class WiredScan implements Search {
   /** Replaced, never changed, so that an answer can be streamed from it. */
   findings: readonly Finding[] = [];
   readonly #asker: Asker;
@@ -54,7 +56,18 @@ export class WiredScan {
     this.#asker.isCancelled = true;
   }
 
-  /** Rejects with a Refusal if it cannot go on. */
+  rows(bus: Bus, devices: Devices): () => Iterable<Row> {
+    const { findings } = this;
+    return function* () {
+      const taken: string[] = [];
+      for (const finding of findings) if (!finding.isClash) yield rowOf(finding, bus, devices, taken);
+    };
+  }
+
+  clashes(): ClashView[] {
+    return this.findings.filter(({ isClash }) => isClash).map(clashOf);
+  }
+
   async run(): Promise<void> {
     const plan = this.#plan;
     for (const steps = plan.prepare(); !steps.next().done;) await this.#asker.pause();

@@ -8,7 +8,7 @@ import type { Devices } from "../devices.js";
 import { Asker } from "./asker.js";
 import { readScanOptions } from "./options.js";
 import { placeOf, readdress, readMove, type Moved } from "./readdress.js";
-import { clashOf, rowOf, type ClashView, type Row } from "./report.js";
+import type { Search } from "./report.js";
 import { WiredScan } from "./scan.js";
 import { SPINEL } from "./tongues.js";
 
@@ -22,16 +22,14 @@ export interface ScanStatus {
 
 export class Scan {
   readonly bus: Bus;
-  readonly search: WiredScan;
+  readonly search: Search;
   state: ScanStatus["state"] = "running";
-  readonly #devices: Devices;
   #error: string | undefined = undefined;
   #progress = 0;
 
-  constructor(bus: Bus, devices: Devices, search: WiredScan) {
+  constructor(bus: Bus, search: Search) {
     this.bus = bus;
     this.search = search;
-    this.#devices = devices;
   }
 
   end(state: "done" | "cancelled", error?: string): void {
@@ -49,29 +47,17 @@ export class Scan {
     const trying = (isRunning && this.search.trying()) || null;
     return { state: this.state, progress: this.#progress, trying, error: this.#error };
   }
-
-  /** What has been found by now, for the bus as it now is. Each call of the result walks the same findings. */
-  rows(bus: Bus): () => Iterable<Row> {
-    const { findings } = this.search;
-    const devices = this.#devices;
-    return function* () {
-      const taken: string[] = [];
-      for (const finding of findings) if (!finding.isClash) yield rowOf(finding, bus, devices, taken);
-    };
-  }
-
-  clashes(): ClashView[] {
-    return this.search.findings.filter(({ isClash }) => isClash).map(clashOf);
-  }
 }
 
 export class Scans {
   readonly #buses: ReadonlyMap<string, Bus>;
   readonly #devices: Devices;
+  readonly #searchRadio: (bus: Bus) => Search;
   #scans: Scan[] = [];
   #isMoving = false;
 
-  constructor(buses: ReadonlyMap<string, Bus>, devices: Devices) {
+  constructor(buses: ReadonlyMap<string, Bus>, devices: Devices, searchRadio: (bus: Bus) => Search) {
+    this.#searchRadio = searchRadio;
     this.#buses = buses;
     this.#devices = devices;
   }
@@ -88,7 +74,10 @@ export class Scans {
     const { connected, error } = bus.status();
     if (!connected && error) throw new Refusal(`${refusalFor(NO_LINK).message}: ${error}`, 503);
     const devices = this.#devices;
-    const scan = new Scan(bus, devices, new WiredScan(bus, devices.platform, devices.profiles, options));
+    const search = bus.config.iqrf
+      ? this.#searchRadio(bus)
+      : new WiredScan(bus, devices.platform, devices.profiles, options);
+    const scan = new Scan(bus, search);
     this.#scans = [...this.#scans.filter((old) => old.bus.name !== bus.name && this.#buses.has(old.bus.name)), scan];
     scan.search.run().then(
       () => scan.end("done"),
@@ -98,7 +87,10 @@ export class Scans {
   }
 
   async readdress(bus: Bus, body: unknown): Promise<Moved> {
-    const search = this.latest(bus)?.search;
+    if (bus.config.iqrf)
+      throw new Refusal(`${bus.name} is an IQRF bus, whose nodes get their addresses by bonding`, 409);
+    const latest = this.latest(bus)?.search;
+    const search = latest instanceof WiredScan ? latest : undefined;
     const clash = search?.findings.find(({ isClash, tongue }) => isClash && tongue === SPINEL);
     const move = readFields(body ?? {}, "", (fields) => readMove(fields, clash ?? bus.config));
     // Two at once could both be given the same free address.

@@ -73,3 +73,11 @@ test("nothing moves without confirmation, to an address in use, or away from und
     [49, 49, 50, 60],
   );
 });
+
+for (const turnaroundMs of [30, 60, 120]) {
+  test(`a twin that answers ${turnaroundMs} ms later is a clash too`, async (t) => {
+    const rig = await bridgeWith([quido(1), [quido(2), 9600, "8N1", { turnaroundMs }]]);
+    const { found, clashes } = await rig.scan(SPINEL);
+    t.deepEqual([found, placesOf(clashes)], [[], ["spinel97 49 9600 8N1"]]);
+  });
+}

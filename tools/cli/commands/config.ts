@@ -9,7 +9,7 @@ import { Credentials } from "../../../modules/system/auth/credentials.js";
 import { Refusal } from "../../../modules/system/errors.js";
 import { DEFAULT_SERIAL, MemoryPlatform } from "../../simulator/memory-platform.js";
 import { addCredentialOptions, BridgeClient, bridgeUrlOf, type CredentialOptions } from "../bridge-client.js";
-import { readConfigFile, userPath } from "../config-file.js";
+import { readConfigFile } from "../config-file.js";
 import { addressesUnder, confirmAt } from "../confirm-config.js";
 import { CommandError, EXIT_USAGE } from "../exit-codes.js";
 import { writeUserFile } from "../files.js";
@@ -61,7 +61,7 @@ async function get(host: string, options: ConfigOptions): Promise<void> {
   const config = await new BridgeClient(host, options).get<unknown>("/api/config");
   const text = printableJson(config, options.json ? undefined : 2);
   if (options.out === undefined) console.log(text);
-  else writeUserFile(userPath(options.out), `${text}\n`);
+  else writeUserFile(options.out, `${text}\n`);
 }
 
 async function put(host: string, file: string, options: ConfigOptions): Promise<void> {
@@ -76,7 +76,10 @@ async function put(host: string, file: string, options: ConfigOptions): Promise<
     address = await confirmAt(urls, config, revertsInSeconds, options);
     if (address === undefined) {
       const tried = urls.map((url) => url.host).join(" or ");
-      throw new CommandError(`no answer at ${tried}, so the old config is back; --at names the new address`, EXIT_UNDONE);
+      throw new CommandError(
+        `no answer at ${tried}, so the old config is back; --at names the new address`,
+        EXIT_UNDONE,
+      );
     }
   }
   const lines = [`Stored on ${address}.`, ...secretsNeeded.map((path) => `Enter again: ${path}`)];
@@ -85,7 +88,11 @@ async function put(host: string, file: string, options: ConfigOptions): Promise<
 
 /** With the bridge's own reader, on a platform that exists only in memory. */
 function readOffline(source: unknown, isBoard: boolean): Config {
-  const platform = new MemoryPlatform({ crypto: nodeCrypto, isBoard, defaultSerial: isBoard ? DEFAULT_SERIAL : undefined });
+  const platform = new MemoryPlatform({
+    crypto: nodeCrypto,
+    isBoard,
+    defaultSerial: isBoard ? DEFAULT_SERIAL : undefined,
+  });
   const gate = new Gate(new Credentials(platform, undefined), () => config);
   const config: Config = readConfig(source, platform, [...LISTENER_KINDS, jsonUdpKind(new Router([], gate))]);
   return config;

@@ -35,7 +35,9 @@ Examples:
   ferry485 read 192.0.2.7 weather temperature --watch`;
 
 async function fetchDevices({ client, id }: Query): Promise<DeviceView[]> {
-  return id === undefined ? Object.values(await client.get<object>("/api/devices")) : [await client.get(devicePath(id))];
+  return id === undefined
+    ? Object.values(await client.get<object>("/api/devices"))
+    : [await client.get(devicePath(id))];
 }
 
 function healthOf({ status, problem }: DeviceView): string {

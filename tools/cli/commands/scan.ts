@@ -136,7 +136,8 @@ function textOf({ found, clashes }: Report): string {
     .filter(({ advice }) => advice)
     .map(({ protocol, address, advice }) => printable(`${protocol} ${address}: ${advice}`));
   if (clashes.some(({ canReaddress }) => canReaddress)) notes.push("To do so, scan with --readdress PRODUCT/SERIAL.");
-  const table = rows.length > 0 ? [formatTable([["PROTOCOL", "ADDRESS", "LINE", "PROFILE", "ID", "MODEL"], ...rows])] : [];
+  const table =
+    rows.length > 0 ? [formatTable([["PROTOCOL", "ADDRESS", "LINE", "PROFILE", "ID", "MODEL"], ...rows])] : [];
   return [...table, ...notes].join("\n") || "Nothing was found. Check the power, and try A and B the other way round.";
 }
 
@@ -173,7 +174,11 @@ export function register(program: Command): void {
     .addOption(new Option("--depth <depth>", "how unlikely a setting is still tried").choices(DEPTHS))
     .option("--timeout-ms <ms>", "how long each address gets to answer", numberBetween(5, 10_000, true))
     .option("--seconds <seconds>", "stop after this long", numberBetween(0.1, 86_400))
-    .option("--readdress <serial[=address]>", "first move this Spinel device, by default to a free address; repeatable", addMove)
+    .option(
+      "--readdress <serial[=address]>",
+      "first move this Spinel device, by default to a free address; repeatable",
+      addMove,
+    )
     .option("--add", "add the proposed devices to the bridge's config")
     .option("--json", "print the result as JSON");
   addCredentialOptions(command).addHelpText("after", HELP).action(scan);

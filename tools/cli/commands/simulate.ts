@@ -121,5 +121,6 @@ export function register(program: Command): void {
     .option("--late-ms <ms>", "how late a late reply is (default: 600)", wholeNumber(1, 600_000))
     .option("--split-ms <ms>", "how long a split reply pauses (default: 16)", wholeNumber(1, 600_000))
     .option("--seed <number>", "the same seed gives the same faults", wholeNumber(0, 2 ** 32 - 1), 1)
-    .addHelpText("after", "\nExample:\n  ferry485 simulate --pty /tmp/rs485 --noise 0.1 --trace").action(simulate);
+    .addHelpText("after", "\nExample:\n  ferry485 simulate --pty /tmp/rs485 --noise 0.1 --trace")
+    .action(simulate);
 }

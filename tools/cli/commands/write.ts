@@ -62,7 +62,10 @@ async function listCommands(client: BridgeClient, id: string, json: boolean | un
   const { commands } = await client.get<{ commands: CommandView[] }>(`/api/profiles/${encodeURIComponent(profile)}`);
   const lines = commands.flatMap((command) => {
     const names = command.arguments.map(({ name, required }) => (required ? `${name}=` : `[${name}=]`));
-    return [[command.name, ...new Set(names), ...(command.confirm ? ["--confirm"] : [])].join(" "), `    ${command.summary}`];
+    return [
+      [command.name, ...new Set(names), ...(command.confirm ? ["--confirm"] : [])].join(" "),
+      `    ${command.summary}`,
+    ];
   });
   console.log(json ? printableJson(commands) : lines.map(printable).join("\n"));
 }
@@ -73,7 +76,10 @@ async function runCommand(client: BridgeClient, path: string, words: string[], o
     error.message = error.message.replace('add "confirm": true', "add --confirm");
     throw error;
   });
-  const rows = Object.entries(result).map(([name, value]) => [name, typeof value === "string" ? value : JSON.stringify(value)]);
+  const rows = Object.entries(result).map(([name, value]) => [
+    name,
+    typeof value === "string" ? value : JSON.stringify(value),
+  ]);
   console.log(options.json ? printableJson(result) : formatTable(rows) || "done");
 }
 

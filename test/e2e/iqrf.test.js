@@ -45,13 +45,13 @@ for (const { engine, needs } of ENGINES) {
       t.deepEqual(answersTo(1), []);
 
       for (const [device, name] of [
-        ["office", "temperature"],
-        ["cellar", "humidity"],
+        ["gallery", "temperature"],
+        ["vault", "humidity"],
         ["classroom", "co2"],
       ]) {
         await waitFor(async () => (await valueOf(device, name)) > 10, `${device}'s ${name}`);
       }
-      const collect = () => bridge.api("POST", "/api/devices/office/commands/collect", { size: "2-byte", type: 2 });
+      const collect = () => bridge.api("POST", "/api/devices/gallery/commands/collect", { size: "2-byte", type: 2 });
       const results = await waitFor(async () => (await collect()).body.results);
       t.deepEqual(
         results.filter(({ value }) => value > 300).map(({ node }) => node),

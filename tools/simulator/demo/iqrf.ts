@@ -33,8 +33,8 @@ export async function addToDemo(demo: Demo): Promise<void> {
   );
   const add = (id: string, profile: string, address: number, label: string, more = {}): void =>
     demo.addDevice(id, { bus: BUS, profile, address, label, pollMs: POLL_MS, ...more });
-  add("office", "iqrf-sensor", 1, "Office climate", { frc: true });
-  add("cellar", "iqrf-sensor", 2, "Cellar climate", { frc: true });
+  add("gallery", "iqrf-sensor", 1, "Gallery climate", { frc: true });
+  add("vault", "iqrf-sensor", 2, "Vault climate", { frc: true });
   add("fans", "iqrf-binary-output", 3, "Roof fans");
   add("lamps", "iqrf-light", 4, "Yard lamps");
   add("classroom", "iqhome", 5, "Classroom air");

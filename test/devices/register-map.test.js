@@ -111,6 +111,23 @@ test("what is wrong or ambiguous is refused with its row and its cause", (t) => 
   }
 });
 
+test("a normalised map that was edited by hand is checked like any other", (t) => {
+  const { registers } = read({ registers: CLEAN });
+  t.is(read({ registers }).registers, registers);
+  const edits = [
+    ["pump", "price", /row 4: the name "price"/],
+    ["pump", "constructor", /row 4: .*reserved/],
+    [",0.1,", ",0,", /row 2: a scale/],
+    ["°C", "°C,rw", /row 2: .*cannot be written/],
+    ["°C", "°C,,,,65535", /row 2: invalid/],
+    [",99", ",0.1", /row 3: min 0.5 is above/],
+    ["0xA", "0xFFFF", /row 3: it runs past/],
+  ];
+  for (const [from, to, message] of edits)
+    t.throws(() => read({ registers: registers.replace(from, to) }), { message });
+  t.deepEqual(rowsOf(registers.replace("float32", "REAL")), NORMAL);
+});
+
 test("a config file names a map beside it, in any encoding that a spreadsheet saves", (t) => {
   const folder = temporaryDirectory(t);
   const load = (bytes) => {

@@ -1,7 +1,7 @@
 /** UMB-ASCII 2.0. A command's code is its letters, and its data all that follows them: ";100", "=5". */
 import { decodeLatin1, encodeLatin1 } from "../../bytes/text.js";
-import { encodeUmbAscii, parseUmbAscii, splitUmbAsciiPayload, UMB_ASCII } from "../../protocols/umb/ascii.js";
-import type { UmbAsciiFrame } from "../../protocols/umb/ascii.js";
+import { encodeUmbAscii, splitUmbAsciiPayload, UMB_ASCII } from "../../protocols/umb/ascii.js";
+import { HEADER_BYTES, REPLY_TRAILER_BYTES } from "../../protocols/umb/ascii-framer.js";
 import { STATUS_OK } from "../../protocols/umb/commands.js";
 import { Misfit } from "../format/decode.js";
 import { frozen } from "../format/fields.js";
@@ -12,6 +12,22 @@ const STX = 0x02;
 /** Their replies need not repeat the value exactly, or at all. */
 const NOT_ECHOED = frozen(["RST", "RSD", "TNL", "EF", "ED"]);
 
+interface Parts {
+  readonly address: number;
+  readonly payload: string;
+  /** OK in a request. */
+  readonly status: number;
+}
+
+/** The frame is checked already, and a long one is too slow to check again. */
+function partsOf(frame: Uint8Array): Parts {
+  const isReply = frame[0] === STX;
+  const line = decodeLatin1(frame, isReply ? 1 : 0);
+  const end = isReply ? -REPLY_TRAILER_BYTES : -2;
+  const status = isReply ? parseInt(line.slice(end + 1), 16) : STATUS_OK;
+  return { address: parseInt(line, 16), payload: line.slice(HEADER_BYTES, end), status };
+}
+
 function commandOf(payload: string): string {
   return payload.split(/[;=]/, 1)[0].toUpperCase();
 }
@@ -21,7 +37,7 @@ function dataOf(payload: string): Uint8Array {
 }
 
 function dataIfCode(frame: Uint8Array, code: Code): Uint8Array | undefined {
-  const { payload } = parseUmbAscii(frame);
+  const { payload } = partsOf(frame);
   return commandOf(payload) === code ? dataOf(payload) : undefined;
 }
 
@@ -35,15 +51,15 @@ function checkEcho(reply: string, request: string): void {
   throw new Misfit(`the device took "${taken}" in place of "${asked}"`);
 }
 
-function parseReply(frame: Uint8Array): UmbAsciiFrame & { status: number } {
+function parseReply(frame: Uint8Array): Parts {
   if (frame[0] !== STX) throw new Misfit("this is a request, not a reply");
-  return parseUmbAscii(frame) as UmbAsciiFrame & { status: number };
+  return partsOf(frame);
 }
 
 function dataOfReply(frame: Uint8Array, request: Uint8Array | undefined): Uint8Array {
   const { status, payload } = parseReply(frame);
   if (status !== STATUS_OK) throw umbError(status);
-  if (request) checkEcho(payload, parseUmbAscii(request).payload);
+  if (request) checkEcho(payload, partsOf(request).payload);
   return dataOf(payload);
 }
 
@@ -59,7 +75,7 @@ export const UMB_TEXT: Dialect = frozen({
   // Number 0 belongs to what a device sends unasked.
   wrap: (code, data, { address, sequence }) => encodeUmbAscii(address, 1 + (sequence % 255), code + decodeLatin1(data)),
   replyData: dataOfReply,
-  answers: (frame, code) => frame[0] === STX && commandOf(parseUmbAscii(frame).payload) === code,
+  answers: (frame, code) => frame[0] === STX && commandOf(partsOf(frame).payload) === code,
   requestData: (frame, code) => (frame[0] === STX ? undefined : dataIfCode(frame, code)),
   messageData: (frame, code) =>
     frame[0] === STX && UMB_ASCII.isUnsolicited(frame, 0, frame.length) ? dataIfCode(frame, code) : undefined,

@@ -30,7 +30,6 @@ function splitQuoted(text: string, at: number, separator: string, cells: string[
 
 /** `text` has LF line ends. */
 export function* rowsOf(text: string, separator: string): Generator<CsvRow> {
-  const padded = new RegExp(` *[${separator}] *`);
   for (let at = 0, number = 1; at < text.length; number++) {
     const end = text.indexOf("\n", at);
     const line = text.slice(at, end < 0 ? text.length : end);
@@ -39,7 +38,10 @@ export function* rowsOf(text: string, separator: string): Generator<CsvRow> {
       at = splitQuoted(text, at, separator, cells, number);
     } else {
       at += line.length + 1;
-      cells = line.includes(" ") ? line.replace(/^ +| +$/g, "").split(padded) : line.split(separator);
+      cells = line.split(separator);
+      if (`${separator}${line}${separator}`.replaceAll(` ${separator}`, `${separator} `).includes(`${separator} `)) {
+        cells = cells.map((cell) => cell.trim());
+      }
     }
     yield { number, cells };
   }

@@ -21,12 +21,15 @@ export interface Layout {
 }
 
 export function layoutOf(type: string): Layout {
-  const parts = type.split(/(\d+)/);
-  const word = parts[0];
-  const count = Number(parts[1]);
+  // No pattern, as XS would compile it for each row.
+  let digitsAt = 3;
+  while (type[digitsAt] >= "a") digitsAt++;
+  const word = type.slice(0, digitsAt);
+  const count = parseInt(type.slice(digitsAt), 10);
   if (word === "bool") return { form: "bool", size: 1, shift: 0, width: 0 };
   if (word === "bit") return { form: "bool", size: 1, shift: count, width: 1 };
-  if (word === "bits") return { form: "unsigned", size: 1, shift: count, width: Number(parts[3]) - count + 1 };
+  if (word === "bits")
+    return { form: "unsigned", size: 1, shift: count, width: Number(type.split("-")[1]) - count + 1 };
   if (word === "string") return { form: "text", size: Math.ceil(count / 2), shift: 0, width: count };
   return {
     form: word === "uint" ? "unsigned" : word === "int" ? "signed" : "float",

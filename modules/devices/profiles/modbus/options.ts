@@ -7,6 +7,7 @@ import { Fields } from "../../../system/fields.js";
 import { POINTS_MAX } from "../../points.js";
 import { ADDRESSINGS } from "./addresses.js";
 import { csvLine } from "./csv.js";
+import { isNormalMap } from "./normal-form.js";
 import { NORMAL_COLUMNS, normalRegister, type Cells, type MapDefaults } from "./register.js";
 import { columnOf, readSheet, within } from "./sheet.js";
 import { lookUp, ORDERS, TABLES } from "./words.js";
@@ -105,5 +106,13 @@ export function readMapOptions(fields: Fields): Record<string, unknown> {
     styles: {},
   };
   const given = fields.raw("registers") ?? "";
+  const hasDefaults = fields.has("addressing") || fields.has("order");
+  if (
+    typeof given === "string" &&
+    !hasDefaults &&
+    isNormalMap(given, (text) => readMap(text, { ...defaults, styles: {} }))
+  ) {
+    return { registers: given };
+  }
   return { registers: within(fields.pathOf("registers"), () => readMap(given, defaults)) };
 }

@@ -1,7 +1,9 @@
 /** Any Lufft sensor on UMB binary. The bus knows which commands answer slowly. */
-import { STATUS_OK } from "../../../protocols/umb/commands.js";
+import { writeU16le } from "../../../bytes/numbers.js";
+import { READ_CHANNELS, STATUS_OK } from "../../../protocols/umb/commands.js";
 import { Refusal } from "../../../system/errors.js";
 import { UMB_1_0, UMB_1_1, UMB_READING } from "../../dialects/umb.js";
+import { decodeInTurns } from "../../format/decode.js";
 import { constant, frozen, list, number, optional, U16LE, U32LE, U8 } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
 import { commandNamed, commandsIn, DeviceError, profile } from "../../format/profile.js";
@@ -17,6 +19,7 @@ import { continueDiscovery, FAULT, isRefusal, UNKNOWN_COMMAND } from "./discover
 /** As many as fit a reply whatever their types. */
 const CHANNELS_PER_REQUEST = 16;
 const CHANNELS_PER_REQUEST_MAX = 20;
+const READINGS_PER_TURN = 8;
 const EVERY_DEVICE = 0;
 
 const PROTOCOLS = frozen([
@@ -65,11 +68,23 @@ function* changeId(device: DeviceContext, args: Values, command: Command): Steps
   return result;
 }
 
+/** As `readChannels`, but with no arguments to check and in short turns. */
+function* pollChannels(device: DeviceContext, channels: number[]): Steps {
+  const data = new Uint8Array(1 + 2 * channels.length);
+  data[0] = channels.length;
+  for (let at = 0; at < channels.length; at++) writeU16le(data, 1 + 2 * at, channels[at]);
+  const reply = yield { dialect: UMB_1_0, code: READ_CHANNELS, data, isRead: true };
+  const records = (yield* decodeInTurns(MANY_VALUES.reply, reply ?? new Uint8Array(0))).result.channels as Values[];
+  for (let at = 0; at < records.length; at++) {
+    if (at % READINGS_PER_TURN === 0) yield 0;
+    reportChannel(device, records[at]);
+  }
+}
+
 function* readBatch(device: DeviceContext, channels: number[]): Steps {
   if (channels.length > 1 && !device.state.readsSingly) {
     try {
-      yield* call(device, "readChannels", { channels });
-      return;
+      return yield* pollChannels(device, channels);
     } catch (error) {
       if (!isRefusal(error, UNKNOWN_COMMAND)) throw error;
       device.state.readsSingly = true;

@@ -1,0 +1,43 @@
+/** Knows a map that is normalised already, as a stored config's is, at a small part of the cost of reading it. */
+import { POINTS_MAX } from "../../points.js";
+import { NORMAL_COLUMNS } from "./register.js";
+
+const NUMBER = "-?\\d{1,20}(?:\\.\\d{1,20})?";
+const NAME = '(?![rR]eserved,)(?=[\\w\\xc0-\\uffff])[^",]{0,63}[^", ]';
+const ADDRESS = "0x(?:[0-9A-F]{1,3}|[0-9A-E][0-9A-F]{3})";
+const BIT = `(?:coil,${ADDRESS},bool(?:,,,,,rw)?|discrete,${ADDRESS},bool)`;
+const TYPE = "(?:u?int(?:16|32|64)|float(?:32|64))";
+const UNIT = '(?![\\d -])[^",]{0,24}';
+const LABEL = '(?:[^",]{1,64}|"[^"]{1,64}")';
+/** Its groups are the name, the table, the scale, the access, the minimum and the maximum. */
+const PLAIN_ROW =
+  `^(${NAME}),(?:${BIT}|(holding|input),${ADDRESS},${TYPE}(?:,(?:CDAB|BADC|DCBA)?(?:,(${NUMBER})?(?:,(?:${NUMBER})?` +
+  `(?:,${UNIT}(?:,(rw|w)?(?:,(${NUMBER})?(?:,(${NUMBER})?(?:,,${LABEL})?)?)?)?)?)?)?)?)$`;
+
+/** `normalise` is the whole reader, which gets only the rows that are not plainly right. */
+export function isNormalMap(text: string, normalise: (text: string) => string): boolean {
+  const header = NORMAL_COLUMNS.join();
+  if (!text.startsWith(`${header}\n`) || /[^\n -~\xa1-\ufefe]/.test(text)) return false;
+  const lines = text.split("\n", POINTS_MAX + 2);
+  if (lines.length > POINTS_MAX + 1) return false;
+  // XS compiles a pattern each time that it meets one, so this one is made once.
+  const plain = new RegExp(PLAIN_ROW);
+  const names = new Set<string>();
+  const others = [header];
+  for (let at = 1; at < lines.length; at++) {
+    const line = lines[at];
+    const found = plain.exec(line);
+    const name = found?.[1] ?? line.slice(0, line.indexOf(","));
+    if (names.has(name) || name in Object.prototype) return false;
+    names.add(name);
+    const isWrong = !found || Number(found[3]) === 0 || (found[2] === "input" && found[4] !== undefined);
+    if (isWrong || Number(found[5]) > Number(found[6])) others.push(line);
+  }
+  if (others.length === 1) return true;
+  try {
+    return normalise(others.join("\n")) === others.join("\n");
+  } catch {
+    // Reading the whole map gives the same refusal, with the right row.
+    return false;
+  }
+}

@@ -3,9 +3,9 @@ import { Refusal } from "../../../modules/system/errors.js";
 import { Store } from "../state/store.js";
 
 const PARALLEL_MAX = 2;
-const READ_TIMEOUT_MS = 15_000;
+const TIMEOUT_MS = 15_000;
 /** A command may wait for a busy bus, or for a radio. */
-const WRITE_TIMEOUT_MS = 130_000;
+const SLOW_TIMEOUT_MS = 130_000;
 export const UNREACHABLE = 0;
 
 /** The password or token. It is emptied once the bridge refuses it: each further try would count as a guess. */
@@ -62,9 +62,15 @@ async function inTurn<Result>(places: number, work: () => Promise<Result>): Prom
   }
 }
 
-async function exchange(method: string, url: string, body: unknown, given?: string): Promise<Blob> {
+async function exchange(
+  method: string,
+  url: string,
+  body: unknown,
+  given?: string,
+  isSlow = method !== "GET",
+): Promise<Blob> {
   const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), method === "GET" ? READ_TIMEOUT_MS : WRITE_TIMEOUT_MS);
+  const timer = setTimeout(() => abort.abort(), isSlow ? SLOW_TIMEOUT_MS : TIMEOUT_MS);
   try {
     const response = await open(url, { method, body: JSON.stringify(body), signal: abort.signal }, given);
     return await response.blob().catch(() => Promise.reject(unreachable()));
@@ -81,6 +87,12 @@ export async function request<Answer>(method: string, url: string, body?: unknow
 
 export function get<Answer>(url: string): Promise<Answer> {
   return request("GET", url);
+}
+
+/** For an answer that waits for the bus. */
+export async function getSlowly<Answer>(url: string): Promise<Answer> {
+  const answer = await inTurn(1, () => exchange("GET", url, undefined, undefined, true));
+  return JSON.parse(await answer.text());
 }
 
 export function getFile(url: string): Promise<Blob> {

@@ -34,6 +34,13 @@ export interface UpdateStatus {
   last: { id: unknown; from: string; to: string; outcome: string; reason?: string } | null;
 }
 
+export interface BrokerStatus {
+  broker: string;
+  connected: boolean;
+  problem?: string | null;
+  topic?: string;
+}
+
 export interface Status {
   name: string;
   board: string;
@@ -46,7 +53,8 @@ export interface Status {
   update: UpdateStatus;
   buses: Record<string, BusStatus>;
   listeners: ListenerStatus[];
-  mqtt?: Entry | null;
+  mqtt?: BrokerStatus;
+  lorawan?: BrokerStatus;
 }
 
 export interface Config extends Entry {

@@ -3,6 +3,7 @@ import { useEffect } from "preact/hooks";
 import { get, hasStatus, path, request } from "../api/client.js";
 import { follow } from "../api/events.js";
 import type { Device, Value } from "../api/types.js";
+import { titleOf } from "../ui/format.js";
 import { isVisible, useRepeated } from "./hooks.js";
 import { outage, session } from "./session.js";
 import { Store, useStore } from "./store.js";
@@ -16,6 +17,8 @@ const RENDER_PAUSE_MS = 100;
 export interface LiveValue extends Value {
   /** When it was read, by this browser's clock. */
   readMs?: number;
+  /** Its label, or else its name in words. */
+  title: string;
   trend: Sample[];
 }
 
@@ -41,23 +44,28 @@ function publish(): void {
 
 const momentOf = (ageMs: number | null): number | undefined => (ageMs === null ? undefined : Date.now() - ageMs);
 
-function liveValue(value: Value, old: LiveValue | undefined): LiveValue {
-  const trend = Array.isArray(old?.trend) ? old.trend : [];
+function liveValue(name: string, value: Value, trend: Sample[] = []): LiveValue {
   addSample(trend, typeof value.value === "number" ? value.value : null);
-  return { ...old, reason: undefined, ...value, readMs: momentOf(value.ageMs), trend };
+  // A name that is not in the tables' style is the user's own, and stays as it is.
+  const title = value.label ?? (/^[a-z][a-zA-Z\d]*$/.test(name) ? titleOf(name) : name);
+  return { ...value, title, readMs: momentOf(value.ageMs), trend };
 }
 
 function liveDevice(device: Device): LiveDevice {
   const old = known.get(device.id)?.values;
-  const values = Object.entries(device.values).map(([name, value]) => [name, liveValue(value, old?.[name])]);
+  const values = Object.entries(device.values).map(([name, value]) => [
+    name,
+    liveValue(name, value, old?.[name]?.trend),
+  ]);
   return { ...device, heardMs: momentOf(device.ageMs), values: Object.fromEntries(values) };
 }
 
 function takeValues({ id, values }: Pick<Device, "id" | "values">): void {
   const device = known.get(id);
   for (const [name, value] of Object.entries(values)) {
-    if (!device?.values[name]) continue;
-    device.values[name] = liveValue(value, device.values[name]);
+    const old = device?.values[name];
+    if (!old) continue;
+    device.values[name] = liveValue(name, { ...old, reason: undefined, ...value }, old.trend);
     if (value.quality === "good") device.heardMs = Math.max(device.heardMs ?? 0, momentOf(value.ageMs) ?? 0);
   }
 }

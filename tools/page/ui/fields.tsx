@@ -106,7 +106,7 @@ function Field(props: FieldProps): VNode {
   // An optional one that is not set has a third state: left out.
   if (spec.type === "boolean" && (spec.required || typeof (input ?? spec.default) === "boolean")) {
     return (
-      <div class="field check">
+      <div class={spec.isWide ? "field check wide" : "field check"}>
         <input
           id={id}
           type="checkbox"

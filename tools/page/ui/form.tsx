@@ -33,7 +33,7 @@ export function Form({
   children,
 }: FormProps): VNode {
   const specsFor = (draft: Entry): readonly FieldSpec[] => (typeof specs === "function" ? specs(draft) : specs);
-  const fresh = (): Entry => draftOf(specsFor(values), values);
+  const fresh = (): Entry => ({ ...values, ...draftOf(specsFor(values), values) });
   const [draft, setDraft] = useState(fresh);
   const [problem, setProblem] = useState("");
   const [isBusy, run] = useWork(setProblem);

@@ -1,4 +1,4 @@
-const ABBREVIATIONS = /\b(id|ip|eui|url|tcp|udp|mqtt|dns|sntp|csv|crc|qos|rf|hwpid|led)\b/g;
+const ABBREVIATIONS = /\b(id|ip|eui|url|tcp|udp|mqtt|dns|sntp|csv|crc|qos|rf|hwpid|led|co2|voc)\b/g;
 
 export function capitalised(text: string): string {
   return text.charAt(0).toUpperCase() + text.slice(1);
@@ -6,7 +6,7 @@ export function capitalised(text: string): string {
 
 /** "idleTimeoutMs" gives "Idle timeout": the unit is shown apart. */
 export function titleOf(name: string): string {
-  const words = name.replace(/([a-z])Ms$/, "$1").replace(/([a-z])([A-Z\d])/g, "$1 $2");
+  const words = name.replace(/([a-z])Ms$/, "$1").replace(/([a-z])([A-Z])|([a-z]{3})(\d)/g, "$1$3 $2$4");
   return capitalised(words.toLowerCase().replace(ABBREVIATIONS, (word) => word.toUpperCase()));
 }
 

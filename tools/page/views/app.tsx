@@ -14,6 +14,7 @@ import { DevicesView } from "./devices/devices.js";
 import { HealthView } from "./health.js";
 import { MonitorView } from "./monitor/monitor.js";
 import { SettingsView } from "./settings/settings.js";
+import { ScanView } from "./setup/scan.js";
 import { SetupView } from "./setup/setup.js";
 import { SignIn } from "./sign-in.js";
 
@@ -42,6 +43,7 @@ const VIEWS: readonly View[] = [
   { name: "health", title: "Health", needs: "read", Body: HealthView, icon: "M3 12h4l3-7 4 14 3-7h4" },
   { name: "settings", title: "Settings", needs: "admin", Body: SettingsView, icon: "M4 7h16M4 17h16M9 4v6M15 14v6" },
   { name: "setup", title: "Set up", needs: "admin", Body: SetupView },
+  { name: "scan", title: "Find devices", needs: "admin", Body: ScanView },
   { name: "sign-in", title: "Sign in", needs: "admin", Body: DevicesView },
 ];
 

@@ -70,7 +70,7 @@ function BusCard({ bus }: { bus: BusHealth }): VNode {
           ["Answered", recent.answered],
           ["Timeouts", faultCount(recent.timeouts)],
           ["Damaged", faultCount(recent.damaged)],
-          bus.listenOnly ? ["Bytes heard", recent.bytesReceived] : ["Noise bytes", faultCount(recent.noiseBytes)],
+          bus.listenOnly ? ["Bytes", recent.bytesReceived] : ["Noise", faultCount(recent.noiseBytes)],
         ]}
       />
       {findings.length === 0 && <Note tone="good">No fault shows in the counters.</Note>}

@@ -44,11 +44,13 @@ export function DeviceDetail({ device }: { device: LiveDevice }): VNode {
         <Card title="Values" actions={<DeviceStatus status={device.status} />}>
           {values.length === 0 && <p class="muted">None so far.</p>}
           <ul class="values lined">
-            {values.map(([name, { label, readMs, reason, trend }]) => (
+            {values.map(([name, { title, readMs, reason, trend }]) => (
               <li key={name}>
                 <span>
-                  {label ?? name}
-                  <small>{joined(label && name, readMs !== undefined && ageText(readMs, nowMs), reason)}</small>
+                  {title}
+                  <small>
+                    {joined(title !== name && name, readMs !== undefined && ageText(readMs, nowMs), reason)}
+                  </small>
                 </span>
                 <Trend samples={trend} />
                 <Reading device={device} name={name} />

@@ -14,6 +14,7 @@ import { isTwoState, Reading, Trend } from "./value.js";
 const NUMBERS_ON_CARD = 5;
 const NUMBERS_BESIDE_STATES = 2;
 const STATES_ON_CARD = 8;
+const SHORT_TITLE_CHARS = 10;
 const DEVICES_WITHOUT_SEARCH = 8;
 /** The list is read about this often, so a lesser age is not known any better. */
 const FRESH_MS = 12_000;
@@ -21,18 +22,21 @@ const FRESH_MS = 12_000;
 function DeviceCard({ device, nowMs }: { device: LiveDevice; nowMs: number }): VNode {
   const { id, values, heardMs } = device;
   const names = Object.keys(values);
-  const states = names.filter((name) => isTwoState(values[name])).slice(0, STATES_ON_CARD);
+  // A flag with a long name is a warning of some kind, and earns a place only while it is raised.
+  const isLong = (name: string): boolean => values[name].title.length > SHORT_TITLE_CHARS;
+  const isIdle = (name: string): boolean => values[name].kind === "flag" && isLong(name) && values[name].value !== true;
+  const states = names.filter((name) => isTwoState(values[name]) && !isIdle(name)).slice(0, STATES_ON_CARD);
   const isMeasured = (name: string): number => Number(values[name].kind === "measurement");
   const numbers = names
     .filter((name) => !isTwoState(values[name]))
     .sort((a, b) => isMeasured(b) - isMeasured(a))
-    .slice(0, states.length > 0 ? NUMBERS_BESIDE_STATES : NUMBERS_ON_CARD);
+    .slice(0, states.length > STATES_ON_CARD / 2 ? NUMBERS_BESIDE_STATES : NUMBERS_ON_CARD);
   const hidden = names.length - states.length - numbers.length;
   const listOf = (shown: string[], look: string): VNode => (
     <ul class={look}>
       {shown.map((name) => (
-        <li key={name}>
-          <span>{values[name].label ?? name}</span>
+        <li key={name} class={isLong(name) ? "wide" : ""}>
+          <span>{values[name].title}</span>
           <Trend samples={values[name].trend} />
           <Reading device={device} name={name} />
         </li>
@@ -51,8 +55,8 @@ function DeviceCard({ device, nowMs }: { device: LiveDevice; nowMs: number }): V
         <DeviceStatus status={device.status} />
       </div>
       {!device.online && device.problem && <Note tone="warning">{device.problem}</Note>}
-      {listOf(states, "values states")}
       {listOf(numbers, "values")}
+      {listOf(states, "values states")}
       <footer>
         <small>
           {heardMs === undefined
@@ -64,6 +68,9 @@ function DeviceCard({ device, nowMs }: { device: LiveDevice; nowMs: number }): V
     </article>
   );
 }
+
+const COLLATOR = new Intl.Collator(undefined, { numeric: true });
+const byTitle = (a: LiveDevice, b: LiveDevice): number => COLLATOR.compare(titleOfDevice(a), titleOfDevice(b));
 
 function DeviceList({ devices }: { devices: readonly LiveDevice[] }): VNode {
   const [isAdding, setAdding] = useState(false);
@@ -85,6 +92,11 @@ function DeviceList({ devices }: { devices: readonly LiveDevice[] }): VNode {
         />
       )}
       {isAdmin && <Button onClick={() => setAdding(true)}>Add a device</Button>}
+      {isAdmin && (
+        <a class="button primary" href={linkTo("scan")}>
+          Find devices
+        </a>
+      )}
     </>
   );
   return (
@@ -109,9 +121,12 @@ function DeviceList({ devices }: { devices: readonly LiveDevice[] }): VNode {
         </div>
       )}
       <div class="grid">
-        {devices.filter(isFound).map((device) => (
-          <DeviceCard key={device.id} device={device} nowMs={nowMs} />
-        ))}
+        {devices
+          .filter(isFound)
+          .sort(byTitle)
+          .map((device) => (
+            <DeviceCard key={device.id} device={device} nowMs={nowMs} />
+          ))}
       </div>
       {isAdding && <DeviceEditor onClose={() => setAdding(false)} />}
     </>

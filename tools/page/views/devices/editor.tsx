@@ -8,7 +8,7 @@ import { withOtherFields, type FieldSpec } from "../../ui/field-values.js";
 import { FormDialog } from "../../ui/form.js";
 import { notify } from "../../ui/toasts.js";
 import { Pending } from "../../ui/widgets.js";
-import { OWN_LINE } from "../line-fields.js";
+import { fieldsOf } from "./profile-fields.js";
 
 const ID: FieldSpec = {
   name: "id",
@@ -18,26 +18,6 @@ const ID: FieldSpec = {
   placeholder: "boiler",
   summary: "For URLs and topics",
 };
-
-function fieldsOf(profile: ProfileSummary, busNames: string[]): FieldSpec[] {
-  const { needsBus, address, factoryLine } = profile;
-  const factory = factoryLine && `From the factory: ${factoryLine.baud} ${factoryLine.format}`;
-  const fields: (FieldSpec | false | undefined)[] = [
-    needsBus && { name: "bus", type: "choice", choices: busNames, required: true, summary: factory },
-    address && {
-      name: "address",
-      type: "number",
-      ...address,
-      required: address.default === undefined,
-      summary: "Decimal, or hex as 0x31",
-    },
-    { name: "pollMs", label: "Poll every", type: "number", placeholder: "the profile's", summary: "0 never polls" },
-    ...profile.options.map((option) => ({ ...option, isRare: !option.required })),
-    { name: "offlineAfter", type: "number", unit: "missed polls", default: 3, isRare: true },
-    ...(needsBus ? OWN_LINE : []),
-  ];
-  return fields.filter((field): field is FieldSpec => Boolean(field));
-}
 
 export function DeviceEditor({ id, onClose }: { id?: string; onClose(): void }): VNode | null {
   const config = useFetched<Config>("/api/config");

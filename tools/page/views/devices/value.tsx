@@ -19,6 +19,12 @@ export interface ValueProps {
 
 export const isTwoState = ({ kind }: LiveValue): boolean => kind === "switch" || kind === "flag";
 
+/** A 32-bit float brings digits that were never measured. They stay in the tooltip. */
+function shortened(value: number | string): number | string {
+  if (typeof value !== "number" || !/\.\d{5}/.test(String(value))) return value;
+  return Number(Math.abs(value) >= 1000 ? value.toFixed(2) : value.toPrecision(5));
+}
+
 export function Trend({ samples }: { samples: readonly Sample[] }): VNode | null {
   const numbers = samples.flatMap(([, value]) => value ?? []);
   if (numbers.length === 0) return null;
@@ -42,7 +48,7 @@ export function Trend({ samples }: { samples: readonly Sample[] }): VNode | null
 function Setter({ device, name }: ValueProps): VNode {
   const [isOpen, setOpen] = useState(false);
   const live = device.values[name];
-  const { label = name, unit, min, max, value } = live;
+  const { title: label, unit, min, max, value } = live;
   const type = isTwoState(live) ? "choice" : live.kind === "text" ? "text" : "number";
   const choices = type === "choice" ? { choices: [true, false], titles: ["on", "off"] } : undefined;
   const spec: FieldSpec = { name: "value", label, type, unit, min, max, required: true, ...choices };
@@ -67,7 +73,7 @@ function Setter({ device, name }: ValueProps): VNode {
 
 /** A value that is not good shows as its quality, never as a number or as a switch that is off. */
 export function Reading({ device, name }: ValueProps): VNode {
-  const { value, unit, quality, reason, writable, label = name } = device.values[name];
+  const { value, unit, quality, reason, writable, kind, title: label } = device.values[name];
   const isAway = useStore(outage) !== "";
   const maySet = useMay("control") && writable && !isAway;
   if (typeof value === "boolean") {
@@ -78,7 +84,11 @@ export function Reading({ device, name }: ValueProps): VNode {
   }
   return (
     <span class="reading" title={reason}>
-      {value === null ? <Badge tone={quality === "unread" ? "info" : "warning"}>{quality}</Badge> : <b>{value}</b>}
+      {value === null ? (
+        <Badge tone={quality === "unread" ? "info" : "warning"}>{quality}</Badge>
+      ) : (
+        <b title={String(value)}>{kind === "measurement" ? shortened(value) : value}</b>
+      )}
       {value !== null && unit && <span class="muted"> {unit}</span>}
       {maySet && device.status !== "offline" && <Setter device={device} name={name} />}
     </span>

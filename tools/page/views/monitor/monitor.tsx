@@ -66,7 +66,7 @@ export function MonitorView(): VNode {
           <input
             type="search"
             aria-label="Filter"
-            placeholder="Filter by words, client or hex"
+            placeholder="Words, client or hex"
             value={filter.text}
             onInput={(event) => setFilter({ ...filter, text: event.currentTarget.value })}
           />

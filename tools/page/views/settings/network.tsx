@@ -57,7 +57,7 @@ export function NetworkSettings(props: SettingsProps): VNode {
       <Section {...props} name="network" title="Address" about={trial} specs={NETWORK}>
         <Facts
           facts={[
-            ["Address now", identity?.address ?? "–"],
+            ["Now", identity?.address ?? "–"],
             ["MAC", identity?.mac ?? "–"],
           ]}
         />

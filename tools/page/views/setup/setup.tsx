@@ -4,6 +4,7 @@ import type { Config, Entry } from "../../api/types.js";
 import { changeEntry } from "../../state/config.js";
 import { useFetched } from "../../state/hooks.js";
 import { goTo, linkTo } from "../../state/route.js";
+import { startScan } from "../../state/scans.js";
 import { Form } from "../../ui/form.js";
 import { Pending } from "../../ui/widgets.js";
 import { BUS_FIELDS, withLink, withoutLink } from "../settings/buses.js";
@@ -18,7 +19,8 @@ export function SetupView(): VNode {
 
   async function save(values: Entry): Promise<void> {
     await changeEntry("buses", name, (old) => ({ ...old, ...withoutLink(values) }));
-    goTo("devices");
+    await startScan(name);
+    goTo("scan", "first");
   }
 
   return (
@@ -27,7 +29,7 @@ export function SetupView(): VNode {
       <section class="card">
         <h1>Set up the bus</h1>
         <p class="muted">If you do not know the speed, leave it: on a serial port, the scan tries the usual ones.</p>
-        <Form specs={FIELDS} values={withLink(bus)} verb="Continue" onSubmit={save} />
+        <Form specs={FIELDS} values={withLink(bus)} verb="Save and scan" onSubmit={save} />
       </section>
       <a href={linkTo("devices")}>Skip the set-up</a>
     </div>

@@ -1,0 +1,138 @@
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import { request } from "../../api/client.js";
+import { changeConfig, refuseTaken } from "../../state/config.js";
+import { useFetched } from "../../state/hooks.js";
+import { goTo, linkTo } from "../../state/route.js";
+import { scanPath, type Place, type Scan } from "../../state/scans.js";
+import type { FieldSpec } from "../../ui/field-values.js";
+import { FormDialog } from "../../ui/form.js";
+import { capitalised, countText, joined } from "../../ui/format.js";
+import { Button, Card, Item, Note, Pending, Problem } from "../../ui/widgets.js";
+
+const PAUSE_MS = 1000;
+const TITLES = { running: "Scanning", done: "Scanned", cancelled: "Stopped scanning" };
+
+const READDRESS: readonly FieldSpec[] = [
+  {
+    name: "serial",
+    label: "Serial number",
+    type: "text",
+    placeholder: "0253/1273",
+    summary: "From the label of the one to move",
+  },
+  { name: "address", label: "New address", type: "number", placeholder: "the next free one" },
+];
+
+function placeOf({ protocol, address, baud, format }: Place): string {
+  return joined(protocol, `address ${address}`, `${baud} ${format}`);
+}
+
+export function ScanResults({ bus }: { bus: string }): VNode {
+  const [hasEnded, setEnded] = useState(false);
+  const [clash, setClash] = useState<Place>();
+  const fetched = useFetched<Scan>(scanPath(bus), hasEnded ? 0 : PAUSE_MS);
+  if (!fetched.answer) return <Pending fetched={fetched} />;
+  const { state, progress, trying, error, found, clashes, proposed } = fetched.answer;
+  const ids = Object.keys(proposed.devices);
+  if (state !== "running") setEnded(true);
+
+  async function add(chosen: string[]): Promise<void> {
+    await changeConfig((config) => {
+      for (const id of chosen) {
+        refuseTaken(id, config.devices[id]);
+        config.devices[id] = proposed.devices[id];
+      }
+      return config;
+    });
+  }
+
+  async function stop(): Promise<void> {
+    await request("DELETE", scanPath(bus));
+  }
+
+  async function addAll(): Promise<void> {
+    if (state === "running") await stop();
+    await add(ids);
+    goTo("devices");
+  }
+
+  async function readdress(values: object): Promise<void> {
+    await request("POST", `${scanPath(bus)}/readdress`, {
+      ...values,
+      baud: clash?.baud,
+      format: clash?.format,
+      confirm: true,
+    });
+    await fetched.reload();
+  }
+
+  const about =
+    state === "running"
+      ? "The likeliest settings come first, so stop once your devices are listed."
+      : `${countText(found.length, "device")} found`;
+  return (
+    <Card title={`${TITLES[state]} ${bus}`} about={about}>
+      {state === "running" && (
+        <div>
+          <progress value={progress} aria-label="Scan" />
+          <small>{joined(`${Math.floor(100 * progress)} %`, trying)}</small>
+        </div>
+      )}
+      <Problem text={error ?? fetched.error} />
+      {state === "done" && found.length + clashes.length === 0 && (
+        <Note tone="warning">
+          Nothing answered. Check the devices' power, try swapping A and B, or scan more deeply.
+        </Note>
+      )}
+      <ul class="lined">
+        {found.map(({ id, configured, ...device }) => (
+          <Item
+            key={placeOf(device)}
+            title={device.model ?? "Unknown device"}
+            about={
+              <>
+                {joined(placeOf(device), device.serial)}
+                <small>{capitalised(device.advice ?? "")}</small>
+              </>
+            }
+          >
+            {configured !== undefined && <a href={linkTo("devices", configured)}>Added ›</a>}
+            {id !== undefined && (
+              <Button label={`Add ${id}`} onClick={() => add([id]).then(fetched.reload)}>
+                Add
+              </Button>
+            )}
+          </Item>
+        ))}
+      </ul>
+      {clashes.map((place) => (
+        <Note tone="warning">
+          <span>
+            <strong>Two devices share an address.</strong> {placeOf(place)}.{" "}
+            {place.canReaddress ? "Move one by the serial number on its label." : capitalised(place.advice ?? "")}
+          </span>
+          {place.canReaddress && <Button onClick={() => setClash(place)}>Move one</Button>}
+        </Note>
+      ))}
+      <div class="actions">
+        {ids.length > 0 && (
+          <Button look="primary" onClick={addAll}>
+            {ids.length > 1 ? `Add all ${ids.length}` : "Add it"} and finish
+          </Button>
+        )}
+        {state === "running" && <Button onClick={() => stop().then(fetched.reload)}>Stop</Button>}
+      </div>
+      {clash && (
+        <FormDialog
+          title="Give a device a new address"
+          specs={READDRESS}
+          verb="Change its address"
+          isDangerous
+          onSubmit={readdress}
+          onClose={() => setClash(undefined)}
+        />
+      )}
+    </Card>
+  );
+}

@@ -6,7 +6,7 @@ import type { DeviceContext } from "../../format/profile.js";
 import { rowsOf } from "./csv.js";
 import { FORMS, layoutOf, ORDER_NAMES, TABLE_NAMES, wireOf, type Layout } from "./layout.js";
 
-const ROWS_PER_TURN = 12;
+const ROWS_PER_TURN = 8;
 
 // The words of an entry.
 const ADDRESS = 0;

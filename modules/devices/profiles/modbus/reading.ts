@@ -19,7 +19,7 @@ import { compiledMapOf, type CompiledMap, type Register } from "./compiled-map.j
 export const REGISTERS_PER_READ_MAX = 125;
 export const GAP_DEFAULT = 8;
 const BITS_PER_REGISTER = 16;
-const READINGS_PER_TURN = 10;
+const READINGS_PER_TURN = 7;
 /** After this many, a device is taken to ignore reads over holes. */
 const SILENCES_MAX = 3;
 

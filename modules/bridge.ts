@@ -8,6 +8,7 @@ import { deviceRoutes } from "./api/device-routes.js";
 import { eventRoutes } from "./api/event-routes.js";
 import { firmwareRoutes } from "./api/firmware-routes.js";
 import { healthRoutes } from "./api/health-routes.js";
+import { iqrfRoutes } from "./api/iqrf-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { metricsRoutes } from "./api/metrics-routes.js";
 import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
@@ -101,6 +102,7 @@ async function assemble(
     ...metricsRoutes(platform, parts, () => keeper.current.name),
     ...decodeRoutes(),
     ...transactRoutes(parts.buses),
+    ...iqrfRoutes(parts.buses, platform),
     ...scanRoutes(parts.buses, parts.devices),
     ...configRoutes(keeper, read, platform.system.isBoard),
     ...authRoutes(credentials),

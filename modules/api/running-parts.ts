@@ -15,6 +15,7 @@ import { VirtualMap } from "../listeners/virtual-map/virtual-map.js";
 import { LorawanLink } from "../mqtt/lorawan/link.js";
 import { MqttLink } from "../mqtt/link.js";
 import type { Closable, Platform } from "../platform.js";
+import { DPA } from "../protocols/iqrf/dpa.js";
 import { messageOf } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
 import type { Log } from "../system/log.js";
@@ -94,7 +95,7 @@ export class RunningParts {
     this.#clock = clock;
     this.#router = router;
     this.#kinds = kinds;
-    this.#context = { platform, log, buses: this.buses, localUnits: this.virtualMap };
+    this.#context = { platform, log, clock, buses: this.buses, localUnits: this.virtualMap };
   }
 
   get lorawan(): LorawanLink | undefined {
@@ -192,7 +193,10 @@ export class RunningParts {
       bus.close();
     }
     for (const name of Object.keys(config.buses)) {
-      if (!this.buses.has(name)) this.buses.set(name, this.#createBus(name, config.buses[name]));
+      if (this.buses.has(name)) continue;
+      const bus = this.#createBus(name, config.buses[name]);
+      if (bus.config.iqrf) bus.expect(DPA);
+      this.buses.set(name, bus);
     }
   }
 

@@ -3,11 +3,13 @@ import type { Bus } from "../bus/bus.js";
 import type { Platform } from "../platform.js";
 import type { Fields } from "../system/fields.js";
 import type { Log } from "../system/log.js";
+import type { WallClock } from "../system/wall-clock.js";
 import type { LocalUnits } from "./modbus/local-units.js";
 
 export interface ListenerContext {
   readonly platform: Platform;
   readonly log: Log;
+  readonly clock?: WallClock;
   readonly buses: ReadonlyMap<string, Bus>;
   readonly localUnits: LocalUnits | undefined;
 }

@@ -1,4 +1,3 @@
-import { iqrfRoutes } from "#modules/api/iqrf-routes.js";
 import { IqrfCoordinator } from "#tools/simulator/devices/iqrf-coordinator.js";
 import { IqrfNode } from "#tools/simulator/devices/iqrf-node.js";
 import { StandardSensors } from "#tools/simulator/devices/iqrf-sensors.js";
@@ -28,9 +27,7 @@ export async function radioBridge(nodes, config = {}, options = {}) {
   }
   const buses = { radio: { serial: SERIAL_PATH, iqrf: "uart" } };
   const simulation = await simulateBridge({ buses, ...config }, { baud: 57600, chunkBytes: 16, ...options, prepare });
-  const { api, bridge, platform } = simulation;
-  if (!bridge.routes.some(({ path }) => path.includes("/iqrf/")))
-    bridge.routes.push(...iqrfRoutes(bridge.parts.buses, platform));
+  const { api } = simulation;
   const view = async (id) => (await api.call("GET", `/api/devices/${id}`)).body;
   return Object.assign(simulation, {
     coordinator,

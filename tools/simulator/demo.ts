@@ -62,6 +62,7 @@ export class Demo {
 
   /** An entry of the config's `devices`, on the main bus unless it names another. */
   addDevice(id: string, entry: Entry): void {
+    if (this.config.devices?.[id]) throw new Error(`the demo has two devices named ${id}`);
     (this.config.devices ??= {})[id] = { bus: MAIN_BUS, ...entry };
   }
 

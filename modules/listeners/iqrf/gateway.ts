@@ -30,14 +30,10 @@ const READ_ONLY = "refused: the listener is read-only";
 const NO_LOGIN = "refused: a password is never changed in clear text";
 const NOT_DPA = "the data is not a DPA request";
 
-export interface GatewayContext extends ListenerContext {
-  readonly clock?: { nowMs(): number | undefined };
-}
-
 export class Gateway implements Listener, UdpEvents, BusSubscriber, TransceiverEvents {
   port = 0;
   readonly #config: IqrfUdpConfig;
-  readonly #context: GatewayContext;
+  readonly #context: ListenerContext;
   readonly #bus: Bus;
   readonly #report: Report;
   readonly #self: SelfDescription;
@@ -51,7 +47,7 @@ export class Gateway implements Listener, UdpEvents, BusSubscriber, TransceiverE
   #addressTimer: Timer | undefined = undefined;
   #ownAddress: string | undefined = undefined;
 
-  constructor(config: IqrfUdpConfig, context: GatewayContext, bus: Bus) {
+  constructor(config: IqrfUdpConfig, context: ListenerContext, bus: Bus) {
     const { platform, clock } = context;
     this.#config = config;
     this.#context = context;

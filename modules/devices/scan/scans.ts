@@ -2,11 +2,12 @@
 import type { Bus } from "../../bus/bus.js";
 import { refusalFor } from "../../bus/exchange.js";
 import { NO_LINK, NOT_MASTER } from "../../bus/transaction.js";
+import { MODBUS_RTU } from "../../protocols/modbus/rtu.js";
 import { messageOf, Refusal } from "../../system/errors.js";
 import { readFields } from "../../system/fields.js";
 import type { Devices } from "../devices.js";
 import { Asker } from "./asker.js";
-import { readScanOptions } from "./options.js";
+import { readScanOptions, type ScanOptions } from "./options.js";
 import { placeOf, readdress, readMove, type Moved } from "./readdress.js";
 import type { Search } from "./report.js";
 import { WiredScan } from "./scan.js";
@@ -18,6 +19,15 @@ export interface ScanStatus {
   readonly trying: string | null;
   /** Why it ended early, unless a user ended it. */
   readonly error?: string;
+}
+
+/** A Modbus TCP device would take any other protocol's bytes for a Modbus request, and UMB's for a write. */
+function fitted(options: ScanOptions, { config }: Bus): ScanOptions {
+  if (!config.framing) return options;
+  if (options.protocols?.some((name) => name !== MODBUS_RTU.name)) {
+    throw new Refusal("protocols: a bus with Modbus TCP framing carries only modbus-rtu");
+  }
+  return { ...options, protocols: [MODBUS_RTU.name] };
 }
 
 export class Scan {
@@ -68,9 +78,9 @@ export class Scans {
   }
 
   start(bus: Bus, body: unknown): Scan {
-    const options = readFields(body ?? {}, "", readScanOptions);
+    const options = fitted(readFields(body ?? {}, "", readScanOptions), bus);
     if (this.latest(bus)?.state === "running") throw new Refusal(`${bus.name} is being scanned already`, 409);
-    if (bus.config.listenOnly) throw refusalFor(NOT_MASTER);
+    if (bus.config.listenOnly || bus.config.role) throw refusalFor(NOT_MASTER);
     const { connected, error } = bus.status();
     if (!connected && error) throw new Refusal(`${refusalFor(NO_LINK).message}: ${error}`, 503);
     const devices = this.#devices;
@@ -87,8 +97,7 @@ export class Scans {
   }
 
   async readdress(bus: Bus, body: unknown): Promise<Moved> {
-    if (bus.config.iqrf)
-      throw new Refusal(`${bus.name} is an IQRF bus, whose nodes get their addresses by bonding`, 409);
+    if (bus.config.iqrf || bus.config.framing) throw new Refusal(`${bus.name} cannot carry Spinel`, 409);
     const latest = this.latest(bus)?.search;
     const search = latest instanceof WiredScan ? latest : undefined;
     const clash = search?.findings.find(({ isClash, tongue }) => isClash && tongue === SPINEL);

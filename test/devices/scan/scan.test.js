@@ -5,7 +5,7 @@ import { Quido } from "#tools/simulator/devices/quido.js";
 import { SpinelDevice } from "#tools/simulator/devices/spinel.js";
 import { Te485 } from "#tools/simulator/devices/te485.js";
 import { UmbDevice } from "#tools/simulator/devices/umb.js";
-import { SERIAL_PATH } from "#test/support/simulation.js";
+import { CLIENT_ADDRESS, SERIAL_PATH } from "#test/support/simulation.js";
 import { bridgeWith, placesOf, SCAN } from "./rig.js";
 
 const ONE_LINE = { bauds: [9600], formats: ["8N1"] };
@@ -204,4 +204,18 @@ test("bad options are refused by name, and a bus that only listens is not scanne
     t.regex((await rig.api.call("POST", SCAN, body)).body.error, message);
   }
   t.is(rig.wire.frames.length, 0);
+});
+
+test("a Modbus TCP device is asked only in Modbus, and a slave bus not at all", async (t) => {
+  const main = { tcp: `${CLIENT_ADDRESS}:502`, framing: "modbus-tcp" };
+  const rig = await bridgeWith([], { buses: { main, plc: { serial: SERIAL_PATH, role: "slave", unit: 9 } } });
+  rig.listen(502, () => {});
+  await rig.clock.runUntil(() => rig.bridge.parts.buses.get("main").status().connected);
+  const asked = new Set();
+  rig.bridge.parts.buses.get("main").tap = { onWire: (_kind, protocol) => asked.add(protocol?.name) };
+  await rig.scan({ depth: "quick" });
+  t.deepEqual([...asked], ["modbus-rtu"]);
+  t.is((await rig.api.call("POST", SCAN, { protocols: "umb" })).status, 400);
+  t.is((await rig.api.call("POST", `${SCAN}/readdress`, { serial: "1/1", confirm: true })).status, 409);
+  t.is((await rig.api.call("POST", "/api/buses/plc/scan")).status, 409);
 });

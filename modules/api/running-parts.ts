@@ -196,6 +196,10 @@ export class RunningParts {
       if (this.buses.has(name)) continue;
       const bus = this.#createBus(name, config.buses[name]);
       if (bus.config.iqrf) bus.expect(DPA);
+      const former = outdated.find(
+        ({ config }) => config.serial === bus.config.serial && config.tcp === bus.config.tcp,
+      );
+      if (former) bus.takeOverFrom(former);
       this.buses.set(name, bus);
     }
   }

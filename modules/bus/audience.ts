@@ -33,11 +33,11 @@ export class Audience {
     }
   }
 
-  tellIdleBytes(bytes: Uint8Array, start: number, end: number): void {
+  tellIdleBytes(bytes: Uint8Array, start: number, end: number, asker: object | undefined): void {
     const subscribers = this.#subscribers;
     for (let index = 0; index < subscribers.length; index++) {
       try {
-        subscribers[index].onIdleBytes?.(bytes, start, end);
+        subscribers[index].onIdleBytes?.(bytes, start, end, asker);
       } catch (error) {
         this.reportFault(error);
       }

@@ -201,7 +201,16 @@ export class Bus implements LinkEvents {
     this.onDown();
   }
 
+  /** The closed bus had the same wire, which may still carry its last request, or a late reply to one. */
+  takeOverFrom(closed: Bus): void {
+    const turns = closed.#turns;
+    this.#restEndMs = Math.max(closed.#restEndMs, turns.anyGuardEndMs, turns.rawGuardEndMs);
+    this.#turns.anyGuardEndMs = this.#restEndMs;
+  }
+
   onUp(): void {
+    // Nobody was listening, so the line is not known to have been quiet.
+    this.#quietSinceMs = this.#platform.nowMs();
     this.#updateAcceptance();
     this.#flight.echo.doubt();
     this.health.forgiveAll();
@@ -212,7 +221,8 @@ export class Bus implements LinkEvents {
     this.#updateAcceptance();
     if (this.#isFlying) {
       // A short loss may leave the reply on its way to the next connection.
-      this.#guard(this.#platform.nowMs(), Math.max(0, this.#flight.deadlineMs - this.#platform.nowMs()));
+      this.#restEndMs = Math.max(this.#flight.deadlineMs, this.#flight.dueMs);
+      this.#guard(this.#platform.nowMs(), Math.max(0, this.#restEndMs - this.#platform.nowMs()));
       this.#land(NO_LINK, this.#platform.nowMs());
     }
     for (let waiting = this.#turns.first; waiting; waiting = this.#turns.first) this.#turnAway(waiting, NO_LINK);
@@ -295,7 +305,7 @@ export class Bus implements LinkEvents {
     this.counters.bytesReceived += count;
     if (this.#isFlying) this.#conclude(this.#flight.onBytes(nowMs, false), nowMs);
     else {
-      if (nowMs >= this.#turns.anyGuardEndMs) this.#audience.tellIdleBytes(queue.bytes, queue.end - count, queue.end);
+      if (nowMs >= this.#turns.anyGuardEndMs) this.#passOnIdleBytes(queue.bytes, queue.end - count, queue.end, nowMs);
       this.#strays.sort(false);
     }
     this.#silenceMs =
@@ -305,11 +315,19 @@ export class Bus implements LinkEvents {
     return isFull;
   }
 
+  #passOnIdleBytes(bytes: Uint8Array, start: number, end: number, nowMs: number): void {
+    const { rawGuardEndMs, rawSender } = this.#turns;
+    if (nowMs >= rawGuardEndMs) this.#audience.tellIdleBytes(bytes, start, end, undefined);
+    else if (rawSender) this.#audience.tellIdleBytes(bytes, start, end, rawSender.user);
+  }
+
   #onDeadline(nowMs: number, mayHaveMore: boolean): void {
     const flight = this.#flight;
     // More may wait in the port, but a device that never stops must not put the timeout off for ever.
     if (mayHaveMore && nowMs < flight.deadlineMs + flight.timeoutMs) return;
-    this.#conclude(flight.onDeadline(nowMs, nowMs - this.#quietSinceMs >= this.config.silenceMs), nowMs);
+    this.#workOutGap(flight.protocol, this.#link.line);
+    const isQuiet = nowMs - this.#quietSinceMs >= this.config.silenceMs;
+    this.#conclude(flight.onDeadline(nowMs, isQuiet, this.#quietSinceMs + this.#gapMs), nowMs);
   }
 
   #onSilence(nowMs: number): void {
@@ -385,7 +403,7 @@ export class Bus implements LinkEvents {
     const flight = this.#flight;
     flight.replyEnd = flight.replyStart;
     if (flight.sentMs > this.#quietSinceMs) this.#quietSinceMs = Math.min(flight.sentMs, nowMs);
-    if (outcome !== SENT || !flight.protocol) this.#guard(nowMs, 0, outcome === SENT);
+    if (outcome !== SENT || !flight.protocol) this.#guard(nowMs, Math.max(0, flight.dueMs - nowMs), outcome === SENT);
     if (!flight.protocol) return;
     if (outcome === SENT) this.counters.broadcasts++;
     else if (!flight.isGuess) {

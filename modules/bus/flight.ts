@@ -65,6 +65,7 @@ export class Flight {
   #dueMs = 0;
   #strayFrameBytesBefore = 0;
   #rawGapMs = 0;
+  /** How much of the request has yet to come back, for as long as all that came is a copy of it. */
   #rawEchoLeft = 0;
   #heardRaw = false;
 
@@ -105,6 +106,11 @@ export class Flight {
     this.#send(this.request, this.requestLength, this.timeoutMs);
   }
 
+  /** When the timeout ends, even if the wait was cut short. */
+  get dueMs(): number {
+    return this.#dueMs;
+  }
+
   /** Writes what the port did not take at once. */
   continueWriting(): void {
     const left = this.#outgoingLength - this.#written;
@@ -129,8 +135,11 @@ export class Flight {
     return IN_FLIGHT;
   }
 
-  /** The deadline has passed, and the port is drained. Returns the outcome, or IN_FLIGHT if a probe went out. */
-  onDeadline(nowMs: number, isLineQuiet: boolean): number {
+  /**
+   * The deadline has passed, and the port is drained. Returns the outcome, or IN_FLIGHT if a probe follows, which may
+   * go out from `freeMs` on.
+   */
+  onDeadline(nowMs: number, isLineQuiet: boolean, freeMs: number): number {
     const { protocol, reader } = this;
     if (!protocol) return this.#heardRaw ? SENT : TIMED_OUT;
     // A reply that is the first part of the request was kept waiting, in case it grew into the echo.
@@ -150,6 +159,8 @@ export class Flight {
       if (!heardEcho && reader.strayBytes === 0) return this.#onAnswer(0);
       if (heardEcho) this.echo.noteEcho();
     } else if (heardEcho && this.traits & ANSWERED_BY_COPY && !this.echo.isPresent && protocol.writeEchoProbe) {
+      if (nowMs < freeMs)
+        return (this.deadlineMs = freeMs) > this.#lastDeadlineMs() ? this.#giveUp(DAMAGED) : IN_FLIGHT;
       const length = protocol.writeEchoProbe(this.request, this.requestLength, this.#probe);
       this.#send(this.#probe, length, PROBE_WAIT_MS + 2 * Math.max(0, this.#echoMs - this.sentMs));
       return IN_FLIGHT;
@@ -162,7 +173,7 @@ export class Flight {
     const config = this.#config;
     if (!protocol) {
       this.#rawGapMs = rawGapMs || config.silenceMs;
-      this.#rawEchoLeft = this.echo.isPresent ? this.requestLength : 0;
+      this.#rawEchoLeft = this.echo.isAbsent ? 0 : this.requestLength;
       this.#heardRaw = false;
     }
     const ownMs = protocol?.replyTimeoutMs?.(this.request, 0, this.requestLength) ?? 0;
@@ -257,15 +268,20 @@ export class Flight {
     const { bytes, end } = queue;
     let { start } = queue;
     queue.clear();
-    for (; this.#rawEchoLeft > 0 && start < end; start++, this.#rawEchoLeft--) {
-      if (bytes[start] === this.request[this.requestLength - this.#rawEchoLeft]) continue;
+    let copyEnd = start;
+    for (; this.#rawEchoLeft > 0 && copyEnd < end; copyEnd++, this.#rawEchoLeft--) {
+      if (bytes[copyEnd] === this.request[this.requestLength - this.#rawEchoLeft]) continue;
       this.#rawEchoLeft = 0;
       break;
     }
+    // What may be an echo does not end the wait for a reply; but only what is known for one is kept from the sender.
+    if (copyEnd < end) {
+      this.#heardRaw = true;
+      const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
+      this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs());
+    }
+    if (this.echo.isPresent) start = copyEnd;
     if (start === end) return IN_FLIGHT;
-    this.#heardRaw = true;
-    const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
-    this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs());
     this.#audience.tap?.onWire(TAP_REPLY, undefined, this.#label, bytes, start, end);
     try {
       this.transaction?.user.onRawBytes?.(bytes, start, end);

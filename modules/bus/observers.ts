@@ -4,8 +4,11 @@ import type { BusProtocol } from "../protocols/protocol.js";
 export interface BusSubscriber {
   /** A frame that a device sent unasked. */
   onUnsolicited?(protocol: BusProtocol, bytes: Uint8Array, start: number, end: number): void;
-  /** Bytes that arrive while no transaction is in flight and no late reply is feared, as they arrive. */
-  onIdleBytes?(bytes: Uint8Array, start: number, end: number): void;
+  /**
+   * Bytes that arrive while no transaction is in flight and no late frame is feared, as they arrive. If they may be a
+   * late reply to raw bytes, they are for the user who is `asker` alone.
+   */
+  onIdleBytes?(bytes: Uint8Array, start: number, end: number, asker: object | undefined): void;
 }
 
 // What a tap sees.

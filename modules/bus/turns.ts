@@ -19,6 +19,9 @@ export class Turns {
   pickedBackedOff = false;
   /** Until then, a late reply of some kind may come. */
   anyGuardEndMs = 0;
+  /** A late reply to raw bytes could be anything, and is harmless only to their sender. */
+  rawGuardEndMs = 0;
+  rawSender: Transaction | undefined = undefined;
 
   readonly #health: DeviceHealth;
   #last: Transaction | undefined = undefined;
@@ -30,9 +33,6 @@ export class Turns {
   /** Per family, until when a late reply may come that names its device, and one that does not. */
   readonly #namedGuardEndMs: number[] = [];
   readonly #anonymousGuardEndMs: number[] = [];
-  /** A late reply to raw bytes could be anything, and is harmless only to their sender. */
-  #rawGuardEndMs = 0;
-  #rawSender: Transaction | undefined = undefined;
 
   constructor(health: DeviceHealth) {
     this.#health = health;
@@ -86,7 +86,7 @@ export class Turns {
   /** The transaction's next user is another client, who inherits neither a hold nor a late raw reply. */
   forget(transaction: Transaction): void {
     if (this.#holder === transaction) this.#holder = undefined;
-    if (this.#rawSender === transaction) this.#rawSender = undefined;
+    if (this.rawSender === transaction) this.rawSender = undefined;
   }
 
   guardFamily(family: number, anonymous: boolean, untilMs: number): void {
@@ -96,8 +96,9 @@ export class Turns {
   }
 
   guardRaw(sender: Transaction | undefined, untilMs: number): void {
-    this.#rawSender = sender;
-    this.#rawGuardEndMs = untilMs;
+    this.rawSender = sender;
+    // An answer to its next packet does not prove that the one before has had its own.
+    this.rawGuardEndMs = Math.max(this.rawGuardEndMs, untilMs);
     this.#health.disturbUntil(untilMs);
   }
 
@@ -128,7 +129,7 @@ export class Turns {
 
   #blockedUntilMs(transaction: Transaction, nowMs: number): number {
     // While others wait, the sender waits with them: or it could renew the guard for ever.
-    const rawEndMs = transaction === this.#rawSender && this.first === this.#last ? 0 : this.#rawGuardEndMs;
+    const rawEndMs = transaction === this.rawSender && this.first === this.#last ? 0 : this.rawGuardEndMs;
     const { protocol } = transaction;
     if (!protocol) return Math.max(rawEndMs, this.anyGuardEndMs);
     const ownEndMs = this.#health.blockedUntilMs(transaction.deviceKey, nowMs, transaction.isGuess);

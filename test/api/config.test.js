@@ -77,6 +77,8 @@ test("a change of a bus reaches its listeners", async (t) => {
   const world = await simulateBridge(MODBUS, { prepare, baud: 19200 });
   t.false(await reads(world, world.connect(5020)));
   await change(world, { buses: { main: { serial: SERIAL_PATH, baud: 19200 } } });
+  // The unanswered request keeps the wire for its timeout and guard time.
+  await world.clock.runMs(750);
   t.true(await reads(world, world.connect(5020)));
 });
 

@@ -75,8 +75,10 @@ export class RawPort implements BusSubscriber, PacketSink {
     this.#stragglersUntilMs = this.#platform.nowMs() + (this.config.timeoutMs || this.bus.config.timeoutMs);
   }
 
-  onIdleBytes(bytes: Uint8Array, start: number, end: number): void {
-    this.#add(this.#platform.nowMs() < this.#stragglersUntilMs ? this.#lastAsker : undefined, bytes, start, end);
+  onIdleBytes(bytes: Uint8Array, start: number, end: number, asker: object | undefined): void {
+    if (asker !== undefined && asker !== this.#lastAsker) return;
+    const isStraggler = asker !== undefined || this.#platform.nowMs() < this.#stragglersUntilMs;
+    this.#add(isStraggler ? this.#lastAsker : undefined, bytes, start, end);
     this.#gapTimer?.start(this.gapMsFor(this.bus.line));
   }
 

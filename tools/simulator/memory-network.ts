@@ -92,11 +92,6 @@ export class MemorySocket extends MemoryStream {
     peer?.resources.createTimer(() => peer.fail("connection timed out")).start(KEEP_ALIVE_MS);
   }
 
-  wakeBothEnds(): void {
-    this.wake();
-    this.#peer?.wake();
-  }
-
   protected override isReachable(): boolean {
     return this.#peer !== undefined && this.#host.up && this.#peer.#host.up;
   }
@@ -152,7 +147,8 @@ export class MemoryNetwork implements Network {
   /** While the link is down, connections stall, new ones fail and datagrams are lost. */
   setLink(up: boolean): void {
     this.#up = up;
-    for (const socket of this.sockets) socket.wakeBothEnds();
+    // Every host's, as this one may have closed its end meanwhile.
+    for (const host of this.lan.hosts) for (const socket of host.sockets) socket.wake();
   }
 
   state(): NetworkState {

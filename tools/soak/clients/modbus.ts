@@ -1,0 +1,136 @@
+import { encodeHex } from "../../../modules/bytes/hex.js";
+import { rtuFrame } from "../../simulator/devices/modbus-frames.js";
+import type { UdpPeer } from "../../simulator/peers.js";
+import {
+  DEAD_UNIT,
+  isSame,
+  MODBUS_UNITS,
+  modbusRead,
+  modbusWrite,
+  NO_ID,
+  sharedRead,
+  STAMP_OFFSETS,
+  wordAt,
+} from "../frames.js";
+import type { Request } from "../ledger.js";
+import { PORTS } from "../settings.js";
+import type { World } from "../world.js";
+import { Visit } from "./visit.js";
+
+/** Far more than a full queue takes, behind every other client's. */
+const ENDS_WITHIN_MS = 240_000;
+/** Busy, no path and no answer. The devices use none of them. */
+const GATEWAY_EXCEPTIONS = [0x06, 0x0a, 0x0b];
+const MBAP_UNIT_OFFSET = 6;
+
+abstract class ModbusVisit extends Visit {
+  protected nextRequest(isPlain: boolean): Request {
+    const { random } = this.world;
+    const unit = !isPlain && random.chance(0.01) ? DEAD_UNIT : random.pick(MODBUS_UNITS);
+    const roll = isPlain ? 1 : random.fraction();
+    if (roll < 0.2) return this.issue(modbusWrite(roll < 0.005 ? 0 : unit, this.nextId, random));
+    if (roll < 0.4) return this.issue(sharedRead(unit, random));
+    return this.issue(modbusRead(unit, this.nextId, random));
+  }
+
+  /** `reply` is an RTU frame. */
+  protected conclude(request: Request, reply: Uint8Array): void {
+    const { ledger, settings } = this.world;
+    const { device, code, id } = request.meaning;
+    this.settle(request);
+    if (GATEWAY_EXCEPTIONS.includes(reply[2]) && reply.length === 5) {
+      if (isSame(reply, rtuFrame([device, code | 0x80, reply[2]]))) return ledger.count("exceptions");
+    }
+    if (id === NO_ID) ledger.deliverShared(request, reply, STAMP_OFFSETS.modbus, settings.cacheMs);
+    else ledger.deliver(request, reply);
+  }
+
+  protected givesUp(request: Request): boolean {
+    if (this.world.clock.nowMs() > request.issuedMs + ENDS_WITHIN_MS) this.onAbandoned([request]);
+    return false;
+  }
+
+  protected override onAbandoned([request]: Request[]): void {
+    if (request) this.world.ledger.fail("request never ended", `${request}`);
+  }
+}
+
+abstract class MbapVisit extends ModbusVisit {
+  /** Every client counts from 0, so their transaction ids clash. */
+  readonly #byTransactionId: (Request | undefined)[] = [];
+
+  protected compose(isPlain: boolean): Uint8Array {
+    const request = this.nextRequest(isPlain);
+    const transactionId = this.#byTransactionId.push(request) - 1;
+    const length = request.frame.length - 2;
+    const bytes = new Uint8Array(MBAP_UNIT_OFFSET + length);
+    bytes[0] = transactionId >> 8;
+    bytes[1] = transactionId;
+    bytes[5] = length;
+    for (let at = 0; at < length; at++) bytes[MBAP_UNIT_OFFSET + at] = request.frame[at];
+    return bytes;
+  }
+
+  protected take(input: Uint8Array): number {
+    const length = MBAP_UNIT_OFFSET + wordAt(input, 4);
+    if (input.length < length) return 0;
+    const request = this.#byTransactionId[wordAt(input, 0)];
+    this.#byTransactionId[wordAt(input, 0)] = undefined;
+    if (request && wordAt(input, 2) === 0) this.conclude(request, rtuFrame(input.subarray(MBAP_UNIT_OFFSET, length)));
+    else this.world.ledger.fail("wrong reply", `${this.name} got ${encodeHex(input)} unasked`);
+    return length;
+  }
+}
+
+export class ModbusTcpVisit extends MbapVisit {
+  constructor(world: World) {
+    super(world, "modbus-tcp", PORTS.mbap);
+  }
+}
+
+export class ModbusUdpVisit extends MbapVisit {
+  readonly #socket: UdpPeer;
+
+  constructor(world: World) {
+    super(world, "modbus-udp");
+    this.splits = false;
+    this.depth = Math.min(this.depth, 4);
+    this.#socket = world.peers.openUdp();
+    this.#socket.onDatagram = ({ bytes }) => this.receive(bytes);
+  }
+
+  override leave(): void {
+    super.leave("close");
+    this.#socket.close();
+  }
+
+  protected override send(bytes: Uint8Array): void {
+    // One request to a datagram: a bridge with no place left answers only the first.
+    for (let at = 0, end; at < bytes.length; at = end) {
+      end = at + MBAP_UNIT_OFFSET + bytes[at + 5];
+      this.#socket.send(bytes.subarray(at, end), this.world.platform.network.address, PORTS.udp);
+    }
+  }
+
+  protected override givesUp(request: Request): boolean {
+    return this.world.ledger.lastUpsetMs >= request.issuedMs || super.givesUp(request);
+  }
+}
+
+export class RtuOverTcpVisit extends ModbusVisit {
+  constructor(world: World) {
+    super(world, "modbus-rtu-tcp", PORTS.rtu);
+  }
+
+  protected compose(isPlain: boolean): Uint8Array {
+    return this.nextRequest(isPlain).frame;
+  }
+
+  protected take(input: Uint8Array): number {
+    const length = input[1] >= 0x80 ? 5 : input[1] > 4 ? 8 : 5 + input[2];
+    if (!(input.length >= length)) return 0;
+    if (this.open.length > 0) this.conclude(this.open[0], input.subarray(0, length));
+    else this.world.ledger.fail("wrong reply", `${this.name} got ${encodeHex(input)} unasked`);
+    return length;
+  }
+}

@@ -1,0 +1,49 @@
+import { rawRequest, STAMP_BYTES } from "../frames.js";
+import type { Request } from "../ledger.js";
+import { PORTS } from "../settings.js";
+import type { World } from "../world.js";
+import { Visit } from "./visit.js";
+
+const UNSENT_MS = 8000;
+
+/**
+ * A raw client gets noise, damage and what devices say unasked, as on a wire of its own. But wherever a stamp turns
+ * up in all that, it must be from a reply to this client, unless a device has said the same twice.
+ */
+export class RawVisit extends Visit {
+  readonly #patienceMs: number;
+
+  constructor(world: World) {
+    super(world, "raw-tcp", PORTS.raw);
+    this.depth = 1;
+    this.splits = false;
+    this.#patienceMs = world.random.pick([0, 1, 2]) * world.settings.timeoutMs;
+  }
+
+  protected compose(): Uint8Array {
+    return this.issue(rawRequest(this.nextId)).frame;
+  }
+
+  protected take(input: Uint8Array): number {
+    const { ledger, clock } = this.world;
+    let at = 0;
+    for (; at + STAMP_BYTES <= input.length; at++) {
+      const answer = ledger.answerAt(input, at);
+      if (answer?.request?.asker === this) {
+        if (answer.request.answeredMs === Infinity) ledger.count("answered");
+        answer.request.answeredMs = clock.nowMs();
+        this.settle(answer.request);
+      } else if (answer && !answer.isRepeated) {
+        ledger.fail("wrong reply", `${this.name} got the reply to ${answer.request ?? "a shared read"}`);
+      }
+    }
+    return at;
+  }
+
+  protected givesUp(request: Request): boolean {
+    const nowMs = this.world.clock.nowMs();
+    // Packets have no frame, so a second one could join one that is still waiting.
+    if (request.sends === 0 && nowMs > request.issuedMs + UNSENT_MS) this.leave("reset");
+    return nowMs > request.sentMs + this.#patienceMs;
+  }
+}

@@ -1,0 +1,95 @@
+/** What one episode is like, drawn from its seed, and the config that the bridge gets for it. */
+import { DEFAULT_SERIAL } from "../simulator/memory-platform.js";
+import type { Random } from "../simulator/random.js";
+import { SPINEL_ADDRESSES } from "./frames.js";
+
+export const PORTS = { http: 80, mbap: 502, udp: 502, rtu: 4002, spinel: 10001, umb: 4003, raw: 4001 };
+export const PEER_ADDRESS = "192.0.2.20";
+export const PASSWORD = "only for the simulation";
+export const CLIENTS_MAX = 5;
+export const RETRIES_MAX = 2;
+export const HOLD_MS = 400;
+export const BROADCAST_PAUSE_MS = 30;
+export const POLLED = SPINEL_ADDRESSES.slice(0, 2);
+
+export interface Settings {
+  readonly startMs: number;
+  readonly baud: number;
+  /** Bytes reach the bridge in pieces of this many, as from a UART's FIFO. */
+  readonly chunkBytes: number;
+  readonly echo: boolean;
+  readonly isEchoKnown: boolean;
+  readonly umbFormat: string;
+  readonly timeoutMs: number;
+  /** Undefined leaves it at half of each timeout. */
+  readonly guardMs: number | undefined;
+  readonly gapMs: number;
+  readonly cacheMs: number;
+  /** The chance of a fault, per request. */
+  readonly faultRate: number;
+  /** The longest that a client waits between requests. */
+  readonly thinkMs: number;
+  readonly windowBytes: number;
+  readonly upsetEveryMs: number;
+}
+
+/** The parts of the config that change under load. */
+export interface Variation {
+  readonly retries: number;
+  readonly missesMax: number;
+  readonly queueBytes: number;
+  readonly pollMs: number;
+}
+
+export function drawSettings(random: Random): Settings {
+  const baud = random.pick([9600, 19200, 115200]);
+  return {
+    startMs: random.pick([0, 2 ** 31, 2 ** 32]) && random.pick([2 ** 31, 2 ** 32]) - random.integer(1, 10_000),
+    baud,
+    chunkBytes: random.chance(0.1) ? 1 : baud / 1200,
+    echo: random.chance(0.4),
+    isEchoKnown: random.chance(0.15),
+    umbFormat: random.pick(["8N1", "8E1"]),
+    timeoutMs: random.pick([100, 200, 500]),
+    guardMs: random.pick([undefined, undefined, 90]),
+    gapMs: random.pick([0, 0, 0, 5]),
+    cacheMs: random.pick([0, 300, 1000]),
+    faultRate: random.pick([0.02, 0.1, 0.1, 0.3]),
+    thinkMs: random.pick([2, 100, 1500]),
+    windowBytes: random.pick([64, 1024]),
+    upsetEveryMs: random.pick([3000, 20_000]),
+  };
+}
+
+export function drawVariation(random: Random): Variation {
+  return {
+    retries: random.integer(0, RETRIES_MAX),
+    missesMax: random.pick([0, 3, 5]),
+    queueBytes: random.pick([272, 1024]),
+    pollMs: random.pick([1000, 3000]),
+  };
+}
+
+export function configOf(settings: Settings, { retries, missesMax, queueBytes, pollMs }: Variation): object {
+  const { baud, timeoutMs, guardMs, gapMs, cacheMs } = settings;
+  const echo = settings.isEchoKnown ? settings.echo : "auto";
+  const timing = { timeoutMs, ...(guardMs && { guardMs }), gapMs, holdMs: HOLD_MS };
+  const listeners = [
+    { protocol: "modbus-tcp", port: PORTS.mbap, cacheMs, queueBytes },
+    { protocol: "modbus-udp", port: PORTS.udp, cacheMs },
+    { protocol: "modbus-rtu-tcp", port: PORTS.rtu, cacheMs },
+    { protocol: "spinel-tcp", port: PORTS.spinel },
+    { protocol: "umb-tcp", port: PORTS.umb, format: settings.umbFormat },
+    { protocol: "raw-tcp", port: PORTS.raw },
+  ];
+  return {
+    version: 1,
+    http: { port: PORTS.http },
+    mqtt: { host: PEER_ADDRESS },
+    buses: {
+      main: { serial: DEFAULT_SERIAL, baud, echo, retries, missesMax, broadcastPauseMs: BROADCAST_PAUSE_MS, ...timing },
+    },
+    listeners: listeners.map((listener) => ({ ...listener, clientsMax: CLIENTS_MAX })),
+    devices: Object.fromEntries(POLLED.map((address) => [`scale${address}`, { profile: "te485", address, pollMs }])),
+  };
+}

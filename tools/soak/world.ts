@@ -1,0 +1,67 @@
+/** All that surrounds the bridge in one episode. */
+import type { Crypto } from "../../modules/platform.js";
+import { Lan } from "../simulator/memory-network.js";
+import { DEFAULT_SERIAL, MemoryPlatform } from "../simulator/memory-platform.js";
+import type { SerialAdapter } from "../simulator/memory-serial.js";
+import { PeerHost } from "../simulator/peers.js";
+import { Random } from "../simulator/random.js";
+import { VirtualClock } from "../simulator/virtual-clock.js";
+import { Field } from "./field.js";
+import { Ledger, type Counts } from "./ledger.js";
+import { drawSettings, PEER_ADDRESS, type Settings } from "./settings.js";
+import { WatchedWire } from "./watched-wire.js";
+
+/** Enough to tell one password from another, on any engine. It protects nothing. */
+function standInCrypto(random: Random): Crypto {
+  const unused = (): Promise<never> => Promise.reject(new Error("the simulation has no cryptography"));
+  return {
+    randomBytes: (count) => random.bytes(count),
+    sha256() {
+      let sum = 0;
+      return {
+        update: (bytes) => bytes.forEach((byte) => (sum = (Math.imul(sum, 31) + byte) | 0)),
+        digest: () => new Random(sum).bytes(32),
+      };
+    },
+    stretch: unused,
+    verify: unused,
+  };
+}
+
+export class World {
+  readonly random: Random;
+  readonly settings: Settings;
+  readonly clock: VirtualClock;
+  readonly ledger: Ledger;
+  readonly wire: WatchedWire;
+  readonly field: Field;
+  readonly platform: MemoryPlatform;
+  readonly adapter: SerialAdapter;
+  readonly peers: PeerHost;
+  /** Clients ask of their own accord, and things go wrong. */
+  isBusy = true;
+  configChangedMs = -Infinity;
+
+  constructor(seed: number, counts: Counts, runJobs?: () => Promise<unknown>) {
+    const random = (this.random = new Random(seed));
+    const settings = (this.settings = drawSettings(random));
+    const clock = (this.clock = new VirtualClock(settings.startMs, runJobs));
+    const lan = new Lan(clock);
+    lan.windowBytes = settings.windowBytes;
+    this.ledger = new Ledger(clock, counts);
+    this.wire = new WatchedWire(clock, seed + 1, settings, this.ledger);
+    this.field = new Field(this.wire, this.ledger, settings, random);
+    this.platform = new MemoryPlatform({ crypto: standInCrypto(new Random(seed)), clock, lan, updatable: false });
+    this.adapter = this.platform.attachSerial(DEFAULT_SERIAL, this.wire);
+    this.peers = new PeerHost(lan, PEER_ADDRESS);
+  }
+
+  get isCablePlugged(): boolean {
+    return this.platform.network.up;
+  }
+
+  /** A random time up to `longestMs`. */
+  upToMs(longestMs: number): number {
+    return this.random.fraction() * longestMs;
+  }
+}

@@ -1,7 +1,9 @@
 import { useEffect, useRef, useState } from "preact/hooks";
 import { messageOf } from "../../../modules/system/errors.js";
-import { get } from "../api/client.js";
+import { get, hasStatus, UNREACHABLE } from "../api/client.js";
 import { Store, useStore } from "./store.js";
+
+const RETRY_PAUSE_MS = 2000;
 
 /** A tab that nobody looks at takes nothing of the bridge. */
 export const isVisible = new Store(!document.hidden);
@@ -32,9 +34,9 @@ export interface Fetched<Answer> {
   reload(): Promise<void>;
 }
 
-/** The latest answer to a GET. It outlasts a failed repeat. */
+/** The latest answer to a GET. It outlasts a failed repeat, and a bridge that was away is asked again. */
 export function useFetched<Answer>(url: string, pauseMs = 0, keys: unknown[] = []): Fetched<Answer> {
-  const [state, setState] = useState<{ url?: string; answer?: Answer; error?: string }>({});
+  const [state, setState] = useState<{ url?: string; answer?: Answer; error?: string; isUnreachable?: boolean }>({});
   const latest = useRef(0);
   async function reload(): Promise<void> {
     const turn = ++latest.current;
@@ -42,10 +44,11 @@ export function useFetched<Answer>(url: string, pauseMs = 0, keys: unknown[] = [
       const answer = await get<Answer>(url);
       if (turn === latest.current) setState({ url, answer });
     } catch (error) {
-      if (turn === latest.current) setState((old) => ({ ...(old.url === url && old), url, error: messageOf(error) }));
+      const failure = { url, error: messageOf(error), isUnreachable: hasStatus(error, UNREACHABLE) };
+      if (turn === latest.current) setState((old) => ({ ...(old.url === url && old), ...failure }));
     }
   }
-  useRepeated(reload, pauseMs, [url, ...keys]);
+  useRepeated(reload, pauseMs || (state.isUnreachable ? RETRY_PAUSE_MS : 0), [url, ...keys]);
   return { ...(state.url === url && state), reload };
 }
 

@@ -5,13 +5,14 @@ import { Store } from "./store.js";
 export interface Place {
   readonly protocol: string;
   readonly address: number;
-  readonly baud: number;
-  readonly format: string;
+  readonly baud?: number;
+  readonly format?: string;
   readonly advice?: string;
 }
 
 export interface Found extends Place {
   readonly model: string | null;
+  readonly profile: string | null;
   readonly serial?: string;
   readonly id?: string;
   readonly configured?: string;

@@ -86,7 +86,7 @@ function Control({ spec, input, onInput, id }: FieldProps & { id: string }): VNo
   if (type === "password") return <input {...typed} type="password" />;
   return (
     <>
-      <input {...typed} list={`${id}-offers`} />
+      <input {...typed} list={offers && `${id}-offers`} />
       {offers && (
         <datalist id={`${id}-offers`}>
           {offers.map((offer) => (

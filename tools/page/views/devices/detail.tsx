@@ -46,14 +46,10 @@ export function DeviceDetail({ device }: { device: LiveDevice }): VNode {
           <ul class="values lined">
             {values.map(([name, { title, readMs, reason, trend }]) => (
               <li key={name}>
-                <span>
-                  {title}
-                  <small>
-                    {joined(title !== name && name, readMs !== undefined && ageText(readMs, nowMs), reason)}
-                  </small>
-                </span>
+                <span>{title}</span>
                 <Trend samples={trend} />
                 <Reading device={device} name={name} />
+                <small>{joined(title !== name && name, readMs !== undefined && ageText(readMs, nowMs), reason)}</small>
               </li>
             ))}
           </ul>

@@ -43,6 +43,7 @@ export function DeviceEditor({ id, onClose }: { id?: string; onClose(): void }):
       {
         name: "profile",
         label: "Kind of device",
+        isWide: true,
         type: "choice",
         required: true,
         choices: known.map(({ name }) => name),

@@ -21,8 +21,8 @@ export const isTwoState = ({ kind }: LiveValue): boolean => kind === "switch" ||
 
 /** A 32-bit float brings digits that were never measured. They stay in the tooltip. */
 function shortened(value: number | string): number | string {
-  if (typeof value !== "number" || !/\.\d{5}/.test(String(value))) return value;
-  return Number(Math.abs(value) >= 1000 ? value.toFixed(2) : value.toPrecision(5));
+  if (typeof value !== "number") return value;
+  return Number(Math.abs(value) >= 1000 ? value.toFixed(2) : value.toPrecision(6));
 }
 
 export function Trend({ samples }: { samples: readonly Sample[] }): VNode | null {

@@ -25,7 +25,7 @@ const READDRESS: readonly FieldSpec[] = [
 ];
 
 function placeOf({ protocol, address, baud, format }: Place): string {
-  return joined(protocol, `address ${address}`, `${baud} ${format}`);
+  return joined(protocol, `address ${address}`, baud && `${baud} ${format}`);
 }
 
 export function ScanResults({ bus }: { bus: string }): VNode {
@@ -88,11 +88,11 @@ export function ScanResults({ bus }: { bus: string }): VNode {
       <ul class="lined">
         {found.map(({ id, configured, ...device }) => (
           <Item
-            key={placeOf(device)}
+            key={joined(placeOf(device), device.profile)}
             title={device.model ?? "Unknown device"}
             about={
               <>
-                {joined(placeOf(device), device.serial)}
+                {joined(device.profile, placeOf(device), device.serial)}
                 <small>{capitalised(device.advice ?? "")}</small>
               </>
             }

@@ -6,7 +6,7 @@ import { testNeeding } from "#test/support/programs.js";
 import { PASSWORD, withRig } from "#tools/bench/rig.js";
 import { ALL_TRAFFIC } from "#tools/bench/traffic.js";
 import { FAULTS, writeImage } from "#tools/xs/bundle.js";
-import { BOARD_HEAP_BYTES } from "#tools/xs/host-process.js";
+import { AS_ON_BOARD, BOARD_HEAP_BYTES } from "#tools/xs/host-process.js";
 import { runOnXs, startOnXs } from "#tools/xs/run.js";
 
 const test = testNeeding("gcc");
@@ -56,7 +56,7 @@ test("an image in a slot boots with its own version, unless it throws at boot", 
 
 for (const [title, options] of [
   ["under AddressSanitizer", { variant: "sanitized", heapBytes: 4 * BOARD_HEAP_BYTES }],
-  ["in the board's heap", { variant: "32-bit", heapBytes: BOARD_HEAP_BYTES }],
+  ["in the board's heap and stack", AS_ON_BOARD],
 ]) {
   testNeeding(needOf(options.variant), "socat")(`the bridge serves three protocols and its API ${title}`, async (t) => {
     await withRig(options, async (rig) => {

@@ -13,6 +13,8 @@ const CHARACTER_MS = 10_000 / BAUD;
 export interface Devices {
   /** The config of a bus that reaches them. */
   readonly bus: object;
+  /** What else they need in the bridge's config. */
+  readonly config?: object;
   /** What a result must say of how they were reached. */
   readonly remarks: readonly string[];
   close(): Promise<void>;
@@ -32,24 +34,29 @@ function answerOn(socket: Socket): void {
   });
 }
 
-/** A Modbus, a Spinel and a UMB device, behind a pty. */
-export async function startDevices(): Promise<Devices> {
-  const server = createServer({ noDelay: true }, answerOn).listen(0, "127.0.0.1").unref();
-  await once(server, "listening");
-  const endpoint = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+/** A bus that leads to a port on loopback, through a pty. */
+export async function busTo(port: number, baud: number): Promise<Devices> {
+  const endpoint = `127.0.0.1:${port}`;
   // A busy machine must not cause a timeout.
-  const line = { baud: BAUD, timeoutMs: 10_000 };
+  const line = { baud, timeoutMs: 10_000 };
   if (spawnSync("socat", ["-V"]).error) {
     const remarks = ["socat is not installed, so the bus was a TCP connection and not a pty"];
-    return { bus: { tcp: endpoint, ...line }, remarks, close: async () => void server.close() };
+    return { bus: { tcp: endpoint, ...line }, remarks, close: async () => {} };
   }
   const folder = await mkdtemp(join(tmpdir(), "ferry485-bench-"));
   const serial = join(folder, "bus");
   const pty = await openPty(serial, endpoint);
   async function close(): Promise<void> {
     await pty.close();
-    server.close();
     await rm(folder, { recursive: true, force: true });
   }
   return { bus: { serial, ...line }, remarks: [], close };
+}
+
+/** A Modbus, a Spinel and a UMB device. */
+export async function startDevices(): Promise<Devices> {
+  const server = createServer({ noDelay: true }, answerOn).listen(0, "127.0.0.1").unref();
+  await once(server, "listening");
+  const link = await busTo((server.address() as AddressInfo).port, BAUD);
+  return { ...link, close: () => link.close().finally(() => server.close()) };
 }

@@ -45,7 +45,7 @@ const keys = all.map(({ key }) => key);
 const command = new Command("npm run bench --")
   .argument("[keys...]", `measure only these: ${keys.join(", ")}`)
   .option("--json", "end with one line of JSON")
-  .option("--profile", "say which functions cost the most")
+  .option("--profile", "say which functions cost the most, and what holds the heap")
   .option("--check", "fail if a target is missed")
   .parse();
 const flags = command.opts<Flags>();

@@ -5,7 +5,7 @@ export interface Result {
 }
 
 export interface MeasureOptions {
-  /** Also say which functions cost the most. */
+  /** Also say which functions cost the most, or what holds the heap. */
   readonly profile?: boolean;
 }
 

@@ -3,7 +3,7 @@ import type { ImageOptions } from "../xs/bundle.js";
 import type { HostOptions, HostProcess } from "../xs/host-process.js";
 import { startOnXs } from "../xs/run.js";
 import { Client } from "./client.js";
-import { startDevices } from "./devices.js";
+import { startDevices, type Devices } from "./devices.js";
 import { ALL_TRAFFIC, type Traffic } from "./traffic.js";
 
 export const PASSWORD = "only for the benchmark";
@@ -11,6 +11,8 @@ export const PASSWORD = "only for the benchmark";
 export interface RigOptions extends HostOptions, ImageOptions {
   /** Added to the config, which has HTTP, one bus named "main" and a listener for each traffic. */
   readonly config?: object;
+  /** What is on that bus; by default, only what the traffic needs. The rig closes it. */
+  readonly devices?: Devices;
 }
 
 export interface Rig {
@@ -22,12 +24,19 @@ export interface Rig {
 }
 
 export async function withRig<T>(options: RigOptions, use: (rig: Rig) => Promise<T>): Promise<T> {
-  const devices = await startDevices();
+  const devices = options.devices ?? (await startDevices());
   const clients: Client[] = [];
   let host: HostProcess | undefined;
   try {
     const listeners = ALL_TRAFFIC.map(({ listener }) => ({ protocol: listener, port: 0, bus: "main" }));
-    const config = { version: 1, http: { port: 0 }, buses: { main: devices.bus }, listeners, ...options.config };
+    const config = {
+      version: 1,
+      http: { port: 0 },
+      buses: { main: devices.bus },
+      listeners,
+      ...devices.config,
+      ...options.config,
+    };
     const launch = { config, bind: "127.0.0.1", dataDir: undefined, password: PASSWORD };
     let onReady: (line: string) => void;
     const ready = new Promise<string>((resolve) => (onReady = resolve));

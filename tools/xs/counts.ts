@@ -25,7 +25,16 @@ export interface WorkCounts extends Counts {
   readonly chunkBytes: number;
 }
 
+export interface Owner {
+  /** A class, one of its fields, and a field or variable of that; each is "" where there is none. */
+  readonly path: readonly [string, string, string];
+  readonly bytes: number;
+  readonly instances: number;
+}
+
 export interface MemoryCounts extends Counts {
+  /** What held the heap at its peak. Empty unless the host takes a census. */
+  readonly owners: readonly Owner[];
   /** Less what the engine and the loaded modules take. */
   readonly peakLiveBytes: number;
 }

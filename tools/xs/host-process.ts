@@ -8,8 +8,17 @@ import type { Counts, CountingMode, MemoryCounts, WorkCounts } from "./counts.js
 
 const CONTROL_FD = 3;
 
-/** What the board gives JavaScript. With the 32-bit variant, a cap of this size leaves as much room as there. */
+/** What the board gives JavaScript: `creation` in manifest.json. Its stack comes out of the same block. */
 export const BOARD_HEAP_BYTES = 128 * 1024;
+export const BOARD_STACK_SLOTS = 896;
+const SLOT_BYTES = 16;
+
+/** Leaves a program as much heap and stack as it has on the board. */
+export const AS_ON_BOARD: HostOptions = {
+  variant: "32-bit",
+  heapBytes: BOARD_HEAP_BYTES - BOARD_STACK_SLOTS * SLOT_BYTES,
+  stackSlots: BOARD_STACK_SLOTS,
+};
 
 export interface Launch {
   readonly config: unknown;
@@ -24,6 +33,10 @@ export interface HostOptions {
   readonly variant?: Variant;
   /** Live heap above what the loaded modules take; 64 MB by default. Passing it is a crash, as on the board. */
   readonly heapBytes?: number;
+  /** The JavaScript stack that is left once the modules have loaded; 4,096 by default. Passing it is a crash. */
+  readonly stackSlots?: number;
+  /** Memory counts then say what held the heap at its peak. */
+  readonly takesCensus?: boolean;
   /** The longest turn that is not a hang; 10 s by default. */
   readonly watchdogMs?: number;
   /** Crashes in quick succession after which the host gives up; 3 by default. */
@@ -64,6 +77,8 @@ export class HostProcess {
       "control-fd": CONTROL_FD,
       data: launch.dataDir,
       "heap-bytes": options.heapBytes,
+      "stack-slots": options.stackSlots,
+      census: options.takesCensus ? 1 : undefined,
       "watchdog-ms": options.watchdogMs,
       "crashes-max": options.crashesMax,
     };

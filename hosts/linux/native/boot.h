@@ -19,6 +19,8 @@
 typedef struct {
   const char *data_dir; /* NULL: files last only as long as the bootloader. */
   size_t heap_bytes;
+  int stack_slots;
+  bool takes_census;
   int watchdog_ms;
   int control_fd; /* Or -1. */
   int crashes_max;

@@ -4,6 +4,9 @@
 #include "boot.h"
 #include "loop.h"
 
+/* Loading holds a slot for each name at the top of the bundle. The board loads nothing, so this room is taken back. */
+#define LOADING_STACK_SLOTS 8192
+
 txMachine *the;
 
 static bool has_promise_jobs;
@@ -156,7 +159,7 @@ int engine_run(void) {
       .incrementalChunkSize = 1 << 19,
       .initialHeapCount = 1 << 15,
       .incrementalHeapCount = 1 << 14,
-      .stackCount = 4096,
+      .stackCount = LOADING_STACK_SLOTS + options.stack_slots,
       .initialKeyCount = 8192,
       .incrementalKeyCount = 1024,
       .nameModulo = 1993,
@@ -169,6 +172,7 @@ int engine_run(void) {
   if (!the) fxAbort(the, XS_NOT_ENOUGH_MEMORY_EXIT);
   if (options.control_fd >= 0) counters_serve(options.control_fd);
   engine_turn(start_module, NULL);
+  the->stackBottom += LOADING_STACK_SLOTS;
   /* In a turn of its own, so that what only the loading needed is garbage when the heap's baseline is taken. */
   if (main_function.kind == XS_REFERENCE_KIND) engine_turn(start_main, NULL);
   loop_run();

@@ -51,6 +51,12 @@ void heap_check(size_t coming_bytes);
 void heap_follow_peak(bool follow);
 size_t heap_peak_above_baseline(void);
 
+/* census.c. Until it has a baseline, it does nothing. Each call must follow a collection. */
+void census_mark_baseline(void);
+void census_take(void);
+/* Prints the latest census as a member of a JSON object, and a comma. */
+void census_print(FILE *json);
+
 /* counters.c */
 void counters_note_allocation(bool is_chunk);
 void counters_turn_began(void);

@@ -21,10 +21,15 @@ void heap_check(size_t coming_bytes) {
   fxCollectGarbage(the);
   bytes = heap_used_bytes() + coming_bytes;
   if (bytes > limit_bytes) fxAbort(the, XS_NOT_ENOUGH_MEMORY_EXIT);
-  if (bytes > peak_bytes) peak_bytes = bytes;
+  if (bytes <= peak_bytes) return;
+  peak_bytes = bytes;
+  census_take();
 }
 
-void heap_follow_peak(bool follow) { peak_bytes = follow ? heap_used_bytes() : SIZE_MAX; }
+void heap_follow_peak(bool follow) {
+  peak_bytes = follow ? heap_used_bytes() : SIZE_MAX;
+  if (follow) census_take();
+}
 
 size_t heap_peak_above_baseline(void) {
   return peak_bytes != SIZE_MAX && peak_bytes > baseline_bytes ? peak_bytes - baseline_bytes : 0;
@@ -68,6 +73,7 @@ static void js_mark_baseline(txMachine *the) {
   fxCollectGarbage(the);
   baseline_bytes = heap_used_bytes();
   limit_bytes = baseline_bytes + options.heap_bytes;
+  if (options.takes_census) census_mark_baseline();
 }
 
 static void js_heap_used_bytes(txMachine *the) {

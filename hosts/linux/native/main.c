@@ -16,7 +16,8 @@
 
 #define INPUT_BYTES_MAX (4 * SLOT_BYTES)
 
-Options options = {.heap_bytes = 64 << 20, .watchdog_ms = 10000, .control_fd = -1, .crashes_max = 3};
+Options options = {
+    .heap_bytes = 64 << 20, .stack_slots = 4096, .watchdog_ms = 10000, .control_fd = -1, .crashes_max = 3};
 
 void fail(const char *format, ...) {
   va_list values;
@@ -42,6 +43,8 @@ static void die_with(pid_t parent) {
 static void read_options(int count, char **arguments) {
   static const struct option KNOWN[] = {{"data", required_argument, NULL, 'd'},
                                         {"heap-bytes", required_argument, NULL, 'h'},
+                                        {"stack-slots", required_argument, NULL, 's'},
+                                        {"census", required_argument, NULL, 'n'},
                                         {"watchdog-ms", required_argument, NULL, 'w'},
                                         {"control-fd", required_argument, NULL, 'c'},
                                         {"crashes-max", required_argument, NULL, 'm'},
@@ -50,6 +53,8 @@ static void read_options(int count, char **arguments) {
   for (int option; (option = getopt_long(count, arguments, "", KNOWN, NULL)) != -1;) {
     if (option == 'd') options.data_dir = optarg;
     else if (option == 'h') options.heap_bytes = positive_option();
+    else if (option == 's') options.stack_slots = positive_option();
+    else if (option == 'n') options.takes_census = positive_option();
     else if (option == 'w') options.watchdog_ms = positive_option();
     else if (option == 'c') options.control_fd = positive_option();
     else if (option == 'm') options.crashes_max = positive_option();

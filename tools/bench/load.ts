@@ -1,0 +1,95 @@
+/** What a bridge bears when its memory is measured. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { PASSWORD, withRig, type Rig, type RigOptions } from "./rig.js";
+import { startSite, type Site } from "./site.js";
+import { MODBUS, SPINEL, UMB } from "./traffic.js";
+
+export const BUSY_CLIENTS = [MODBUS, MODBUS, MODBUS, MODBUS, SPINEL, SPINEL, UMB, UMB];
+const DEADLINE_MS = 150_000;
+/** Far more often than the page asks, so that its requests meet all else that the bridge does. */
+const PAGE_PAUSE_MS = 500;
+/** While the devices are being discovered, which takes long if the poller gets only every ninth turn. */
+const FIRST_CLIENT_PAUSE_MS = 200;
+/** The first reading, and a change. */
+const NEWS_PER_DEVICE = 2;
+
+export function askApi(rig: Rig, method: string, path: string, body?: string): Promise<Response> {
+  const headers = { authorization: `Bearer ${PASSWORD}`, "content-type": "application/json" };
+  return fetch(`http://127.0.0.1:${rig.port("http")}${path}`, { method, headers, body });
+}
+
+async function getOk(rig: Rig, path: string): Promise<Response> {
+  const response = await askApi(rig, "GET", path);
+  if (!response.ok) throw new Error(`GET ${path} gave ${response.status}: ${await response.text()}`);
+  return response;
+}
+
+export function withSite<T>(options: RigOptions, use: (rig: Rig, site: Site) => Promise<T>): Promise<T> {
+  return startSite().then((site) => withRig({ ...options, devices: site }, (rig) => use(rig, site)));
+}
+
+/** Counts each device's news of values. */
+class Tally {
+  readonly #counts = new Map<string, number>();
+
+  note(id: string): void {
+    this.#counts.set(id, (this.#counts.get(id) ?? 0) + 1);
+  }
+
+  has(id: string, count = NEWS_PER_DEVICE): boolean {
+    return (this.#counts.get(id) ?? 0) >= count;
+  }
+}
+
+async function followEvents(reader: ReadableStreamDefaultReader<string>, tally: Tally): Promise<void> {
+  for (let rest = ""; ;) {
+    const { done, value } = await reader.read();
+    if (done) return;
+    const events = (rest + value).split("\n\n");
+    rest = events.pop() ?? "";
+    for (const event of events) {
+      const data = /^event: values\ndata: (.*)/m.exec(event)?.[1];
+      if (data) tally.note((JSON.parse(data) as { id: string }).id);
+    }
+  }
+}
+
+/**
+ * Keeps eight clients busy and does what an open page does. Once every device is online, and both the page and the
+ * broker have heard its values change, it runs `meanwhile` and ends. Rejects if any answer is wrong.
+ */
+export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): Promise<void> => {}): Promise<void> {
+  const ids = Object.keys(site.config.devices);
+  const [viewer, broker] = [new Tally(), new Tally()];
+  let online: Record<string, { online: boolean } | undefined> = {};
+  let isRunning = true;
+  const clientPauseMs = (): number =>
+    ids.every((id) => online[id]?.online && viewer.has(id, 1)) ? 0 : FIRST_CLIENT_PAUSE_MS;
+  async function repeat(work: () => Promise<unknown>, pauseMs = () => PAGE_PAUSE_MS): Promise<void> {
+    for (; isRunning; await sleep(pauseMs())) await work();
+  }
+  async function untilAllIsHeard(): Promise<void> {
+    for (const deadline = Date.now() + DEADLINE_MS; isRunning; await sleep(PAGE_PAUSE_MS)) {
+      const missing = ids.filter((id) => !online[id]?.online || !viewer.has(id) || !broker.has(id));
+      if (missing.length === 0) return;
+      if (Date.now() > deadline) throw new Error(`no values came from ${missing.join(", ")}`);
+    }
+  }
+
+  site.broker.onMessage = ({ topic }) => {
+    const [prefix, , id, leaf] = topic.split("/");
+    if (prefix === "ferry485" && leaf === "values") broker.note(id);
+  };
+  const clients = await Promise.all(BUSY_CLIENTS.map(rig.connect));
+  const events = (await getOk(rig, "/api/events")).body!.pipeThrough(new TextDecoderStream()).getReader();
+  const stop = (): Promise<void> => ((isRunning = false), events.cancel().catch(() => {}));
+  const readDevices = async (): Promise<unknown> =>
+    (online = (await (await getOk(rig, "/api/devices")).json()) as typeof online);
+  await Promise.all([
+    ...clients.map((client) => repeat(() => client.transact(1), clientPauseMs)),
+    repeat(readDevices),
+    repeat(async () => (await getOk(rig, "/api/status")).json()),
+    followEvents(events, viewer).then(() => isRunning && Promise.reject(new Error("the event stream ended"))),
+    untilAllIsHeard().then(meanwhile).then(stop),
+  ]).finally(stop);
+}

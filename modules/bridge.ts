@@ -1,32 +1,17 @@
 /** The composition root: builds a bridge from a platform and a config. */
-import { authRoutes } from "./api/auth-routes.js";
-import { ConfigKeeper } from "./api/config-keeper.js";
-import { configRoutes } from "./api/config-routes.js";
+import { allRoutes, routesNear, type RouteContext } from "./api/all-routes.js";
+import { ConfigKeeper, type ConfigTarget } from "./api/config-keeper.js";
 import { readConfig, type Config } from "./api/config.js";
-import { decodeRoutes } from "./api/decode-routes.js";
-import { deviceRoutes } from "./api/device-routes.js";
-import { eventRoutes } from "./api/event-routes.js";
-import { firmwareRoutes } from "./api/firmware-routes.js";
-import { healthRoutes } from "./api/health-routes.js";
-import { iqrfRoutes } from "./api/iqrf-routes.js";
 import { jsonUdpKind } from "./api/json-udp.js";
-import { metricsRoutes } from "./api/metrics-routes.js";
-import { frameSource, monitorRoutes } from "./api/monitor-routes.js";
-import { pageRoutes } from "./api/page-routes.js";
 import { RunningParts } from "./api/running-parts.js";
-import { scanRoutes } from "./api/scan-routes.js";
-import { systemRoutes } from "./api/system-routes.js";
-import { timeRoutes } from "./api/time-routes.js";
-import { virtualMapRoutes } from "./api/virtual-map-routes.js";
 import { WatchedRouter } from "./api/watched-router.js";
-import { transactRoutes } from "./api/transact-routes.js";
 import { TrialHealth } from "./api/trial-health.js";
 import { Gate } from "./http/gate.js";
 import type { Route } from "./http/route.js";
 import { Router } from "./http/router.js";
 import type { ListenerKind } from "./listeners/listener.js";
 import { LISTENER_KINDS } from "./listeners/registry.js";
-import type { Closable, Platform } from "./platform.js";
+import type { Platform } from "./platform.js";
 import { BUS_PROTOCOLS } from "./protocols/registry.js";
 import { Credentials } from "./system/auth/credentials.js";
 import { messageOf } from "./system/errors.js";
@@ -47,6 +32,7 @@ export interface Bridge {
   /** "ferry485 ready: http 8080, modbus-tcp 5020" */
   readonly readyLine: string;
   readonly parts: RunningParts;
+  /** Every route, made anew at each use. */
   readonly routes: readonly Route[];
   close(): void;
 }
@@ -57,81 +43,111 @@ function resetToFactoryState(platform: Platform, log: Log): void {
   log.write("factory reset: the config, password, tokens and keys are erased");
 }
 
-function readyLineOf({ http, listeners }: RunningParts): string {
-  const ports = listeners.map(({ config, listener }) => `, ${config.protocol} ${listener.port}`);
-  return `ferry485 ready: http ${http?.port ?? "closed"}${ports.join("")}`;
+/** One object with methods, in place of the closures that would join its parts: on XS each of those takes RAM. */
+class RunningBridge implements Bridge, ConfigTarget, RouteContext {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly credentials: Credentials;
+  readonly updater: Updater;
+  readonly clock: WallClock;
+  readonly parts: RunningParts;
+  readonly health: TrialHealth;
+  readonly memory = {};
+  readonly startedMs: number;
+  /** Set by `start`, unless the given config is bad. */
+  keeper!: ConfigKeeper;
+  private readonly kinds: readonly ListenerKind[];
+  private isClosed = false;
+
+  constructor(platform: Platform, log: Log, password: string | undefined) {
+    this.platform = platform;
+    this.log = log;
+    this.startedMs = platform.nowMs();
+    this.credentials = new Credentials(platform, password);
+    this.updater = new Updater(platform, log, () => this.credentials.updateKeys());
+    const clock = (this.clock = new WallClock(platform));
+    const gate = new Gate(this.credentials, () => {
+      const { name, http } = this.keeper.current;
+      return { name: hostLabelOf(name), http };
+    });
+    const kinds = (this.kinds = [...LISTENER_KINDS, jsonUdpKind(new Router(this, gate))]);
+    const onDeviceChange = (id: string, patch: object): void => {
+      this.keeper.amendDevice(id, patch);
+      this.parts.applyVirtualMap(this.keeper.current);
+    };
+    this.parts = new RunningParts({
+      platform,
+      log,
+      clock,
+      router: new WatchedRouter(this, gate),
+      kinds,
+      onDeviceChange,
+    });
+    this.health = new TrialHealth(platform, this.updater, () => [...this.parts.buses.values()], BUS_PROTOCOLS);
+  }
+
+  get readyLine(): string {
+    const { http, listeners } = this.parts;
+    const ports = listeners.map(({ config, listener }) => `, ${config.protocol} ${listener.port}`);
+    return `ferry485 ready: http ${http?.port ?? "closed"}${ports.join("")}`;
+  }
+
+  get routes(): readonly Route[] {
+    return allRoutes(this);
+  }
+
+  async start(given: unknown): Promise<void> {
+    this.keeper = new ConfigKeeper(this.platform, this.log, this, given);
+    await this.keeper.start();
+    const { problems } = this.keeper.status();
+    if (problems.length > 0) this.updater.failTrial(problems[0]);
+    else this.health.start();
+  }
+
+  close(): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    for (const part of [this.updater, this.parts, this.health, this.keeper]) part?.close();
+  }
+
+  routesNear(path: string): Iterable<Route> {
+    return routesNear(this, path);
+  }
+
+  noteRequest(): void {
+    this.health.noteRequest();
+  }
+
+  read(source: unknown, wasAccepted = false): Config {
+    return readConfig(source, this.platform, this.kinds, { blocks: this.parts.virtualMap.memory.blocks, wasAccepted });
+  }
+
+  apply(config: Config): Promise<string[]> {
+    return this.parts.apply(config);
+  }
+
+  isOnTrial(): boolean {
+    return this.updater.isOnTrial();
+  }
 }
 
-async function assemble(
-  platform: Platform,
-  options: BridgeOptions,
-  log: Log,
-  credentials: Credentials,
-  updater: Updater,
-  owned: Closable[],
-): Promise<Omit<Bridge, "close">> {
-  const clock = new WallClock(platform);
-  const routes: Route[] = [];
-  const gate = new Gate(credentials, () => ({ name: hostLabelOf(keeper.current.name), http: keeper.current.http }));
-  const router = new WatchedRouter(routes, gate, () => health.noteRequest());
-  const kinds: ListenerKind[] = [...LISTENER_KINDS, jsonUdpKind(new Router(routes, gate))];
-  const onDeviceChange = (id: string, patch: object): void => {
-    keeper.amendDevice(id, patch);
-    parts.applyVirtualMap(keeper.current);
-  };
-  const parts: RunningParts = new RunningParts({ platform, log, clock, router, kinds, onDeviceChange });
-  const health: TrialHealth = new TrialHealth(platform, updater, () => [...parts.buses.values()], BUS_PROTOCOLS);
-  owned.push(parts, health);
-
-  const read = (source: unknown, wasAccepted = false): Config =>
-    readConfig(source, platform, kinds, { blocks: parts.virtualMap.memory.blocks, wasAccepted });
-  const target = {
-    read: (source: unknown) => read(source, source !== options.config),
-    apply: (config: Config) => parts.apply(config),
-    isOnTrial: () => updater.isOnTrial(),
-  };
-  const keeper: ConfigKeeper = new ConfigKeeper(platform, log, target, options.config);
-  owned.push(keeper);
-  routes.push(
-    ...systemRoutes({ platform, log, clock, credentials, updater, keeper, parts }),
-    ...deviceRoutes(parts.devices),
-    ...eventRoutes(parts.devices, frameSource(parts.monitor, parts.buses)),
-    ...monitorRoutes(parts.monitor, parts.buses),
-    ...healthRoutes(parts.vitals, parts.buses),
-    ...virtualMapRoutes(parts.virtualMap),
-    ...metricsRoutes(platform, parts, () => keeper.current.name),
-    ...decodeRoutes(),
-    ...transactRoutes(parts.buses),
-    ...iqrfRoutes(parts.buses, platform),
-    ...scanRoutes(parts.buses, parts.devices),
-    ...configRoutes(keeper, read, platform.system.isBoard),
-    ...authRoutes(credentials),
-    ...timeRoutes(clock),
-    ...firmwareRoutes(updater, health, () => keeper.current.update),
-    ...pageRoutes(platform),
-  );
-
-  await keeper.start();
-  const { problems } = keeper.status();
-  if (problems.length > 0) updater.failTrial(problems[0]);
-  else health.start();
-  return { readyLine: readyLineOf(parts), parts, routes };
+function openLog(platform: Platform): Log {
+  const log = new Log(platform);
+  platform.system.onUncaught((error) => log.write(`internal error: ${messageOf(error)}`));
+  return log;
 }
 
 /** Rejects with a Refusal if the given config is bad, or on a PC if a port is taken. */
 export async function startBridge(platform: Platform, options: BridgeOptions = {}): Promise<Bridge> {
-  const log = new Log(platform);
-  platform.system.onUncaught((error) => log.write(`internal error: ${messageOf(error)}`));
+  const log = openLog(platform);
   if (platform.system.factoryResetRequested) resetToFactoryState(platform, log);
-  const credentials = new Credentials(platform, options.password);
-  const updater = new Updater(platform, log, () => credentials.updateKeys());
-  const owned: Closable[] = [updater];
-  const close = (): void => owned.splice(0).forEach((part) => part.close());
+  const bridge = new RunningBridge(platform, log, options.password);
   try {
-    return { ...(await assemble(platform, options, log, credentials, updater, owned)), close };
+    await bridge.start(options.config);
+    return bridge;
   } catch (error) {
-    updater.failTrial(`it could not start: ${messageOf(error)}`);
-    close();
+    bridge.updater.failTrial(`it could not start: ${messageOf(error)}`);
+    bridge.close();
     throw error;
   }
 }

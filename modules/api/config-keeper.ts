@@ -19,7 +19,8 @@ interface StoredConfig {
 }
 
 export interface ConfigTarget {
-  read(source: unknown): Config;
+  /** `wasAccepted` is as in `ReadOptions`. */
+  read(source: unknown, wasAccepted?: boolean): Config;
   /** Does all that it can, and returns what it could not do, such as bind a port. */
   apply(config: Config): Promise<string[]>;
   isOnTrial(): boolean;
@@ -143,7 +144,7 @@ export class ConfigKeeper {
     if (this.#givenDigest !== undefined && stored.replaces !== this.#givenDigest) {
       return this.#log.write("the given config has changed since one was stored, so the given one is in force");
     }
-    this.current = this.#target.read(stored.config);
+    this.current = this.#target.read(stored.config, true);
     this.#source = "stored";
   }
 

@@ -68,8 +68,12 @@ function isOn(flag: string): boolean {
   return /^(true|1|)$/i.test(flag);
 }
 
-export function eventRoutes(devices: Devices, frames?: FrameSource): Route[] {
-  const viewers = new Viewers(devices);
+export interface EventMemory {
+  viewers?: Viewers;
+}
+
+export function eventRoutes(devices: Devices, frames?: FrameSource, memory: EventMemory = {}): Route[] {
+  const viewers = (memory.viewers ??= new Viewers(devices));
   return [
     {
       method: "GET",

@@ -23,8 +23,12 @@ type Discovery =
   | { readonly state: "done"; readonly discoveredCount: number }
   | { readonly state: "failed"; readonly error: string };
 
-export function iqrfRoutes(buses: ReadonlyMap<string, Bus>, platform: Platform): Route[] {
-  const discoveries = new WeakMap<Bus, Discovery>();
+export interface IqrfMemory {
+  discoveries?: WeakMap<Bus, Discovery>;
+}
+
+export function iqrfRoutes(buses: ReadonlyMap<string, Bus>, platform: Platform, memory: IqrfMemory): Route[] {
+  const discoveries = (memory.discoveries ??= new WeakMap<Bus, Discovery>());
 
   function busFor({ params }: ApiRequest): Bus {
     const bus = busNamed(buses, params.bus);

@@ -184,9 +184,12 @@ function* listenerFamilies(listeners: RunningParts["listeners"]): Generator<Fami
   for (const key in LISTENER_COUNTERS) yield family(counterName("listener", key), LISTENER_COUNTERS[key], key);
 }
 
-export function metricsRoutes(platform: Platform, parts: RunningParts, nameOf: () => string): Route[] {
-  const startedMs = platform.nowMs();
-
+export function metricsRoutes(
+  platform: Platform,
+  parts: RunningParts,
+  nameOf: () => string,
+  startedMs: number,
+): Route[] {
   function* families(): Generator<Family> {
     const buses = [...parts.buses.values()];
     yield* systemFamilies(platform, parts, nameOf(), platform.nowMs() - startedMs);

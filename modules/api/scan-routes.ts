@@ -29,9 +29,12 @@ function answerWith(scan: Scan, bus: Bus, devices: Devices, status = 200): ApiRe
   return { ...streamedJson(document), status };
 }
 
-export function scanRoutes(buses: ReadonlyMap<string, Bus>, devices: Devices): Route[] {
-  let scans: Scans | undefined;
-  const all = (): Scans => (scans ??= new Scans(buses, devices, (bus) => new IqrfScan(bus)));
+export interface ScanMemory {
+  scans?: Scans;
+}
+
+export function scanRoutes(buses: ReadonlyMap<string, Bus>, devices: Devices, memory: ScanMemory): Route[] {
+  const all = (): Scans => (memory.scans ??= new Scans(buses, devices, (bus) => new IqrfScan(bus)));
 
   function start({ params, body }: ApiRequest): ApiResponse {
     const bus = busNamed(buses, params.bus);
@@ -40,13 +43,13 @@ export function scanRoutes(buses: ReadonlyMap<string, Bus>, devices: Devices): R
 
   function show({ params }: ApiRequest): ApiResponse {
     const bus = busNamed(buses, params.bus);
-    const scan = scans?.latest(bus);
+    const scan = memory.scans?.latest(bus);
     if (!scan) throw new Refusal(`${bus.name} has not been scanned`, 404);
     return answerWith(scan, bus, devices);
   }
 
   function cancel(request: ApiRequest): ApiResponse {
-    scans?.latest(busNamed(buses, request.params.bus))?.end("cancelled");
+    memory.scans?.latest(busNamed(buses, request.params.bus))?.end("cancelled");
     return show(request);
   }
 

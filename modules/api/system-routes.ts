@@ -20,6 +20,7 @@ export interface SystemParts {
   readonly updater: Updater;
   readonly keeper: ConfigKeeper;
   readonly parts: RunningParts;
+  readonly startedMs: number;
 }
 
 function* busStatuses(buses: ReadonlyMap<string, Bus>): Generator<[string, unknown]> {
@@ -33,9 +34,9 @@ function* listenerStatuses(parts: RunningParts): Generator<unknown> {
   for (const { listener } of parts.listeners) yield listener.status();
 }
 
-export function systemRoutes({ platform, log, clock, credentials, updater, keeper, parts }: SystemParts): Route[] {
+export function systemRoutes(context: SystemParts): Route[] {
+  const { platform, log, clock, credentials, updater, keeper, parts, startedMs } = context;
   const { system } = platform;
-  const startedMs = platform.nowMs();
 
   function identity(): Record<string, unknown> {
     const { address, mac } = platform.network.state();

@@ -1,19 +1,22 @@
 import type { Gate } from "../http/gate.js";
-import type { Route } from "../http/route.js";
-import { Router, type Match } from "../http/router.js";
+import { Router, type Match, type RouteSource } from "../http/router.js";
+
+interface WatchingSource extends RouteSource {
+  noteRequest(): void;
+}
 
 /** Tells of each request that reaches a route: new firmware is kept only if the next update could reach it too. */
 export class WatchedRouter extends Router {
-  readonly #onRequest: () => void;
+  private readonly watcher: WatchingSource;
 
-  constructor(routes: readonly Route[], gate: Gate, onRequest: () => void) {
-    super(routes, gate);
-    this.#onRequest = onRequest;
+  constructor(source: WatchingSource, gate: Gate) {
+    super(source, gate);
+    this.watcher = source;
   }
 
   override find(method: string, target: string): Match {
     const match = super.find(method, target);
-    this.#onRequest();
+    this.watcher.noteRequest();
     return match;
   }
 }

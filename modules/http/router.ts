@@ -11,6 +11,11 @@ export interface Match {
   readonly query: Readonly<Record<string, string>>;
 }
 
+export interface RouteSource {
+  /** Includes every route that fits the path. */
+  routesNear(path: string): Iterable<Route>;
+}
+
 export class WrongMethod extends Refusal {
   readonly allowed: string;
 
@@ -43,11 +48,11 @@ function matchPlaceholders(pattern: string, path: string): Record<string, string
 }
 
 export class Router {
-  readonly routes: readonly Route[];
   readonly gate: Gate;
+  private readonly routes: readonly Route[] | RouteSource;
 
   /** Of two routes that fit a request, the earlier one gets it. */
-  constructor(routes: readonly Route[], gate: Gate) {
+  constructor(routes: readonly Route[] | RouteSource, gate: Gate) {
     this.routes = routes;
     this.gate = gate;
   }
@@ -58,7 +63,7 @@ export class Router {
     let path = mark < 0 ? target : target.slice(0, mark);
     if (path.length > 1 && path.endsWith("/")) path = path.slice(0, -1);
     const otherMethods: string[] = [];
-    for (const route of this.routes) {
+    for (const route of "routesNear" in this.routes ? this.routes.routesNear(path) : this.routes) {
       const params = matchPlaceholders(route.path, path) ?? (route.path === path ? {} : undefined);
       if (!params) continue;
       if (route.method === method) return { route, params, query: mark < 0 ? {} : parseQuery(target.slice(mark + 1)) };

@@ -1,0 +1,75 @@
+/**
+ * Every route of the bridge. Kept as objects they would take a third of a bare bridge's RAM, so a request makes only
+ * the groups that its path could be in. What must outlast a request is kept in the context.
+ */
+import type { Route } from "../http/route.js";
+import { authRoutes } from "./auth-routes.js";
+import { configRoutes } from "./config-routes.js";
+import type { Config } from "./config.js";
+import { decodeRoutes } from "./decode-routes.js";
+import { deviceRoutes } from "./device-routes.js";
+import { eventRoutes, type EventMemory } from "./event-routes.js";
+import { firmwareRoutes } from "./firmware-routes.js";
+import { healthRoutes } from "./health-routes.js";
+import { iqrfRoutes, type IqrfMemory } from "./iqrf-routes.js";
+import { metricsRoutes } from "./metrics-routes.js";
+import { frameSource, monitorRoutes } from "./monitor-routes.js";
+import { pageRoutes } from "./page-routes.js";
+import { scanRoutes, type ScanMemory } from "./scan-routes.js";
+import { systemRoutes, type SystemParts } from "./system-routes.js";
+import { timeRoutes } from "./time-routes.js";
+import { transactRoutes } from "./transact-routes.js";
+import type { TrialHealth } from "./trial-health.js";
+import { virtualMapRoutes } from "./virtual-map-routes.js";
+
+export interface RouteContext extends SystemParts {
+  readonly health: TrialHealth;
+  readonly memory: EventMemory & IqrfMemory & ScanMemory;
+  read(source: unknown): Config;
+}
+
+interface Group {
+  /** What its paths start with. */
+  readonly prefixes: readonly string[];
+  make(context: RouteContext): Route[];
+}
+
+function group(prefixes: string[], make: Group["make"]): Group {
+  return Object.freeze({ prefixes: Object.freeze(prefixes), make });
+}
+
+const GROUPS: readonly Group[] = Object.freeze([
+  group(["/api/identity", "/api/status", "/api/log", "/api/restart"], systemRoutes),
+  group(["/api/devices", "/api/profiles"], ({ parts }) => deviceRoutes(parts.devices)),
+  group(["/api/events"], ({ parts, memory }) =>
+    eventRoutes(parts.devices, frameSource(parts.monitor, parts.buses), memory),
+  ),
+  group(["/api/buses"], ({ parts }) => healthRoutes(parts.vitals, parts.buses)),
+  group(["/api/buses/"], ({ parts }) => transactRoutes(parts.buses)),
+  group(["/api/buses/"], ({ parts }) => monitorRoutes(parts.monitor, parts.buses)),
+  group(["/api/buses/"], ({ parts, memory }) => scanRoutes(parts.buses, parts.devices, memory)),
+  group(["/api/buses/"], ({ parts, platform, memory }) => iqrfRoutes(parts.buses, platform, memory)),
+  group(["/api/virtual-map"], ({ parts }) => virtualMapRoutes(parts.virtualMap)),
+  group(["/metrics"], ({ platform, parts, keeper, startedMs }) =>
+    metricsRoutes(platform, parts, () => keeper.current.name, startedMs),
+  ),
+  group(["/api/decode"], () => decodeRoutes()),
+  group(["/api/config"], (it) => configRoutes(it.keeper, (source) => it.read(source), it.platform.system.isBoard)),
+  group(["/api/claim", "/api/password", "/api/tokens", "/api/keys"], ({ credentials }) => authRoutes(credentials)),
+  group(["/api/time"], ({ clock }) => timeRoutes(clock)),
+  group(["/api/firmware"], ({ updater, health, keeper }) =>
+    firmwareRoutes(updater, health, () => keeper.current.update),
+  ),
+  group(["/"], ({ platform }) => pageRoutes(platform)),
+]);
+
+export function allRoutes(context: RouteContext): Route[] {
+  return GROUPS.flatMap(({ make }) => make(context));
+}
+
+/** Includes every route that fits the path. */
+export function* routesNear(context: RouteContext, path: string): Generator<Route> {
+  for (const { prefixes, make } of GROUPS) {
+    if (prefixes.some((prefix) => path.startsWith(prefix))) yield* make(context);
+  }
+}

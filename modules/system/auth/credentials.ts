@@ -67,6 +67,17 @@ interface AdminGrant extends Grant {
 
 const blankRecord = (): Stored => ({ version: RECORD_VERSION, tokens: [], keys: [] });
 
+/** Undefined if there is a record that cannot be read. */
+function loadRecord(store: RecordStore): Stored | undefined {
+  try {
+    const loaded = (store.load() as Stored | undefined) ?? blankRecord();
+    const isKnown = loaded.version === RECORD_VERSION && Array.isArray(loaded.tokens) && Array.isArray(loaded.keys);
+    return isKnown && !store.hasNewerFormat() ? loaded : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export class Credentials {
   readonly #platform: Platform;
   readonly #store: RecordStore;
@@ -74,19 +85,20 @@ export class Credentials {
   readonly #hasHostPassword: boolean;
   readonly #watchers = new Set<() => void>();
   #stored: Stored;
-  /** Later firmware wrote the record. It must not look unclaimed, or anyone could take the bridge over. */
+  /** Later firmware wrote the record, or flash failed. It must not look unclaimed, or anyone could take the bridge over. */
   #isUnreadable: boolean;
   #admin: AdminGrant | undefined;
   #isBeingClaimed = false;
+  #hasAdmittedAdmin = false;
 
   /** A password from the host (FERRY_PASSWORD) counts as a claim, overrides the stored one and is never stored. */
   constructor(platform: Platform, hostPassword?: string) {
     this.#platform = platform;
     this.#store = new RecordStore(platform, "credentials");
     this.#throttle = new Throttle(platform);
-    const loaded = this.#store.load() as Stored | undefined;
-    this.#isUnreadable = this.#store.hasNewerFormat() || (loaded !== undefined && loaded.version !== RECORD_VERSION);
-    this.#stored = loaded && !this.#isUnreadable ? loaded : blankRecord();
+    const loaded = loadRecord(this.#store);
+    this.#isUnreadable = loaded === undefined;
+    this.#stored = loaded ?? blankRecord();
     // An env file with CRLF line ends leaves a CR on the value.
     const given = hostPassword?.replace(/^[ \t]+|[ \t\r\n]+$/g, "") || undefined;
     this.#hasHostPassword = given !== undefined;
@@ -96,6 +108,11 @@ export class Credentials {
 
   get isClaimed(): boolean {
     return this.#admin !== undefined;
+  }
+
+  /** Whether the password or an admin token has been accepted in this run. */
+  get hasAdmittedAdmin(): boolean {
+    return this.#hasAdmittedAdmin;
   }
 
   async claim(password: string, address: string): Promise<void> {
@@ -132,6 +149,7 @@ export class Credentials {
     caller.proven = undefined;
     if (!(await admin.check.verify(secret, caller.address)) || admin !== this.#admin) return undefined;
     caller.proven = admin;
+    this.#hasAdmittedAdmin = true;
     return admin;
   }
 
@@ -139,7 +157,9 @@ export class Credentials {
   verifyToken(secret: string): Grant | undefined {
     const id = tokenIdOf(secret);
     const token = this.isClaimed ? this.#stored.tokens.find((entry) => entry.id === id) : undefined;
-    return token && sameDigest(digestOf(this.#platform.crypto, secret), decodeHex(token.hash)) ? token : undefined;
+    if (!token || !sameDigest(digestOf(this.#platform.crypto, secret), decodeHex(token.hash))) return undefined;
+    this.#hasAdmittedAdmin ||= token.scope === "admin";
+    return token;
   }
 
   honours(grant: Grant): boolean {
@@ -214,9 +234,19 @@ export class Credentials {
   }
 
   #save(stored: Stored): void {
-    if (this.#isUnreadable) throw new Refusal("the credentials were stored by later firmware; update first", 409);
+    if (this.#isUnreadable) throw new Refusal("the credentials are damaged, or were stored by later firmware", 409);
+    if (this.#platform.firmware?.isOnTrial()) {
+      // The old firmware must find them as it left them, or going back could lock the owner out.
+      throw new Refusal("the credentials cannot change while new firmware is on trial: try again after that", 409);
+    }
     this.#store.save(stored);
     this.#stored = stored;
+    try {
+      // Into the other area too, so that one damaged copy neither unclaims the bridge nor revives what was revoked.
+      this.#store.save(stored);
+    } catch {
+      // The first copy is whole, so the change stands.
+    }
   }
 
   #announceRevocation(): void {

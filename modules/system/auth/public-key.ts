@@ -1,10 +1,10 @@
 /** P-256 public keys as people paste them. */
+import { decodeBase64 } from "../../bytes/base64.js";
 import { decodeHex, encodeHex } from "../../bytes/hex.js";
 import { Refusal } from "../errors.js";
 
 const POINT_BYTES = 65;
 const UNCOMPRESSED = 0x04;
-const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
 /** What precedes the point in every DER SubjectPublicKeyInfo of an uncompressed P-256 key (RFC 5480). */
 const SPKI_HEAD = "3059301306072A8648CE3D020106082A8648CE3D030107034200";
@@ -16,14 +16,7 @@ const CURVE_B = "0x5ac635d8aa3a93e7b3ebbd55769886bc651d06b0cc53b0f63bce3c3e27d26
 
 function decodeSpkiBase64(text: string): Uint8Array | undefined {
   const digits = text.replace(/[\s=]+/g, "");
-  if (digits.length !== Math.ceil((SPKI_BYTES * 4) / 3) || /[^A-Za-z0-9+/]/.test(digits)) return undefined;
-  const bytes = new Uint8Array(SPKI_BYTES);
-  for (let at = 0; at < SPKI_BYTES; at++) {
-    const digit = Math.floor((at * 4) / 3);
-    const twelveBits = (BASE64.indexOf(digits[digit]) << 6) | BASE64.indexOf(digits[digit + 1]);
-    bytes[at] = twelveBits >> (4 - 2 * (at % 3));
-  }
-  return bytes;
+  return digits.length === Math.ceil((SPKI_BYTES * 4) / 3) ? decodeBase64(digits) : undefined;
 }
 
 /** Catches a key that was mistyped, now and not years later when an update fails. */

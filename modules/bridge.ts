@@ -83,7 +83,13 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
       kinds,
       onDeviceChange,
     });
-    this.health = new TrialHealth(platform, this.updater, () => [...this.parts.buses.values()], BUS_PROTOCOLS);
+    this.health = new TrialHealth(
+      platform,
+      this.updater,
+      () => [...this.parts.buses.values()],
+      BUS_PROTOCOLS,
+      this.credentials,
+    );
   }
 
   get readyLine(): string {

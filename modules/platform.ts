@@ -190,6 +190,8 @@ export interface System {
   readonly restartReason: string;
   /** The reset button or pin was held at boot. */
   readonly factoryResetRequested: boolean;
+  /** How many runs in a row, just before this one, crashed or hung in their first seconds. Only a board counts. */
+  readonly failedStarts?: number;
   /** The log lines that the previous run left, oldest first. */
   previousLog(): string[];
   /** Shows a line where there is a console, and keeps the last 2 KB or more for the next run's `previousLog`. */
@@ -199,6 +201,8 @@ export interface System {
   memory(): MemoryUse;
   restart(): void;
   onUncaught(handler: (error: unknown) => void): void;
+  /** For a host with news of its own for the log, such as a lost link. What came earlier is passed on at once. */
+  onNotice?(handler: (message: string) => void): void;
 }
 
 export interface Platform {

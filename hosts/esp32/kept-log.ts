@@ -5,6 +5,7 @@ const MAGIC = 0xfe485001;
 const AT_MAGIC = 0;
 const AT_LENGTH = 4;
 const AT_RESTART_ASKED = 6;
+const AT_UNSTEADY_RUNS = 7;
 const AT_TEXT = 8;
 const NEWLINE = 0x0a;
 
@@ -15,6 +16,8 @@ const NEWLINE = 0x0a;
 export class KeptLog {
   /** Whether the previous run ended with `noteRestart`; undefined if it left nothing. */
   readonly wasRestartAsked: boolean | undefined;
+  /** How many runs in a row ended before `noteSteady` or `noteRestart`. */
+  readonly unsteadyRuns: number;
   readonly #native: Native;
   readonly #bytes: Uint8Array;
   readonly #header: DataView;
@@ -31,10 +34,12 @@ export class KeptLog {
     const length = header.getUint16(AT_LENGTH);
     const isSound = !isPowerOn && header.getUint32(AT_MAGIC) === MAGIC && length <= half - AT_TEXT;
     this.wasRestartAsked = isSound ? header.getUint8(AT_RESTART_ASKED) === 1 : undefined;
+    this.unsteadyRuns = isSound ? header.getUint8(AT_UNSTEADY_RUNS) : 0;
     this.#previousLength = isSound ? length : 0;
     native.copyBytes(this.#bytes, half, this.#bytes, AT_TEXT, AT_TEXT + this.#previousLength);
     header.setUint16(AT_LENGTH, 0);
     header.setUint8(AT_RESTART_ASKED, 0);
+    header.setUint8(AT_UNSTEADY_RUNS, Math.min(this.unsteadyRuns + 1, 255));
     header.setUint32(AT_MAGIC, MAGIC);
   }
 
@@ -61,7 +66,12 @@ export class KeptLog {
     this.#header.setUint16(AT_LENGTH, this.#length);
   }
 
+  noteSteady(): void {
+    this.#header.setUint8(AT_UNSTEADY_RUNS, 0);
+  }
+
   noteRestart(): void {
+    this.noteSteady();
     this.#header.setUint8(AT_RESTART_ASKED, 1);
   }
 }

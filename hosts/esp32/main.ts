@@ -13,10 +13,13 @@ interface XsGlobal {
 export function boot(native: Native, build: Build): void {
   const platform = createPlatform(native, build);
   const { system, firmware } = platform;
-  startBridge(platform, {}).catch((error) => {
-    system.note(`the bridge did not start: ${messageOf(error)}`);
-    // A restart takes firmware on trial back to the old one. Other firmware has nothing better to do than try again.
-    platform.createTimer(() => system.restart()).start(firmware.isOnTrial() ? 0 : RETRY_MS);
-  });
+  startBridge(platform, {}).then(
+    () => system.noteStarted(),
+    (error) => {
+      system.note(`the bridge did not start: ${messageOf(error)}`);
+      // Like a crash, this takes firmware on trial back to the old one, and other firmware towards a rescue start.
+      platform.createTimer(() => native.restart()).start(firmware.isOnTrial() ? 0 : RETRY_MS);
+    },
+  );
   (globalThis as XsGlobal).abort = (status, error) => system.onAbort(status, error);
 }

@@ -31,7 +31,7 @@ export function createPlatform(native: Native, { board, version, page }: Build):
     copyBytes: native.copyBytes,
     openSerial: (path, line, events) => serialPorts.open(path, line, events),
     crypto: new BoardCrypto(loop),
-    network: new BoardNetwork(loop, board, (line) => system.note(line)),
+    network: new BoardNetwork(loop, board, (line) => system.notify(line)),
     storage: partitionStorage(native),
     firmware: new BoardSlots(native),
     system,

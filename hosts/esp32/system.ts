@@ -7,6 +7,8 @@ import { KeptLog } from "./kept-log.js";
 /** `creation.static` in manifest.json. */
 const HEAP_LIMIT_BYTES = 128 * 1024;
 const FACTORY_RESET_HOLD_MS = 3000;
+/** Long enough for an owner to send another config. */
+const STEADY_MS = 30_000;
 
 /** By `esp_reset_reason_t`. The ESP32 reports its reset button as power-on. */
 const RESTART_REASONS = Object.freeze([
@@ -29,8 +31,11 @@ export class BoardSystem implements System {
   readonly defaultSerial: string | undefined;
   readonly restartReason: string;
   readonly factoryResetRequested: boolean;
+  readonly failedStarts: number;
   readonly #loop: EventLoop;
   readonly #log: KeptLog;
+  #onNotice: ((message: string) => void) | undefined;
+  #earlyNotice: string | undefined;
 
   constructor(loop: EventLoop, board: Board, version: string) {
     const native = loop.native;
@@ -43,10 +48,17 @@ export class BoardSystem implements System {
     this.defaultSerial = Object.keys(board.serial)[0];
     // When XS runs out of memory or stack, the SDK restarts the chip just as `restart` does.
     this.restartReason = reason === "software" && this.#log.wasRestartAsked === false ? "crash" : reason;
+    this.failedStarts = reason === "brownout" ? 0 : this.#log.unsteadyRuns;
+    if (reason === "brownout") this.#log.noteSteady();
     // Only with somebody at the board: a stuck button must not wipe it when an update restarts it.
     this.factoryResetRequested =
       isPowerOn && board.factoryReset !== undefined && native.pinStaysLow(board.factoryReset, FACTORY_RESET_HOLD_MS);
     loop.onUncaught = (error) => this.note(`uncaught: ${messageOf(error)}`);
+  }
+
+  /** Call once the bridge has started. If it is still running a while later, the start was a good one. */
+  noteStarted(): void {
+    this.#loop.createTimer(() => this.#log.noteSteady()).start(STEADY_MS);
   }
 
   previousLog(): string[] {
@@ -57,7 +69,19 @@ export class BoardSystem implements System {
     this.#log.write(line);
   }
 
-  /** A line of the host's own, stamped like the bridge's. */
+  onNotice(handler: (message: string) => void): void {
+    this.#onNotice = handler;
+    if (this.#earlyNotice !== undefined) handler(this.#earlyNotice);
+    this.#earlyNotice = undefined;
+  }
+
+  /** For the bridge's log. That is made in the first turn, in which only the PHY can have had news. */
+  notify(message: string): void {
+    if (this.#onNotice) this.#onNotice(message);
+    else this.#earlyNotice = message;
+  }
+
+  /** Last words, for the next run's log, stamped like the bridge's lines. */
   note(message: string): void {
     this.writeLog(`[${(this.#loop.native.nowMs() / 1000).toFixed(1)}] ${message}`);
   }

@@ -11,6 +11,7 @@ import { staticAddressOf } from "../system/network-config.js";
 import { RecordStore } from "../system/record-store.js";
 import { sameJson } from "../system/same-json.js";
 import { defaultConfig, type Config } from "./config.js";
+import { FAILED_STARTS_BEFORE_RESCUE, RESCUE_MS, rescueConfig, rescueProblem } from "./rescue.js";
 
 interface StoredConfig {
   /** A digest of the config that the host gave when this one replaced it. If that changes, this one is outdated. */
@@ -67,17 +68,28 @@ export class ConfigKeeper {
     this.current = target.read(given ?? defaultConfig(isBoard, defaultSerial ? {} : undefined));
     this.#source = given === undefined ? "default" : "given";
     this.#givenDigest = given === undefined ? undefined : this.#digestOf(given);
-    this.#timer = platform.createTimer(() => void this.#revert());
+    this.#timer = platform.createTimer(() => (this.#fallback ? void this.#revert() : platform.system.restart()));
     try {
+      // Even reading it may be what fills the heap.
+      if ((platform.system.failedStarts ?? 0) >= 2 * FAILED_STARTS_BEFORE_RESCUE) throw new Error("it was not read");
       this.#loadStored();
     } catch (error) {
       this.#problems.push(`the stored config is not in force: ${messageOf(error)}`);
+      // The default listeners would open the bus to clients that the owner may have shut out.
+      if (given === undefined) this.current = target.read(rescueConfig(this.current));
     }
   }
 
   /** On a PC, rejects if the config cannot be applied whole. */
   async start(): Promise<void> {
-    const failures = await this.#target.apply(this.current);
+    const { failedStarts = 0 } = this.#platform.system;
+    const isRescue = failedStarts >= FAILED_STARTS_BEFORE_RESCUE;
+    if (isRescue) {
+      this.#problems.push(rescueProblem(failedStarts));
+      // A new config stops this timer, or takes it over until it is confirmed.
+      this.#timer.start(RESCUE_MS);
+    }
+    const failures = await this.#target.apply(isRescue ? this.#target.read(rescueConfig(this.current)) : this.current);
     if (failures.length > 0 && !this.#platform.system.isBoard) throw new Refusal(failures[0], 409);
     this.#problems.push(...failures);
     for (const problem of this.#problems) this.#log.write(problem);

@@ -5,6 +5,7 @@ import { ANSWERED } from "../bus/transaction.js";
 import { decodeHex, encodeHex } from "../bytes/hex.js";
 import type { Platform, Timer } from "../platform.js";
 import type { BusProtocol } from "../protocols/protocol.js";
+import type { Credentials } from "../system/auth/credentials.js";
 import type { Baseline, StoredRead } from "../system/update/record.js";
 import type { Trial, Updater } from "../system/update/updater.js";
 
@@ -15,6 +16,8 @@ const SETTLE_MS_MAX = 5000;
 /** How long an API request is waited for, where the uploader has not promised one. */
 const UNATTENDED_MS_MAX = 30_000;
 
+type Owner = Pick<Credentials, "hasAdmittedAdmin">;
+
 const isLinkLocal = (address: string | undefined): boolean => address?.startsWith("169.254.") === true;
 
 export class TrialHealth {
@@ -24,9 +27,17 @@ export class TrialHealth {
   readonly #protocols: readonly BusProtocol[];
   readonly #timer: Timer;
   readonly #busesBeingTried = new Set<string>();
+  readonly #owner: Owner;
   #wasReached = false;
 
-  constructor(platform: Platform, updater: Updater, buses: () => readonly Bus[], protocols: readonly BusProtocol[]) {
+  constructor(
+    platform: Platform,
+    updater: Updater,
+    buses: () => readonly Bus[],
+    protocols: readonly BusProtocol[],
+    owner: Owner,
+  ) {
+    this.#owner = owner;
     this.#platform = platform;
     this.#updater = updater;
     this.#buses = buses;
@@ -79,13 +90,14 @@ export class TrialHealth {
   #check(): void {
     const trial = this.#updater.trial;
     if (!trial) return;
-    // Started first, so that a confirmation that throws is tried again.
     this.#timer.start(CHECK_EVERY_MS);
     const ranMs = this.#platform.nowMs() - trial.startedMs;
     const waitingFor = trial.baseline.buses
       .filter(({ name, read }) => !this.#hasAnswered(name, read))
       .map(({ name }) => `an answer on bus ${name}`);
     if (!this.#isReachable(trial, ranMs)) waitingFor.push(trial.attended ? "an API request" : "the network");
+    // Firmware that turns its owner away could never be replaced.
+    else if (trial.attended && !this.#owner.hasAdmittedAdmin) waitingFor.push("the password or an admin token");
     if (ranMs < Math.min(SETTLE_MS_MAX, trial.lengthMs / 4)) waitingFor.push("its first seconds to pass");
     trial.waitingFor = waitingFor;
     if (waitingFor.length === 0) this.#updater.confirmTrial();

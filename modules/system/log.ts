@@ -13,6 +13,7 @@ export class Log {
   constructor(platform: Platform) {
     this.#platform = platform;
     this.#startedMs = platform.nowMs();
+    platform.system.onNotice?.((message) => this.write(message));
   }
 
   write(message: string): void {

@@ -28,13 +28,15 @@ function setUp(wireOptions) {
     const config = readFields({}, "", (fields) => readBusConfig(fields, SERIAL_PATH));
     const bus = new Bus("main", config, platform, new Log(platform));
     const updater = updaterOn(platform, [owner.publicKey]);
-    const health = new TrialHealth(platform, updater, () => [bus], BUS_PROTOCOLS);
+    const credentials = { hasAdmittedAdmin: false };
+    const health = new TrialHealth(platform, updater, () => [bus], BUS_PROTOCOLS, credentials);
     const [route] = firmwareRoutes(updater, health, () => ({ trialSeconds: 120 }));
     health.start();
     return {
       platform,
       updater,
       health,
+      credentials,
       ask: (frame, options) => clock.runMs(100).then(() => clock.resolve(exchange(bus, MODBUS_RTU, frame, options))),
       update: (query = {}, image = owner.sign()) => clock.resolve(route.handle({ query, upload: uploadOf(image) })),
     };
@@ -138,4 +140,16 @@ test("the route reads force as people type it, and restarts once its answer is o
   (await old.update()).afterSent();
   await clock.runMs(250);
   t.true(old.platform.restartRequested);
+});
+
+test("an uploader that promised to come back must also be let in", async (t) => {
+  const { clock, boot } = setUp();
+  await boot().update({ attended: "true" });
+  const { health, updater, credentials } = boot();
+  health.noteRequest();
+  await clock.runMs(60_000);
+  t.deepEqual(updater.status().trial.waitingFor, ["the password or an admin token"]);
+  credentials.hasAdmittedAdmin = true;
+  await clock.runMs(1000);
+  t.is(updater.status().last.outcome, "updated");
 });

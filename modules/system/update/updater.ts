@@ -72,7 +72,11 @@ export class Updater {
     const slots = platform.firmware;
     if (!slots) return;
     this.#state = "idle";
-    this.#record = (this.#store.load() as UpdateRecord | undefined) ?? {};
+    try {
+      this.#record = (this.#store.load() as UpdateRecord | undefined) ?? {};
+    } catch (error) {
+      log.write(`update: its record cannot be read: ${messageOf(error)}`);
+    }
     if (slots.isOnTrial()) this.#beginTrial();
     else this.#conclude(slots);
   }
@@ -236,6 +240,13 @@ export class Updater {
     };
     this.#timer.start(lengthMs);
     this.#log.write(`update: ${this.#platform.system.version} is on trial`);
+    // At other times the bridge carries on after a fault of its own, but now there is better firmware to run.
+    this.#platform.system.onUncaught((error) => {
+      this.#log.write(`internal error: ${messageOf(error)}`);
+      this.failTrial(`it had an internal error: ${messageOf(error)}`);
+    });
+    // The update took a key, so these are unreadable here, or a factory reset has erased them and the buses.
+    if (pending && this.#keys().length === 0) this.failTrial("it found no update key, so no update could follow it");
   }
 
   #conclude(slots: FirmwareSlots): void {

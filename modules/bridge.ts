@@ -1,11 +1,12 @@
 /** The composition root: builds a bridge from a platform and a config. */
 import { allRoutes, routesNear, type RouteContext } from "./api/all-routes.js";
 import { ConfigKeeper, type ConfigTarget } from "./api/config-keeper.js";
-import { readConfig, type Config } from "./api/config.js";
+import { readConfigInTurns, type Config } from "./api/config.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { RunningParts } from "./api/running-parts.js";
 import { WatchedRouter } from "./api/watched-router.js";
 import { TrialHealth } from "./api/trial-health.js";
+import type { Plan } from "./devices/devices.js";
 import { Gate } from "./http/gate.js";
 import type { Route } from "./http/route.js";
 import { Router } from "./http/router.js";
@@ -18,6 +19,7 @@ import { messageOf } from "./system/errors.js";
 import { Log } from "./system/log.js";
 import { hostLabelOf } from "./system/mdns/zone.js";
 import { RecordStore } from "./system/record-store.js";
+import { atOnce, type Turns } from "./system/turns.js";
 import { Updater } from "./system/update/updater.js";
 import { WallClock } from "./system/wall-clock.js";
 
@@ -125,11 +127,22 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
   }
 
   read(source: unknown, wasAccepted = false): Config {
-    return readConfig(source, this.platform, this.kinds, { blocks: this.parts.virtualMap.memory.blocks, wasAccepted });
+    return atOnce(this.readInTurns(source, wasAccepted));
   }
 
-  apply(config: Config): Promise<string[]> {
-    return this.parts.apply(config);
+  readInTurns(source: unknown, wasAccepted = false): Turns<Config> {
+    return readConfigInTurns(source, this.platform, this.kinds, {
+      blocks: this.parts.virtualMap.memory.blocks,
+      wasAccepted,
+    });
+  }
+
+  plan(config: Config): Promise<Plan> {
+    return this.parts.plan(config);
+  }
+
+  apply(config: Config, plan?: Plan): Promise<string[]> {
+    return this.parts.apply(config, plan);
   }
 
   isOnTrial(): boolean {

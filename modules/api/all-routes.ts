@@ -3,6 +3,7 @@
  * the groups that its path could be in. What must outlast a request is kept in the context.
  */
 import type { Route } from "../http/route.js";
+import { inTurns, type Turns } from "../system/turns.js";
 import { authRoutes } from "./auth-routes.js";
 import { configRoutes } from "./config-routes.js";
 import type { Config } from "./config.js";
@@ -25,7 +26,7 @@ import { virtualMapRoutes } from "./virtual-map-routes.js";
 export interface RouteContext extends SystemParts {
   readonly health: TrialHealth;
   readonly memory: EventMemory & IqrfMemory & ScanMemory;
-  read(source: unknown): Config;
+  readInTurns(source: unknown): Turns<Config>;
 }
 
 interface Group {
@@ -53,8 +54,10 @@ const GROUPS: readonly Group[] = Object.freeze([
   group(["/metrics"], ({ platform, parts, keeper, startedMs }) =>
     metricsRoutes(platform, parts, () => keeper.current.name, startedMs),
   ),
-  group(["/api/decode"], () => decodeRoutes()),
-  group(["/api/config"], (it) => configRoutes(it.keeper, (source) => it.read(source), it.platform.system.isBoard)),
+  group(["/api/decode"], (it) => decodeRoutes(it.platform)),
+  group(["/api/config"], (it) =>
+    configRoutes(it.keeper, (source) => inTurns(it.platform, it.readInTurns(source)), it.platform.system.isBoard),
+  ),
   group(["/api/claim", "/api/password", "/api/tokens", "/api/keys"], ({ credentials }) => authRoutes(credentials)),
   group(["/api/time"], ({ clock }) => timeRoutes(clock)),
   group(["/api/firmware"], ({ updater, health, keeper }) =>

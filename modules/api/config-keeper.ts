@@ -4,6 +4,7 @@
  */
 import { encodeHex } from "../bytes/hex.js";
 import { encodeUtf8 } from "../bytes/text.js";
+import type { Plan } from "../devices/devices.js";
 import type { Platform, Timer } from "../platform.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import type { Log } from "../system/log.js";
@@ -22,8 +23,10 @@ interface StoredConfig {
 export interface ConfigTarget {
   /** `wasAccepted` is as in `ReadOptions`. */
   read(source: unknown, wasAccepted?: boolean): Config;
+  /** The slow part of `apply`, done ahead. It changes nothing. */
+  plan?(config: Config): Promise<Plan>;
   /** Does all that it can, and returns what it could not do, such as bind a port. */
-  apply(config: Config): Promise<string[]>;
+  apply(config: Config, plan?: Plan): Promise<string[]>;
   isOnTrial(): boolean;
 }
 
@@ -100,24 +103,16 @@ export class ConfigKeeper {
     return { source: this.#source, problems: this.#problems, revertsInSeconds };
   }
 
-  /** On a Refusal, the config that was in force still is. */
-  async change(next: Config): Promise<void> {
+  /** On a Refusal, the config that was in force still is. No other change begins while `source` is being read. */
+  async change(source: Config | (() => Promise<Config>)): Promise<void> {
     if (this.#target.isOnTrial()) {
       throw new Refusal("the config cannot change while new firmware is on trial: try again when that has ended", 409);
     }
     if (this.#isChanging) throw new Refusal("another change of the config is under way", 409);
     this.#isChanging = true;
-    const before = this.current;
-    const lastStored = this.#fallback ?? before;
     try {
-      this.current = next;
-      const failures = await this.#target.apply(next);
-      if (failures.length > 0) throw new Refusal(failures[0], 409);
-      if (sameJson(reachOf(next), reachOf(lastStored))) this.#keep();
-      else this.#awaitConfirmation(lastStored);
-    } catch (error) {
-      await this.#restore(before);
-      throw error;
+      const next = typeof source === "function" ? await source() : source;
+      await this.#changeTo(next, await this.#target.plan?.(next));
     } finally {
       this.#isChanging = false;
     }
@@ -176,20 +171,37 @@ export class ConfigKeeper {
     this.#timer.start(waitMs);
   }
 
-  async #restore(config: Config): Promise<void> {
+  async #changeTo(next: Config, plan: Plan | undefined): Promise<void> {
+    const before = this.current;
+    const lastStored = this.#fallback ?? before;
+    try {
+      this.current = next;
+      const failures = await this.#target.apply(next, plan);
+      if (failures.length > 0) throw new Refusal(failures[0], 409);
+      if (sameJson(reachOf(next), reachOf(lastStored))) this.#keep();
+      else this.#awaitConfirmation(lastStored);
+    } catch (error) {
+      await this.#restore(before, await this.#target.plan?.(before));
+      throw error;
+    }
+  }
+
+  async #restore(config: Config, plan: Plan | undefined): Promise<void> {
     this.current = config;
-    for (const failure of await this.#target.apply(config)) this.#log.write(failure);
+    for (const failure of await this.#target.apply(config, plan)) this.#log.write(failure);
   }
 
   async #revert(): Promise<void> {
-    const fallback = this.#fallback;
-    if (!fallback) return;
+    if (!this.#fallback) return;
     if (this.#isChanging) return this.#timer.start(100);
-    this.#fallback = undefined;
     this.#isChanging = true;
     this.#log.write("a network change was not confirmed in time, so the config before it is back");
     try {
-      await this.#restore(fallback);
+      const plan = await this.#target.plan?.(this.#fallback);
+      // A command may have amended it meanwhile.
+      const fallback = this.#fallback;
+      this.#fallback = undefined;
+      await this.#restore(fallback, plan);
     } finally {
       this.#isChanging = false;
     }

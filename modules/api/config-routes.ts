@@ -9,7 +9,11 @@ import { streamedJson, streamedObject } from "./json-pieces.js";
 const BOARD_BODY_BYTES_MAX = 24 * 1024;
 const PC_BODY_BYTES_MAX = 1024 * 1024;
 
-export function configRoutes(keeper: ConfigKeeper, read: (source: unknown) => Config, isBoard: boolean): Route[] {
+export function configRoutes(
+  keeper: ConfigKeeper,
+  read: (source: unknown) => Promise<Config>,
+  isBoard: boolean,
+): Route[] {
   return [
     {
       method: "GET",
@@ -28,9 +32,8 @@ export function configRoutes(keeper: ConfigKeeper, read: (source: unknown) => Co
       bodyBytesMax: isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
       async handle({ body }) {
         if (body === undefined) throw new Refusal("send the whole config as the request's body");
-        const config = keepingSecrets(read(body), keeper.current);
-        const secretsNeeded = secretsToEnter(body, config);
-        await keeper.change(config);
+        await keeper.change(async () => keepingSecrets(await read(body), keeper.current));
+        const secretsNeeded = secretsToEnter(body, keeper.current);
         const { revertsInSeconds } = keeper.status();
         const stored = revertsInSeconds === undefined;
         const confirm = stored ? undefined : "POST /api/config/confirm at the new address, or this change is undone";

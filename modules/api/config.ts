@@ -1,6 +1,6 @@
 /** The whole config, put together from the pieces that each part reads for itself. */
 import { readBusConfig, type BusConfig } from "../bus/config.js";
-import { readDeviceConfig, type DeviceConfig } from "../devices/config.js";
+import { readDeviceConfigInTurns, type DeviceConfig } from "../devices/config.js";
 import { readHttpConfig, type HttpConfig } from "../http/config.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
 import type { ListenerConfig, ListenerKind } from "../listeners/listener.js";
@@ -11,10 +11,11 @@ import { refuseHiddenUnits } from "../listeners/virtual-map/unit-claims.js";
 import { readLorawanConfig, refuseSharedEuis, type LorawanConfig } from "../mqtt/lorawan/config.js";
 import { readMqttConfig, type MqttConfig } from "../mqtt/config.js";
 import type { Platform } from "../platform.js";
-import { readFields, type Fields } from "../system/fields.js";
+import { Fields, readFields, readFieldsInTurns } from "../system/fields.js";
 import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
 import { readNetworkConfig, type NetworkConfig } from "../system/network-config.js";
 import { readTimeConfig, type TimeConfig } from "../system/sntp.js";
+import { atOnce, type Turns } from "../system/turns.js";
 import { readUpdateConfig, type UpdateConfig } from "../system/update/config.js";
 import { refuseModbusConflicts } from "./modbus-rules.js";
 
@@ -64,7 +65,7 @@ function readName(fields: Fields, platform: Platform): string {
   return fields.text("name", 64, fallback).trim() || fallback;
 }
 
-function readBuses(fields: Fields, defaultSerial: string | undefined, busesMax: number): Config["buses"] {
+function* readBuses(fields: Fields, defaultSerial: string | undefined, busesMax: number): Turns<Config["buses"]> {
   function read(bus: Fields, name?: string): BusConfig {
     const config = readBusConfig(bus, defaultSerial);
     if (!isSlave(config)) return config;
@@ -72,7 +73,7 @@ function readBuses(fields: Fields, defaultSerial: string | undefined, busesMax: 
     return readSlaveConfig(bus, config, others);
   }
   if (!fields.has("buses") && defaultSerial) return { main: readFields({}, "buses.main", read) };
-  const buses = fields.entries("buses", busesMax, read);
+  const buses = yield* fields.entriesInTurns("buses", busesMax, read);
   const names = Object.keys(buses);
   for (const name of names) {
     const { serial } = buses[name];
@@ -93,43 +94,58 @@ function refuseSharedPorts(fields: Fields, config: Config, kinds: readonly Liste
 }
 
 /** Fills in every default, or throws a Refusal that names the field. Its result reads back unchanged. */
-export function readConfig(
+export function readConfig(...what: Parameters<typeof readConfigInTurns>): Config {
+  return atOnce(readConfigInTurns(...what));
+}
+
+export function* readConfigInTurns(
   source: unknown,
   platform: Platform,
   kinds: readonly ListenerKind[],
   { blocks = {}, wasAccepted }: ReadOptions = {},
-): Config {
+): Turns<Config> {
   const { isBoard, defaultSerial } = platform.system;
   const limits = isBoard ? BOARD_LIMITS : PC_LIMITS;
-  return readFields(source, "", (fields) => {
-    const version = fields.integer("version", 0, 1_000_000);
-    if (version !== VERSION) fields.refuse("version", `this firmware reads version ${VERSION}, not ${version}`);
-    const buses = readBuses(fields, defaultSerial, limits.buses);
-    const busNames = Object.keys(buses);
-    const devices = fields.entries("devices", limits.devices, (device) => readDeviceConfig(device, busNames));
-    const name = readName(fields, platform);
-    const config: Config = {
-      version: VERSION,
-      name,
-      http: fields.object("http", (http) => readHttpConfig(http, isBoard)),
-      network: fields.object("network", readNetworkConfig),
-      discovery: fields.boolean("discovery", isBoard),
-      mdns: fields.object("mdns", (mdns) => readMdnsConfig(mdns, isBoard)),
-      time: fields.object("time", (time) => readTimeConfig(time, isBoard)),
-      update: fields.object("update", readUpdateConfig),
-      ...(fields.has("lorawan") && { lorawan: fields.object("lorawan", readLorawanConfig) }),
-      ...(fields.has("mqtt") && { mqtt: fields.object("mqtt", (mqtt) => readMqttConfig(mqtt, name)) }),
-      buses,
-      listeners: fields.list("listeners", limits.listeners, (item, path) =>
-        readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),
-      ),
-      devices,
-      virtualMap: fields.object("virtualMap", (map) => readVirtualMapConfig(map, devices, limits.mapEntries, blocks)),
-    };
-    refuseSharedPorts(fields, config, kinds);
-    refuseSharedEuis(fields, devices);
-    refuseModbusConflicts(config);
-    if (!wasAccepted) refuseHiddenUnits(config);
-    return config;
-  });
+  const fields = new Fields(source);
+  const version = fields.integer("version", 0, 1_000_000);
+  if (version !== VERSION) fields.refuse("version", `this firmware reads version ${VERSION}, not ${version}`);
+  const buses = yield* readBuses(fields, defaultSerial, limits.buses);
+  const busNames = Object.keys(buses);
+  const devices = yield* fields.entriesInTurns("devices", limits.devices, (device) =>
+    readDeviceConfigInTurns(device, busNames),
+  );
+  const name = readName(fields, platform);
+  function* section<Section>(field: string, read: (fields: Fields) => Section): Turns<Section> {
+    yield 0;
+    return fields.object(field, read);
+  }
+  const config: Config = {
+    version: VERSION,
+    name,
+    http: yield* section("http", (http) => readHttpConfig(http, isBoard)),
+    network: yield* section("network", readNetworkConfig),
+    discovery: fields.boolean("discovery", isBoard),
+    mdns: yield* section("mdns", (mdns) => readMdnsConfig(mdns, isBoard)),
+    time: yield* section("time", (time) => readTimeConfig(time, isBoard)),
+    update: yield* section("update", readUpdateConfig),
+    ...(fields.has("lorawan") && { lorawan: yield* section("lorawan", readLorawanConfig) }),
+    ...(fields.has("mqtt") && { mqtt: yield* section("mqtt", (mqtt) => readMqttConfig(mqtt, name)) }),
+    buses,
+    listeners: yield* fields.listInTurns("listeners", limits.listeners, (item, path) =>
+      readFields(item, path, (listener) => readListenerConfig(listener, busNames, kinds)),
+    ),
+    devices,
+    virtualMap: yield* readFieldsInTurns(fields.raw("virtualMap") ?? {}, "virtualMap", (map) =>
+      readVirtualMapConfig(map, devices, limits.mapEntries, blocks),
+    ),
+  };
+  yield 0;
+  refuseSharedPorts(fields, config, kinds);
+  refuseSharedEuis(fields, devices);
+  yield 0;
+  refuseModbusConflicts(config);
+  yield 0;
+  if (!wasAccepted) refuseHiddenUnits(config);
+  fields.refuseUnknown();
+  return config;
 }

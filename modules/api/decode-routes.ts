@@ -1,15 +1,17 @@
 import { decodeHex } from "../bytes/hex.js";
 import { encodeLatin1 } from "../bytes/text.js";
 import { readProfile, readProfileOptions } from "../devices/config.js";
-import { explain, inWords } from "../devices/explain.js";
+import { explainInTurns, inWords } from "../devices/explain.js";
 import { Misfit } from "../devices/format/decode.js";
 import { readArguments } from "../devices/format/encode.js";
 import type { Profile } from "../devices/format/profile.js";
 import { PROFILES } from "../devices/profiles/registry.js";
 import type { Route } from "../http/route.js";
+import type { Platform } from "../platform.js";
 import { CODECS } from "../protocols/registry.js";
 import { Refusal } from "../system/errors.js";
-import { Fields } from "../system/fields.js";
+import { Fields, readFieldsInTurns } from "../system/fields.js";
+import { atOnce, inTurns, type Turns } from "../system/turns.js";
 
 const FRAME_CHARS_MAX = 4096;
 
@@ -27,24 +29,35 @@ function readFrame(fields: Fields, hexName: string, textName: string): Uint8Arra
 }
 
 /** The answer of POST /api/decode: the frame's own fields, and with a profile what they mean. */
-export function decodeFrame(body: unknown, profiles: readonly Profile[] = PROFILES): Record<string, unknown> {
+export function decodeFrame(body: unknown, profiles?: readonly Profile[]): Record<string, unknown> {
+  return atOnce(decodeFrameInTurns(body, profiles));
+}
+
+function* decodeFrameInTurns(body: unknown, profiles: readonly Profile[] = PROFILES): Turns<Record<string, unknown>> {
   const input = new Fields(body ?? {});
   const names = CODECS.map(({ name }) => name);
   const codec = CODECS[names.indexOf(input.choice("protocol", names))];
   const frame = readFrame(input, "hex", "text") ?? input.refuse("hex", "is required, or text in its place");
+  yield 0;
   const request = readFrame(input, "request", "requestText");
+  yield 0;
   // A protocol that is one family's own needs no profile named.
   const implied = profiles.find(({ name, pushed }) => pushed && name === codec.name);
   const profile = input.has("profile") ? readProfile(input, profiles) : implied;
-  const options = profile && input.object("options", (fields) => readOptionsAlone(fields, profile));
+  const options =
+    profile &&
+    (yield* readFieldsInTurns(input.raw("options") ?? {}, "options", (fields) => readOptionsAlone(fields, profile)));
   input.refuseUnknown();
 
+  yield 0;
   const { fields, summary } = codec.decode(frame, request);
   const answer = { protocol: codec.name, summary, ...fields };
   if (!profile) return answer;
   try {
     const config = { profile: profile.name, pollMs: 0, offlineAfter: 1, ...options };
-    const explanation = explain(profile, config, { codec: codec.name, frame, request });
+    yield 0;
+    const explanation = yield* explainInTurns(profile, config, { codec: codec.name, frame, request });
+    yield 0;
     const { values, ...meaning } = explanation;
     const hint = `${profile.name} does not know this frame${request ? "" : "; a reply needs its request"}`;
     return { ...answer, profile: profile.name, meaning: { ...meaning, text: inWords(explanation) ?? hint }, values };
@@ -54,17 +67,17 @@ export function decodeFrame(body: unknown, profiles: readonly Profile[] = PROFIL
 }
 
 /** What only a configured device needs, such as its EUI, is not asked for. A map that defines the points is. */
-function readOptionsAlone(fields: Fields, profile: Profile): Record<string, unknown> {
-  return profile.pointsFor ? readProfileOptions(fields, profile) : readArguments(profile.options ?? [], fields);
+function* readOptionsAlone(fields: Fields, profile: Profile): Turns<Record<string, unknown>> {
+  return profile.pointsFor ? yield* readProfileOptions(fields, profile) : readArguments(profile.options ?? [], fields);
 }
 
-export function decodeRoutes(profiles?: readonly Profile[]): Route[] {
+export function decodeRoutes(platform: Platform, profiles?: readonly Profile[]): Route[] {
   return [
     {
       method: "POST",
       path: "/api/decode",
       access: "read",
-      handle: ({ body }) => ({ json: decodeFrame(body, profiles) }),
+      handle: async ({ body }) => ({ json: await inTurns(platform, decodeFrameInTurns(body, profiles)) }),
     },
   ];
 }

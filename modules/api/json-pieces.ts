@@ -3,7 +3,7 @@ import type { ApiResponse } from "../http/route.js";
 /** Stands for a JSON list or object whose members are made one at a time, each in a turn of its own. */
 export class Streamed {
   readonly brackets: "[]" | "{}";
-  /** For an object, `[name, value]` pairs. A value may be Streamed again. */
+  /** For an object, `[name, value]` pairs. A value may be Streamed again. In a list, undefined just ends the turn. */
   readonly members: Iterable<unknown>;
 
   constructor(brackets: "[]" | "{}", members: Iterable<unknown>) {
@@ -20,6 +20,7 @@ function* piecesOf({ brackets, members }: Streamed, lead: string): Generator<str
   let separator = "";
   for (const member of members) {
     const [name, value] = brackets === "{}" ? (member as [string, unknown]) : [undefined, member];
+    if (member === undefined) yield "";
     if (value === undefined) continue;
     text += name === undefined ? separator : `${separator}${JSON.stringify(name)}:`;
     separator = ",";

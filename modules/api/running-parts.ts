@@ -4,19 +4,20 @@ import type { BusConfig } from "../bus/config.js";
 import { ModbusTcpBus } from "../bus/modbus-tcp-bus.js";
 import { Monitor } from "../bus/monitor/monitor.js";
 import { Vitals } from "../bus/vitals.js";
-import { Devices } from "../devices/devices.js";
+import { Devices, type Plan } from "../devices/devices.js";
 import type { Router } from "../http/router.js";
 import { openHttpServer, type HttpServer } from "../http/server.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
 import type { Listener, ListenerConfig, ListenerContext, ListenerKind } from "../listeners/listener.js";
 import { isSlave } from "../listeners/modbus/slave/config.js";
 import { SlaveBus } from "../listeners/modbus/slave/slave-bus.js";
+import { chosenUnits } from "../listeners/virtual-map/unit-claims.js";
 import { VirtualMap } from "../listeners/virtual-map/virtual-map.js";
 import { LorawanLink } from "../mqtt/lorawan/link.js";
 import { MqttLink } from "../mqtt/link.js";
 import type { Closable, Platform } from "../platform.js";
 import { DPA } from "../protocols/iqrf/dpa.js";
-import { messageOf } from "../system/errors.js";
+import { messageOf, Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
 import type { Log } from "../system/log.js";
 import { MdnsResponder } from "../system/mdns/responder.js";
@@ -24,12 +25,14 @@ import { hostLabelOf, type Service } from "../system/mdns/zone.js";
 import { staticAddressOf } from "../system/network-config.js";
 import { sameJson } from "../system/same-json.js";
 import { SntpClient } from "../system/sntp.js";
+import { inTurns, nextTurn } from "../system/turns.js";
 import type { WallClock } from "../system/wall-clock.js";
 import type { Config } from "./config.js";
 import { JSON_UDP_PORT } from "./json-udp.js";
 
 /** Lets the answer to the request that moved the address leave from the old one. */
 const ADDRESS_CHANGE_DELAY_MS = 300;
+const CLOSED = "the bridge has been shut down";
 
 /** A part, with the settings that it was made from. */
 class Slot<Part extends Closable> {
@@ -83,9 +86,18 @@ export class RunningParts {
   readonly #sntp = new Slot<SntpClient>();
   readonly #mdns = new Slot<MdnsResponder>();
   readonly #mqtt = new Slot<MqttLink>();
+  #isClosed = false;
 
   constructor({ platform, log, clock, router, kinds, onDeviceChange }: PartsOptions) {
-    this.devices = new Devices({ platform, log, clock, buses: this.buses, onConfigChange: onDeviceChange });
+    const isVirtualUnit = (unit: number): boolean => chosenUnits(this.virtualMap.config).some((it) => it[0] === unit);
+    this.devices = new Devices({
+      platform,
+      log,
+      clock,
+      buses: this.buses,
+      onConfigChange: onDeviceChange,
+      isVirtualUnit,
+    });
     const describe = this.devices.describeFrame.bind(this.devices);
     this.monitor = new Monitor({ platform, clock, buses: this.buses, describe });
     this.vitals = new Vitals(platform, this.buses);
@@ -110,8 +122,21 @@ export class RunningParts {
     return this.#mqtt.part;
   }
 
-  /** Does all that it can, and returns what it could not do. */
-  async apply(config: Config): Promise<string[]> {
+  /** The slow part of `apply`, done ahead and in turns. It changes nothing. */
+  plan(config: Config): Promise<Plan> {
+    return inTurns(this.#platform, this.devices.plan(config.devices));
+  }
+
+  /**
+   * Does all that it can, and returns what it could not do. Buses, devices and the virtual map change in one turn.
+   * With a plan, the bridge is taken to be at work, and each other part gets a turn of its own.
+   */
+  async apply(config: Config, plan?: Plan): Promise<string[]> {
+    if (this.#isClosed) return [CLOSED];
+    const pause = async (): Promise<void> => {
+      if (plan) await nextTurn(this.#platform);
+      if (this.#isClosed) throw new Refusal(CLOSED, 503);
+    };
     const failures: string[] = [];
     const wanted = this.#listenersOf(config);
     const outdated = [...this.buses.values()].filter((bus) => !sameJson(bus.config, config.buses[bus.name]));
@@ -120,11 +145,13 @@ export class RunningParts {
     this.#replaceBuses(config, outdated);
     this.monitor.followBuses();
     this.vitals.followBuses();
-    this.devices.apply(config.devices);
+    this.devices.apply(config.devices, plan);
     this.applyVirtualMap(config);
+    await pause();
     this.#applyAddress(config);
     this.#applyLorawan(config);
     this.#applyMqtt(config);
+    await pause();
 
     try {
       if (needsHttp) this.#http.part = await openHttpServer(config.http, this.#platform, this.#log, this.#router);
@@ -133,6 +160,7 @@ export class RunningParts {
     }
     const listeners: OpenListener[] = [];
     for (const [index, settings] of wanted.entries()) {
+      if (!kept[index]) await pause();
       try {
         const listener = kept[index] ?? (await kindOf(settings.protocol, this.#kinds).open(settings, this.#context));
         listeners.push({ config: settings, listener });
@@ -143,7 +171,9 @@ export class RunningParts {
       }
     }
     this.listeners = listeners;
+    await pause();
     this.#applyNetworkServices(config);
+    await pause();
     return failures;
   }
 
@@ -154,6 +184,7 @@ export class RunningParts {
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const { listener } of this.listeners.splice(0)) listener.close();
     for (const slot of [this.#http, this.#address, this.#lorawan, this.#mqtt, this.#sntp, this.#mdns]) slot.close();
     this.monitor.close();

@@ -57,6 +57,19 @@ function* entriesOf({ layout }: ServedMap, isReadOnly: boolean): Generator<Liste
   for (const row of layout.rows()) yield listed(row, isReadOnly);
 }
 
+/** Where a device says which values it has, a misspelt name shows only once it has answered. */
+function* problemsOf({ problems, maps }: VirtualMap): Generator<string | undefined> {
+  yield* problems;
+  for (const { layout } of maps.filter((map) => !map.isDefault)) {
+    for (const { table, address, device, value } of layout.rows()) {
+      const isMissing = value !== ONLINE_NAME && value !== AGE_NAME && device.lacks(value);
+      yield isMissing
+        ? `${table} ${address}: ${device.id} has no value "${value}": see /api/devices/${device.id}`
+        : undefined;
+    }
+  }
+}
+
 function* mapsOf({ maps, config }: VirtualMap): Generator<Streamed> {
   for (const map of maps) {
     const entries = new Streamed("[]", entriesOf(map, config.readOnly));
@@ -90,8 +103,8 @@ export function virtualMapRoutes(virtualMap: VirtualMap): Route[] {
       path: "/api/virtual-map",
       access: "read",
       handle() {
-        const { problems, config } = virtualMap;
-        const { readOnly, invalid, invalidBit } = config;
+        const { readOnly, invalid, invalidBit } = virtualMap.config;
+        const problems = new Streamed("[]", problemsOf(virtualMap));
         return streamedJson({ readOnly, invalid, invalidBit, problems, maps: new Streamed("[]", mapsOf(virtualMap)) });
       },
     },

@@ -1,5 +1,6 @@
 import { readLineOverride } from "../bus/line.js";
 import type { Fields } from "../system/fields.js";
+import { atOnce, resultOf, type Turns } from "../system/turns.js";
 import { readArguments } from "./format/encode.js";
 import type { DeviceConfig, Profile } from "./format/profile.js";
 import { PROFILES } from "./profiles/registry.js";
@@ -19,12 +20,20 @@ export function readProfile(fields: Fields, profiles: readonly Profile[] = PROFI
   return profiles[names.indexOf(fields.choice("profile", names))];
 }
 
-export function readProfileOptions(fields: Fields, profile: Profile): Record<string, unknown> {
-  return { ...readArguments(profile.options ?? [], fields), ...profile.readOptions?.(fields) };
+export function* readProfileOptions(fields: Fields, profile: Profile): Turns<Record<string, unknown>> {
+  return { ...readArguments(profile.options ?? [], fields), ...(yield* resultOf(profile.readOptions?.(fields))) };
 }
 
 /** `buses` is the config's table of buses, or their names. With one bus, a device need not name it. */
-export function readDeviceConfig(fields: Fields, buses: object, profiles: readonly Profile[] = PROFILES): DeviceConfig {
+export function readDeviceConfig(fields: Fields, buses: object, profiles?: readonly Profile[]): DeviceConfig {
+  return atOnce(readDeviceConfigInTurns(fields, buses, profiles));
+}
+
+export function* readDeviceConfigInTurns(
+  fields: Fields,
+  buses: object,
+  profiles: readonly Profile[] = PROFILES,
+): Turns<DeviceConfig> {
   const profile = readProfile(fields, profiles);
   const { address, pushed } = profile;
   const busNames: string[] = Array.isArray(buses) ? buses : Object.keys(buses);
@@ -39,8 +48,9 @@ export function readDeviceConfig(fields: Fields, buses: object, profiles: readon
     offlineAfter: fields.integer("offlineAfter", 1, OFFLINE_AFTER_MAX, 3),
     timeoutMs: !pushed && fields.has("timeoutMs") ? fields.integer("timeoutMs", 1, 60_000) : undefined,
     ...(pushed ? undefined : readLineOverride(fields)),
-    ...readProfileOptions(fields, profile),
   };
+  yield 0;
+  Object.assign(config, yield* readProfileOptions(fields, profile));
   // An absent field costs no memory.
   return Object.fromEntries(Object.entries(config).filter((entry) => entry[1] !== undefined)) as DeviceConfig;
 }

@@ -19,6 +19,8 @@ export const IDENTIFIED = 1;
 export const STARTED = 2;
 
 export type DeviceStatus = "starting" | "online" | "offline" | "wrong-model";
+/** On XS, a literal in its place would allocate at each use. */
+const ONLINE = "online";
 export type Quality = "good" | "invalid" | "stale" | "unread";
 
 /** `value` is null unless `quality` is "good". */
@@ -38,8 +40,6 @@ export interface DeviceHost {
   readonly log: Log;
   readonly reasons: Reasons;
   announce(device: Device, news: number): void;
-  /** The points that a device has before anything is discovered. */
-  firstPointsOf(profile: Profile, config: DeviceConfig): PointTable;
   /** An equal table that another device has, or else this one. */
   share(points: PointTable): PointTable;
   peersOf(device: Device): Device[];
@@ -72,18 +72,18 @@ export class Device implements DeviceContext {
   declare private memory: Record<string, unknown> | undefined;
   readonly #host: DeviceHost;
 
-  constructor(host: DeviceHost, id: string, profile: Profile, config: DeviceConfig) {
+  constructor(host: DeviceHost, id: string, profile: Profile, config: DeviceConfig, points: PointTable) {
     this.#host = host;
     this.id = id;
     this.profile = profile;
     this.config = config;
-    this.points = host.firstPointsOf(profile, config);
+    this.points = points;
     this.store = new ValueStore(this.points.length);
     this.dueMs = host.platform.nowMs() + (profile.poll ? 0 : config.pollMs);
   }
 
   get online(): boolean {
-    return this.status === "online";
+    return this.status === ONLINE;
   }
 
   get state(): Record<string, unknown> {
@@ -95,6 +95,14 @@ export class Device implements DeviceContext {
     const { store } = this;
     const isGood = store.isRead(index) && !store.isStale(index) && store.reasonAt(index) === 0;
     return isGood && store.textAt(index) === undefined ? store.numberAt(index) : NaN;
+  }
+
+  /** True once it is known that the device has no such value. */
+  lacks(name: string): boolean {
+    if (this.points.indexOf(name) >= 0) return false;
+    const template = templateOf(this.profile, name)?.template;
+    if (this.profile.pushed) return !template;
+    return !(template && isReported(template)) && (this.progress & STARTED) !== 0 && this.points.length > 0;
   }
 
   /** Since the device was last heard; Infinity if never. Allocates nothing. */

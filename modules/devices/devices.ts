@@ -1,16 +1,17 @@
 /** The device engine: all configured devices, and all that the rest of the bridge asks of them. */
 import type { Bus } from "../bus/bus.js";
 import type { Platform } from "../platform.js";
+import { MODBUS_RTU } from "../protocols/modbus/rtu.js";
 import type { BusProtocol } from "../protocols/protocol.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import { Fields } from "../system/fields.js";
 import type { Log } from "../system/log.js";
+import { atOnce, type Turns } from "../system/turns.js";
 import type { WallClock } from "../system/wall-clock.js";
 import { differences, isSameDevice, readDeviceConfig } from "./config.js";
 import { Device, NEW_HEALTH, NEW_POINTS, STARTED } from "./device.js";
 import type { DeviceHost, ValueView } from "./device.js";
-import { explain, inWords, matchMessage } from "./explain.js";
-import { atOnce } from "./format/decode.js";
+import { explainInTurns, inWords, matchMessage, type Frames } from "./explain.js";
 import { encodeFields } from "./format/encode.js";
 import type { Values } from "./format/fields.js";
 import type { Command, DeviceConfig, Profile } from "./format/profile.js";
@@ -32,7 +33,31 @@ export interface DevicesOptions {
   readonly buses: { get(name: string): Bus | undefined };
   /** A command has changed a device's settings, and the engine follows already: store them. Undefined drops a field. */
   onConfigChange(id: string, patch: Record<string, unknown>): void;
+  /** Whether the bridge itself answers as this Modbus unit, by the user's choice. */
+  isVirtualUnit?(unit: number): boolean;
   readonly profiles?: readonly Profile[];
+}
+
+/** The slow part of applying a config, done ahead. Making one changes nothing. */
+export interface Plan {
+  readonly configs: Readonly<Record<string, DeviceConfig>>;
+  /** Kept ones and new ones. */
+  readonly devices: readonly Device[];
+  // What it builds on.
+  readonly from: readonly Device[];
+  readonly changes: number;
+}
+
+function* wordsFor(device: Device, frames: Frames): Turns<string | undefined> {
+  if (device.status === "wrong-model") return undefined;
+  try {
+    const explanation = yield* explainInTurns(device.profile, device.config, frames, device);
+    yield 0;
+    const words = inWords(explanation);
+    return words && `${device.id}: ${words}`;
+  } catch {
+    return undefined;
+  }
 }
 
 export class Devices implements DeviceHost, RunnerHost {
@@ -48,8 +73,8 @@ export class Devices implements DeviceHost, RunnerHost {
   readonly #news: News;
   #devices: readonly Device[] = [];
   #lanes: Lane[] = [];
-  /** While a config is applied: the first points of its profiles, which are slow to build. */
-  #firstPoints: Map<Profile, PointTable> | undefined = undefined;
+  /** Counts the commands that have changed a device's config. */
+  #changes = 0;
 
   constructor(options: DevicesOptions) {
     this.#options = options;
@@ -76,26 +101,48 @@ export class Devices implements DeviceHost, RunnerHost {
     return device;
   }
 
-  /** Unchanged devices keep their values and state. Call it also when a bus has been replaced. */
-  apply(configs: Readonly<Record<string, DeviceConfig>>): void {
-    const before = this.#devices;
-    const byId = new Map(before.map((device) => [device.id, device]));
-    this.#firstPoints = new Map();
-    const after = Object.keys(configs).map((id) => {
-      const kept = byId.get(id);
+  *plan(configs: Readonly<Record<string, DeviceConfig>>): Turns<Plan> {
+    const from = this.#devices;
+    const byId = new Map(from.map((device) => [device.id, device]));
+    const lastPoints = new Map<Profile, PointTable>();
+    const changes = this.#changes;
+    const devices = [];
+    for (const id of Object.keys(configs)) {
+      yield 0;
       const config = configs[id];
-      return kept && isSameDevice(kept.config, config) ? kept : new Device(this, id, this.#profileOf(config), config);
-    });
-    this.#firstPoints = undefined;
-    this.#devices = after;
-    for (const device of before) if (!after.includes(device)) this.#news.remove(device);
-    for (const device of after) {
-      const config = configs[device.id];
-      if (config.pollMs !== device.config.pollMs) {
-        device.dueMs = this.platform.nowMs() + (device.profile.poll ? 0 : config.pollMs);
+      let device = byId.get(id);
+      if (!device || !isSameDevice(device.config, config)) {
+        const profile = this.#profileOf(config);
+        const last = lastPoints.get(profile);
+        const built = profile.pointsFor ? yield* profile.pointsFor(config) : (last ?? pointsOf(profile));
+        yield 0;
+        const points = last?.equals(built) ? last : this.share(built);
+        lastPoints.set(profile, points);
+        device = new Device(this, id, profile, config, points);
       }
-      if (!before.includes(device) || config.label !== device.config.label)
-        this.announce(device, NEW_POINTS | NEW_HEALTH);
+      devices.push(device);
+    }
+    return { configs, devices, from, changes };
+  }
+
+  /**
+   * Unchanged devices keep their values and state. Call it also when a bus has been replaced. Without a plan that
+   * still holds, all the work is done in this turn.
+   */
+  apply(configs: Readonly<Record<string, DeviceConfig>>, ahead?: Plan): void {
+    const holds = ahead?.configs === configs && ahead.from === this.#devices && ahead.changes === this.#changes;
+    const after = (holds ? ahead : atOnce(this.plan(configs))).devices;
+    const before = this.#devices;
+    this.#devices = after;
+    for (let at = 0; at < before.length; at++) if (!after.includes(before[at])) this.#news.remove(before[at]);
+    const nowMs = this.platform.nowMs();
+    for (let at = 0; at < after.length; at++) {
+      const device = after[at];
+      const config = configs[device.id];
+      const isNew = !before.includes(device);
+      if (isNew || config.pollMs !== device.config.pollMs)
+        device.dueMs = nowMs + (device.profile.poll ? 0 : config.pollMs);
+      if (isNew || config.label !== device.config.label) this.#news.announce(device, NEW_POINTS | NEW_HEALTH);
       device.config = config;
     }
     this.#assignLanes();
@@ -155,23 +202,28 @@ export class Devices implements DeviceHost, RunnerHost {
    * what was decoded; throws a Refusal, and takes no value, if the frame is short or unknown.
    */
   push(id: string, frame: Uint8Array, args?: Values): Values {
-    const device = this.get(id);
-    const matched = atOnce(matchMessage(device.profile, undefined, frame, device.config));
+    return atOnce(this.pushInTurns(this.get(id), frame, args));
+  }
+
+  *pushInTurns(device: Device, frame: Uint8Array, args?: Values): Turns<Values> {
+    const matched = yield* matchMessage(device.profile, undefined, frame, device.config);
     if (!matched) throw new Refusal(`${device.profile.name} knows no such message`);
-    atOnce(this.#laneOf(device).receive(device, matched, args));
+    yield 0;
+    yield* this.#laneOf(device).receive(device, matched, args);
     return matched.decoded.result;
   }
 
   /** A frame on a bus in words, by its device's profile if that knows it. `request` is the frame that it answers. */
-  describeFrame(bus: string, protocol: BusProtocol, frame: Uint8Array, request?: Uint8Array): string {
+  *describeFrame(bus: string, protocol: BusProtocol, frame: Uint8Array, request?: Uint8Array): Turns<string> {
     try {
       const { summary } = protocol.decode(frame, request);
+      yield 0;
       const asked = request ?? frame;
       const address = protocol.requestAddress(asked, 0, asked.length);
       const device = this.#devices.find(
-        (other) => other.config.bus === bus && other.config.address === address && speaks(other, protocol),
+        (other) => other.config.address === address && other.config.bus === bus && speaks(other, protocol),
       );
-      return (device && this.#inWords(device, protocol, frame, request)) ?? summary;
+      return (device && (yield* wordsFor(device, { codec: protocol.name, frame, request }))) ?? summary;
     } catch (error) {
       return messageOf(error);
     }
@@ -179,14 +231,6 @@ export class Devices implements DeviceHost, RunnerHost {
 
   announce(device: Device, news: number): void {
     this.#news.announce(device, news);
-  }
-
-  firstPointsOf(profile: Profile, config: DeviceConfig): PointTable {
-    const last = this.#firstPoints?.get(profile);
-    const built = profile.pointsFor?.(config) ?? last ?? pointsOf(profile);
-    const points = last?.equals(built) ? last : this.share(built);
-    this.#firstPoints?.set(profile, points);
-    return points;
   }
 
   share(points: PointTable): PointTable {
@@ -204,25 +248,17 @@ export class Devices implements DeviceHost, RunnerHost {
     if (changed.length === 0) return;
     const lane = this.#laneOf(device);
     lane.abortPoll(device);
+    this.#changes++;
     device.config = config;
     device.progress = 0;
     if (config.profile !== old.profile) {
-      device.profile = this.#profileOf(config);
-      device.definePoints(this.firstPointsOf(device.profile, config));
+      const profile = (device.profile = this.#profileOf(config));
+      device.definePoints(profile.pointsFor ? atOnce(profile.pointsFor(config)) : pointsOf(profile));
+      lane.expect(device);
       lane.setDevices(lane.devices);
     }
     this.log.write(`device ${device.id}: now has ${changed.map((key) => `${key} ${config[key]}`).join(", ")}`);
     this.#options.onConfigChange(device.id, Object.fromEntries(changed.map((key) => [key, config[key]])));
-  }
-
-  #inWords(device: Device, protocol: BusProtocol, frame: Uint8Array, request?: Uint8Array): string | undefined {
-    if (device.status === "wrong-model") return undefined;
-    try {
-      const words = inWords(explain(device.profile, device.config, { codec: protocol.name, frame, request }, device));
-      return words && `${device.id}: ${words}`;
-    } catch {
-      return undefined;
-    }
   }
 
   #refuseTakenAddress(device: Device, { dialect }: Command, address: unknown): void {
@@ -230,6 +266,9 @@ export class Devices implements DeviceHost, RunnerHost {
     if (!protocol || address === device.config.address) return;
     const owner = this.peersOf(device).find((peer) => peer.config.address === address && speaks(peer, protocol));
     if (owner) throw new Refusal(`address: ${address} belongs to ${owner.id} already`, 409);
+    if (protocol.family === MODBUS_RTU.family && this.#options.isVirtualUnit?.(address as number)) {
+      throw new Refusal(`address: ${address} belongs to a virtual unit of this bridge`, 409);
+    }
   }
 
   #profileOf(config: DeviceConfig): Profile {
@@ -249,7 +288,9 @@ export class Devices implements DeviceHost, RunnerHost {
     for (const lane of this.#lanes) if (!buses.includes(lane.bus)) lane.close();
     this.#lanes = [...new Set(buses)].map((bus) => {
       const lane = this.#lanes.find((candidate) => candidate.bus === bus) ?? new Lane(this, bus);
-      lane.setDevices(this.#devices.filter((_device, at) => buses[at] === bus));
+      const devices = this.#devices.filter((_device, at) => buses[at] === bus);
+      for (let at = 0; at < devices.length; at++) if (!lane.devices.includes(devices[at])) lane.expect(devices[at]);
+      lane.setDevices(devices);
       return lane;
     });
   }

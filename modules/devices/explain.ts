@@ -1,11 +1,16 @@
 /** What a lone frame means to a profile: for /api/decode, the monitor, and unsolicited frames. */
 import { Refusal } from "../system/errors.js";
-import { atOnce, decodeInTurns, Misfit } from "./format/decode.js";
-import type { Decoded, Turns } from "./format/decode.js";
+import { atOnce, type Turns } from "../system/turns.js";
+import { decodeInTurns, Misfit } from "./format/decode.js";
+import type { Decoded } from "./format/decode.js";
 import type { Reading, Scalar, Values } from "./format/fields.js";
 import { DeviceError } from "./format/profile.js";
 import type { Command, DeviceConfig, DeviceContext, Message, Profile } from "./format/profile.js";
+import { deliver } from "./format/steps.js";
 import { PointTable, templateOf } from "./points.js";
+
+const ATTEMPTS_PER_TURN = 6;
+const VALUES_PER_TURN = 4;
 
 export interface ExplainedValue {
   readonly value: Scalar | null;
@@ -36,22 +41,36 @@ class StandIn implements DeviceContext {
   readonly profile: Profile;
   readonly config: DeviceConfig;
   readonly state: Record<string, unknown>;
-  readonly values: Record<string, ExplainedValue> = {};
   points: PointTable;
+  readonly #readings: Reading[] = [];
 
-  constructor(profile: Profile, config: DeviceConfig, real?: DeviceContext) {
+  constructor(profile: Profile, config: DeviceConfig, points: PointTable) {
     this.profile = profile;
     this.config = config;
-    this.points = real?.points ?? profile.pointsFor?.(config) ?? new PointTable();
+    this.points = points;
     this.state = {};
   }
 
-  report({ name, value, reason, unit, timeMs }: Reading): void {
+  report(reading: Reading): void {
+    this.#readings.push(reading);
+  }
+
+  /** All that has been reported. */
+  *values(): Turns<Explanation["values"]> {
+    const values = {};
+    for (let at = 0; at < this.#readings.length; at++) {
+      if (at % VALUES_PER_TURN === 0) yield 0;
+      this.add(values, this.#readings[at]);
+    }
+    return values;
+  }
+
+  private add(values: Explanation["values"], { name, value, reason, unit, timeMs }: Reading): void {
     const point = this.points.find(name) ?? templateOf(this.profile, name)?.template;
     const time = timeMs === undefined ? undefined : new Date(timeMs).toISOString();
-    if (time !== undefined && time < (this.values[name]?.time ?? "")) return;
+    if (time !== undefined && time < (values[name]?.time ?? "")) return;
     const isGood = value !== null && (typeof value !== "number" || Number.isFinite(value));
-    this.values[name] = {
+    values[name] = {
       value: isGood ? value : null,
       unit: unit ?? point?.unit ?? "",
       quality: isGood ? "good" : "invalid",
@@ -86,6 +105,7 @@ function* firstFit<Entry extends Command | Message, Fit>(
   let misfit;
   for (let at = 0; at < entries.length; at++) {
     const entry = entries[at];
+    if (at % ATTEMPTS_PER_TURN === ATTEMPTS_PER_TURN - 1) yield 0;
     if (codec !== undefined && !entry.dialect.codecs.includes(codec)) continue;
     try {
       const work = attempt(entry);
@@ -93,6 +113,7 @@ function* firstFit<Entry extends Command | Message, Fit>(
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
       misfit ??= new Misfit(`${entry.name}: ${error.message}`);
+      yield 0;
     }
   }
   if (misfit) throw misfit;
@@ -112,24 +133,28 @@ export function* matchMessage(
   return found && { message: found.entry, decoded: found.fit };
 }
 
-function matchRequest(
+function* matchRequest(
   device: StandIn,
   codec: string,
   frame: Uint8Array,
-): { command: Command; args: Values } | undefined {
-  const found = atOnce(
-    firstFit(device.profile.commands, codec, (command) => {
-      const data = command.dialect.requestData(frame, command.code, device.config);
-      return data && decodeInTurns(command.request ?? [], data);
-    }),
-  );
+): Turns<{ command: Command; args: Values } | undefined> {
+  const found = yield* firstFit(device.profile.commands, codec, (command) => {
+    const data = command.dialect.requestData(frame, command.code, device.config);
+    return data && decodeInTurns(command.request ?? [], data);
+  });
+  yield 0;
   return found && { command: found.entry, args: found.fit.result };
 }
 
-function collect(device: StandIn, entry: Command | Message, decoded: Decoded, args: Values): Explanation["values"] {
-  for (const reading of decoded.readings) device.report(reading);
-  entry.report?.(device, decoded.result, args);
-  return device.values;
+function* collect(
+  device: StandIn,
+  entry: Command | Message,
+  decoded: Decoded,
+  args: Values,
+): Turns<Explanation["values"]> {
+  yield 0;
+  yield* deliver(device, entry, decoded, args);
+  return yield* device.values();
 }
 
 function* explainReply(
@@ -143,24 +168,29 @@ function* explainReply(
   try {
     const data = command.dialect.replyData(frame, request, device.config);
     const decoded = yield* decodeInTurns(command.reply ?? [], data, args);
-    return { ...about, result: decoded.result, values: collect(device, command, decoded, args ?? {}) };
+    return { ...about, result: decoded.result, values: yield* collect(device, command, decoded, args ?? {}) };
   } catch (error) {
     if (error instanceof DeviceError) return { ...about, refusal: error.message, values: {} };
     throw error;
   }
 }
 
-function explainMessage(device: StandIn, codec: string, frame: Uint8Array): Explanation | undefined {
-  const matched = atOnce(matchMessage(device.profile, codec, frame, device.config));
+function* explainMessage(device: StandIn, codec: string, frame: Uint8Array): Turns<Explanation | undefined> {
+  const matched = yield* matchMessage(device.profile, codec, frame, device.config);
   if (!matched) return undefined;
   const { message, decoded } = matched;
-  return { role: "message", name: message.name, result: decoded.result, values: collect(device, message, decoded, {}) };
+  return {
+    role: "message",
+    name: message.name,
+    result: decoded.result,
+    values: yield* collect(device, message, decoded, {}),
+  };
 }
 
-function explainAlone(device: StandIn, codec: string, frame: Uint8Array): Explanation | undefined {
+function* explainAlone(device: StandIn, codec: string, frame: Uint8Array): Turns<Explanation | undefined> {
   let misfit;
   try {
-    const asked = matchRequest(device, codec, frame);
+    const asked = yield* matchRequest(device, codec, frame);
     if (asked) return { role: "request", name: asked.command.name, arguments: asked.args, values: {} };
   } catch (error) {
     // Not every protocol shows a frame's direction.
@@ -168,12 +198,10 @@ function explainAlone(device: StandIn, codec: string, frame: Uint8Array): Explan
     misfit = error;
   }
   const explanation =
-    explainMessage(device, codec, frame) ??
-    atOnce(
-      firstFit(device.profile.commands, codec, (command) =>
-        command.dialect.answers?.(frame, command.code) ? explainReply(device, command, frame) : undefined,
-      ),
-    )?.fit;
+    (yield* explainMessage(device, codec, frame)) ??
+    (yield* firstFit(device.profile.commands, codec, (command) =>
+      command.dialect.answers?.(frame, command.code) ? explainReply(device, command, frame) : undefined,
+    ))?.fit;
   if (!explanation && misfit) throw misfit;
   return explanation;
 }
@@ -188,32 +216,44 @@ export interface Frames {
 
 /** Throws a Misfit for a frame that has a known code but not its layout. `real` lends its points' names and units. */
 export function explain(profile: Profile, config: DeviceConfig, frames: Frames, real?: DeviceContext): Explanation {
+  return atOnce(explainInTurns(profile, config, frames, real));
+}
+
+export function* explainInTurns(
+  profile: Profile,
+  config: DeviceConfig,
+  frames: Frames,
+  real?: DeviceContext,
+): Turns<Explanation> {
   const { codec, frame, request } = frames;
   const speaks = (entry: Command | Message): boolean => entry.dialect.codecs.includes(codec);
   if (!profile.commands.some(speaks) && !profile.messages?.some(speaks)) {
     throw new Refusal(`profile: ${profile.name} does not speak ${codec}`);
   }
-  const device = new StandIn(profile, { ...config, protocol: codec }, real);
+  const points = real?.points ?? (profile.pointsFor ? yield* profile.pointsFor(config) : new PointTable());
+  const device = new StandIn(profile, { ...config, protocol: codec }, points);
   const unknown = { role: "unknown", values: {} } as const;
-  if (!request) return explainAlone(device, codec, frame) ?? unknown;
-  const message = explainMessage(device, codec, frame);
+  if (!request) return (yield* explainAlone(device, codec, frame)) ?? unknown;
+  const message = yield* explainMessage(device, codec, frame);
   if (message) return message;
-  const asked = matchRequest(device, codec, request);
-  return asked ? atOnce(explainReply(device, asked.command, frame, request, asked.args)) : unknown;
+  const asked = yield* matchRequest(device, codec, request);
+  return asked ? yield* explainReply(device, asked.command, frame, request, asked.args) : unknown;
 }
 
 const WORDS_CHARS_MAX = 160;
+/** More than fit the line, however short each is. */
+const DETAILS_MAX = 40;
 
 /** One line: "measure: value 25299". Undefined for a frame that the profile does not know. */
 export function inWords({ role, name, arguments: args, result, refusal, values }: Explanation): string | undefined {
   if (role === "unknown") return undefined;
-  let details = Object.entries(values).map(
-    ([key, { value, unit, reason }]) => `${key} ${value === null ? `(${reason})` : `${value} ${unit}`.trim()}`,
-  );
+  let details = Object.entries(values)
+    .slice(0, DETAILS_MAX)
+    .map(([key, { value, unit, reason }]) => `${key} ${value === null ? `(${reason})` : `${value} ${unit}`.trim()}`);
   if (details.length === 0) {
-    details = Object.entries((role === "request" ? args : result) ?? {}).map(
-      ([key, value]) => `${key} ${JSON.stringify(value)}`,
-    );
+    details = Object.entries((role === "request" ? args : result) ?? {})
+      .slice(0, DETAILS_MAX)
+      .map(([key, value]) => `${key} ${JSON.stringify(value)}`);
   }
   const said = refusal ?? (details.join(", ") || (role === "reply" ? "done" : ""));
   return `${name}${said ? `: ${said}` : ""}`.slice(0, WORDS_CHARS_MAX);

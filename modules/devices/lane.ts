@@ -5,18 +5,22 @@ import type { Timer } from "../platform.js";
 import type { BusProtocol } from "../protocols/protocol.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import type { Log } from "../system/log.js";
+import type { Turns } from "../system/turns.js";
 import { IDENTIFIED } from "./device.js";
 import type { Device } from "./device.js";
 import { matchMessage } from "./explain.js";
 import type { MatchedMessage } from "./explain.js";
-import type { Values } from "./format/fields.js";
+import type { Reading, Values } from "./format/fields.js";
 import type { Steps } from "./format/profile.js";
-import { deliver } from "./format/steps.js";
+import { deliver, reportAll } from "./format/steps.js";
+import { holdingBack } from "./holding-back.js";
 import { Poller } from "./poller.js";
 import { Runner } from "./runner.js";
 import type { RunnerHost } from "./runner.js";
 
 const INBOX_MAX = 16;
+/** A value's first reading, which also makes its point, is the dear one. */
+const READINGS_PER_TURN = 3;
 
 interface Arrival {
   readonly device: Device;
@@ -52,17 +56,19 @@ export class Lane implements BusSubscriber {
   }
 
   setDevices(devices: readonly Device[]): void {
-    for (const device of this.devices) {
-      if (!devices.includes(device)) this.#drop(device);
-    }
+    const before = this.devices;
+    for (let at = 0; at < before.length; at++) if (!devices.includes(before[at])) this.#drop(before[at]);
     this.#poller.devices = devices;
     this.#poller.wake();
-    for (const { profile, config } of devices) {
-      let last;
-      for (const { dialect } of profile.messages ?? []) {
-        if (dialect !== last && dialect.protocol) this.bus?.expect(dialect.protocol(config));
-        last = dialect;
-      }
+  }
+
+  /** Has the bus recognise what the device sends unasked. */
+  expect({ profile, config }: Device): void {
+    const messages = profile.messages ?? [];
+    for (let at = 0, last; at < messages.length; at++) {
+      const { dialect } = messages[at];
+      if (dialect !== last && dialect.protocol) this.bus?.expect(dialect.protocol(config));
+      last = dialect;
     }
   }
 
@@ -82,10 +88,13 @@ export class Lane implements BusSubscriber {
     this.#poller.abort(device, new Refusal("the device's settings have changed", 409));
   }
 
-  /** Steps that report a message's readings, and then queue its answer. They make no request. */
-  *receive(device: Device, { message, decoded }: MatchedMessage, args: Values = {}): Steps {
+  /** Reports a message's readings, and then queues its answer. */
+  *receive(device: Device, { message, decoded }: MatchedMessage, args: Values = {}): Turns {
+    const readings: Reading[] = [];
     device.heard();
-    yield* deliver(device, message, decoded, args);
+    yield* deliver(device.profile.pushed ? holdingBack(device, readings) : device, message, decoded, args);
+    if (readings.length > 0) yield 0;
+    yield* reportAll(device, readings, READINGS_PER_TURN);
     if (!message.respond) return;
     this.run(device, message.respond(device, decoded.result)).catch((error: unknown) => this.#complain(device, error));
   }

@@ -1,4 +1,5 @@
 import { Refusal } from "./errors.js";
+import { atOnce, resultOf, type Turns } from "./turns.js";
 
 const SHOWN_CHARS_MAX = 40;
 
@@ -27,6 +28,7 @@ export class Fields {
   readonly path: string;
   readonly #source: Readonly<Record<string, unknown>>;
   readonly #asked: string[] = [];
+  #lowerNames: string[] | undefined = undefined;
 
   constructor(source: unknown, path = "") {
     this.path = path;
@@ -56,9 +58,13 @@ export class Fields {
   raw(name: string): unknown {
     const wanted = name.toLowerCase();
     if (!this.#asked.includes(name)) this.#asked.push(name);
-    const keys = this.names().filter((key) => key.length === wanted.length && key.toLowerCase() === wanted);
-    if (keys.length > 1) this.refuse(name, `is given twice, as "${keys[0]}" and "${keys[1]}"`);
-    return keys.length === 0 ? undefined : (this.#source[keys[0]] ?? undefined);
+    const lowerNames = (this.#lowerNames ??= this.names().map((key) => key.toLowerCase()));
+    const at = lowerNames.indexOf(wanted);
+    if (at < 0) return undefined;
+    const keys = this.names();
+    const twin = lowerNames.indexOf(wanted, at + 1);
+    if (twin >= 0) this.refuse(name, `is given twice, as "${keys[at]}" and "${keys[twin]}"`);
+    return this.#source[keys[at]] ?? undefined;
   }
 
   number(name: string, min: number, max: number, fallback?: number): number {
@@ -100,10 +106,21 @@ export class Fields {
 
   /** Reads a list, which counts as empty if it is left out. */
   list<Item>(name: string, itemsMax: number, read: (item: unknown, path: string) => Item): Item[] {
-    const value = this.raw(name) ?? [];
-    if (!Array.isArray(value)) return this.refuse(name, `must be a list, not ${show(value)}`);
-    if (value.length > itemsMax) this.refuse(name, `has ${value.length} entries; the limit is ${itemsMax}`);
-    return value.map((item, index) => read(item, `${this.pathOf(name)}[${index}]`));
+    return this.#items(name, itemsMax).map((item, index) => read(item, `${this.pathOf(name)}[${index}]`));
+  }
+
+  /** As `list`, an item a turn. */
+  *listInTurns<Item>(
+    name: string,
+    itemsMax: number,
+    read: (item: unknown, path: string) => Item | Turns<Item>,
+  ): Turns<Item[]> {
+    const items: Item[] = [];
+    for (const item of this.#items(name, itemsMax)) {
+      yield 0;
+      items.push(yield* resultOf(read(item, `${this.pathOf(name)}[${items.length}]`)));
+    }
+    return items;
   }
 
   /** Reads an object that maps the user's own names to objects. */
@@ -112,6 +129,15 @@ export class Fields {
     entriesMax: number,
     read: (fields: Fields, key: string) => Entry,
   ): Record<string, Entry> {
+    return atOnce(this.entriesInTurns(name, entriesMax, read));
+  }
+
+  /** As `entries`, an entry a turn. */
+  *entriesInTurns<Entry>(
+    name: string,
+    entriesMax: number,
+    read: (fields: Fields, key: string) => Entry | Turns<Entry>,
+  ): Turns<Record<string, Entry>> {
     const table = new Fields(this.raw(name) ?? {}, this.pathOf(name));
     const keys = table.names();
     if (keys.length > entriesMax) this.refuse(name, `has ${keys.length} entries; the limit is ${entriesMax}`);
@@ -119,7 +145,10 @@ export class Fields {
     for (const key of keys) {
       if (key.length < 1 || key.length > 64) this.refuse(name, `the name ${show(key)} must have 1 to 64 characters`);
       if (key in Object.prototype || key === "." || key === "..") table.refuse(key, "this name is reserved");
-      result[key] = readFields(table.#source[key], table.pathOf(key), (fields) => read(fields, key));
+      const fields = new Fields(table.#source[key], table.pathOf(key));
+      yield 0;
+      result[key] = yield* resultOf(read(fields, key));
+      fields.refuseUnknown();
     }
     return result;
   }
@@ -131,6 +160,13 @@ export class Fields {
       if (known.includes(key.toLowerCase()) || /^([$_]|comment$)/i.test(key)) continue;
       this.refuse(key, `is not a known field; the known ones are ${this.#asked.join(", ") || "none"}`);
     }
+  }
+
+  #items(name: string, itemsMax: number): unknown[] {
+    const value = this.raw(name) ?? [];
+    if (!Array.isArray(value)) return this.refuse(name, `must be a list, not ${show(value)}`);
+    if (value.length > itemsMax) this.refuse(name, `has ${value.length} entries; the limit is ${itemsMax}`);
+    return value;
   }
 
   #present(name: string, fallback: unknown): unknown {
@@ -149,6 +185,17 @@ export class Fields {
 export function readFields<Result>(source: unknown, path: string, read: (fields: Fields) => Result): Result {
   const fields = new Fields(source, path);
   const result = read(fields);
+  fields.refuseUnknown();
+  return result;
+}
+
+export function* readFieldsInTurns<Result>(
+  source: unknown,
+  path: string,
+  read: (fields: Fields) => Turns<Result>,
+): Turns<Result> {
+  const fields = new Fields(source, path);
+  const result = yield* read(fields);
   fields.refuseUnknown();
   return result;
 }

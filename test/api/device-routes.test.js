@@ -13,7 +13,11 @@ async function serve(frames) {
   const model = new Relays();
   const configs = { box: { profile: "relays" }, [ODD_ID]: { profile: "beacon" } };
   const bench = benchWith(configs, [model], { profiles: [...TEST_PROFILES, ...PROFILES] });
-  const routes = [...deviceRoutes(bench.devices), ...eventRoutes(bench.devices, frames), ...decodeRoutes()];
+  const routes = [
+    ...deviceRoutes(bench.devices),
+    ...eventRoutes(bench.devices, frames),
+    ...decodeRoutes(bench.platform),
+  ];
   await bench.clock.runMs(500);
   async function ask(line, request = {}) {
     const route = routes.find(({ method, path }) => `${method} ${path}` === line);

@@ -9,6 +9,7 @@ import { SpinelDevice, spinelFrame } from "#tools/simulator/devices/spinel.js";
 import { Te485 } from "#tools/simulator/devices/te485.js";
 import { benchWith } from "./support/bench.js";
 import { Relays, TEST_PROFILES } from "./support/test-profiles.js";
+import { atOnce } from "#modules/system/turns.js";
 
 const ONE = { box: { profile: "relays" } };
 
@@ -238,7 +239,7 @@ test("a pushed device's commands and answers leave by the sender", async (t) => 
 
 test("the monitor gets a frame in its device's words, or else its protocol's", async (t) => {
   const { devices } = await started();
-  const describe = (...frames) => devices.describeFrame("main", SPINEL_97, ...frames);
+  const describe = (...frames) => atOnce(devices.describeFrame("main", SPINEL_97, ...frames));
   const request = spinelFrame(0x31, 2, 0x51);
   t.is(describe(request), "box: readTemperature");
   t.is(describe(spinelFrame(0x31, 2, 0, [0, 214]), request), "box: readTemperature: temperature 21.4 °C");

@@ -63,3 +63,9 @@ test("the longest frame passes, and what is no frame is refused with its cause",
   refuses(t, () => ADAM.decode(line("#G10")), /two hex digits of address/);
   refuses(t, () => encodeAdam("#", 256, "0"), /0 to 255/);
 });
+
+test("%AAMODBUS with a checksum is told from a configuration of the same length", (t) => {
+  t.like(parseAdam(encodeAdam("%", 1, "MODBUS", true)), { text: "MODBUS", hasChecksum: true });
+  // Its last two digits are the sum of the rest, by chance.
+  t.like(parseAdam(encodeAdam("%", 1, "022C06", true)), { hasChecksum: false });
+});

@@ -9,6 +9,8 @@ export interface FunctionCounts {
   readonly name: string;
   readonly bytecodes: number;
   readonly allocations: number;
+  /** Its bytecodes in the longest turn. */
+  readonly inLongestTurn: number;
 }
 
 /** Bytecodes are 0 unless the variant is metered or 32-bit. */

@@ -9,12 +9,13 @@
 
 enum { IDLE = 0, WORK = 'w', PROFILE = 'p', MEMORY = 'm', END = 'e' };
 
-#define FUNCTIONS_MAX 1024
+#define FUNCTIONS_MAX 2048
 
 typedef struct {
   char name[96];
   uint64_t bytecodes;
   uint64_t allocations;
+  uint64_t at_turn_start, in_longest_turn;
 } Function;
 
 static int mode = IDLE;
@@ -74,11 +75,17 @@ void counters_note_allocation(bool is_chunk) {
   if (mode == PROFILE) function_of(the->frame)->allocations++;
 }
 
-void counters_turn_began(void) { turn_start = bytecodes; }
+void counters_turn_began(void) {
+  turn_start = bytecodes;
+  for (int index = 0; index < function_count; index++) functions[index].at_turn_start = functions[index].bytecodes;
+}
 
 void counters_turn_ended(void) {
   read_meter();
-  if (bytecodes - turn_start > longest_turn) longest_turn = bytecodes - turn_start;
+  if (bytecodes - turn_start <= longest_turn) return;
+  longest_turn = bytecodes - turn_start;
+  for (Function *function = functions; function < functions + function_count; function++)
+    function->in_longest_turn = function->bytecodes - function->at_turn_start;
 }
 
 static void begin(int wanted) {
@@ -111,8 +118,9 @@ static char *end(void) {
             (double)chunks, (int)(the->currentChunksSize - chunk_bytes_at_begin));
   fputs("\"functions\":[", json);
   for (int index = 0; index < function_count; index++)
-    fprintf(json, "%s{\"name\":\"%s\",\"bytecodes\":%.0f,\"allocations\":%.0f}", index ? "," : "",
-            functions[index].name, (double)functions[index].bytecodes, (double)functions[index].allocations);
+    fprintf(json, "%s{\"name\":\"%s\",\"bytecodes\":%.0f,\"allocations\":%.0f,\"inLongestTurn\":%.0f}", index ? "," : "",
+            functions[index].name, (double)functions[index].bytecodes, (double)functions[index].allocations,
+            (double)functions[index].in_longest_turn);
   fputs("]}", json);
   fclose(json);
   mode = IDLE;

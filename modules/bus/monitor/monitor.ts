@@ -2,6 +2,7 @@
 import type { Closable, Platform, Timer } from "../../platform.js";
 import { BUS_PROTOCOLS } from "../../protocols/registry.js";
 import { Refusal } from "../../system/errors.js";
+import type { Turns } from "../../system/turns.js";
 import type { WallClock } from "../../system/wall-clock.js";
 import type { Bus } from "../bus.js";
 import { Feed, type LineSink } from "./feed.js";
@@ -149,7 +150,7 @@ export class Monitor {
     for (const tap of session.taps.values()) tap.close();
   }
 
-  #lineOf(entry: Entry, ring: FrameRing): Generator<undefined, FrameLine> {
+  #lineOf(entry: Entry, ring: FrameRing): Turns<FrameLine> {
     const isHeard = this.#buses.get(entry.bus)?.config.listenOnly ?? false;
     return lineOf(entry, ring.get(entry.requestSeq), isHeard, this.#wording);
   }

@@ -2,13 +2,19 @@
 import { encodeHex } from "../../bytes/hex.js";
 import { BAD_CHECKSUM, NO_ADDRESS, type BusProtocol } from "../../protocols/protocol.js";
 import { messageOf } from "../../system/errors.js";
+import { resultOf, type Turns } from "../../system/turns.js";
 import type { WallClock } from "../../system/wall-clock.js";
 import { TAP_BAD_CHECKSUM, TAP_ECHO, TAP_LATE, TAP_NOISE, TAP_REQUEST, TAP_TIMEOUT } from "../observers.js";
 import { FRAME_KINDS, type FrameLine } from "./frame-line.js";
 import type { Entry } from "./ring.js";
 
 /** A good frame in words. `request` is the frame that it answers. */
-export type DescribeFrame = (bus: string, protocol: BusProtocol, frame: Uint8Array, request?: Uint8Array) => string;
+export type DescribeFrame = (
+  bus: string,
+  protocol: BusProtocol,
+  frame: Uint8Array,
+  request?: Uint8Array,
+) => string | Turns<string>;
 
 export interface Wording {
   readonly clock: WallClock;
@@ -20,9 +26,9 @@ export interface Wording {
 
 const HEX_BYTES_PER_TURN = 256;
 
-function meaningOf(entry: Entry, request: Entry | undefined, wording: Wording): string | null {
+function* meaningOf(entry: Entry, request: Entry | undefined, wording: Wording): Turns<string | null> {
   const { kind, protocol, bytes, length } = entry;
-  if (kind === TAP_TIMEOUT) return request ? meaningOf(request, undefined, wording) : null;
+  if (kind === TAP_TIMEOUT) return request ? yield* meaningOf(request, undefined, wording) : null;
   if (!protocol || kind === TAP_NOISE || kind === TAP_BAD_CHECKSUM) return null;
   if (kind === TAP_ECHO) return "the bridge's own request, heard back";
   if (length > bytes.length) return `${length} bytes, too long to keep whole`;
@@ -32,7 +38,7 @@ function meaningOf(entry: Entry, request: Entry | undefined, wording: Wording): 
     return `${address === NO_ADDRESS ? "" : `address ${address}: `}${length} bytes, not decoded`;
   }
   try {
-    return wording.describe(entry.bus, protocol, bytes, request?.bytes);
+    return yield* resultOf(wording.describe(entry.bus, protocol, bytes, request?.bytes));
   } catch (error) {
     return messageOf(error);
   }
@@ -56,20 +62,20 @@ function reasonOf(entry: Entry, wording: Wording): string | null {
   return entry.kind === TAP_TIMEOUT ? "no good reply in time" : null;
 }
 
-/** Each yield ends a turn. `isHeard` says that the requests on this bus are another master's. */
+/** `isHeard` says that the requests on this bus are another master's. */
 export function* lineOf(
   entry: Entry,
   request: Entry | undefined,
   isHeard: boolean,
   wording: Wording,
-): Generator<undefined, FrameLine> {
+): Turns<FrameLine> {
   const { kind, bytes } = entry;
-  const meaning = meaningOf(entry, request, wording);
+  const meaning = yield* meaningOf(entry, request, wording);
   const reason = reasonOf(entry, wording);
   let hex = "";
-  yield;
+  yield 0;
   for (let at = 0; at < bytes.length; at += HEX_BYTES_PER_TURN) {
-    if (at > 0) yield;
+    if (at > 0) yield 0;
     hex += encodeHex(bytes, at, Math.min(bytes.length, at + HEX_BYTES_PER_TURN));
   }
   return {

@@ -4,11 +4,13 @@ import { encodeModbusAscii, MODBUS_ASCII, parseModbusAscii } from "../../protoco
 import { exceptionName } from "../../protocols/modbus/explain.js";
 import { EXCEPTION_BIT, WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS } from "../../protocols/modbus/pdu.js";
 import { encodeRtu, MODBUS_RTU, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
-import { decodeFields, Misfit } from "../format/decode.js";
+import type { Turns } from "../../system/turns.js";
+import { decodeInTurns, Misfit } from "../format/decode.js";
 import { boolean, constant, frozen, list, number, sized, skip, U16, U8, unsent } from "../format/fields.js";
 import type { Field, Values } from "../format/fields.js";
 import { DeviceError } from "../format/profile.js";
 import type { Command, DeviceConfig, DeviceContext, Dialect } from "../format/profile.js";
+import { reportAll } from "../format/steps.js";
 
 const RTU = "modbus-rtu";
 const ASCII = "modbus-ascii";
@@ -106,17 +108,18 @@ export interface RegisterBlock {
 }
 
 /** For the `report` hook of a `readingAny` command: reports the blocks that lie wholly within what was read. */
-export function reportBlocks(
+export function* reportBlocks(
   device: DeviceContext,
   blocks: readonly RegisterBlock[],
   result: Values,
   args: Values,
-): void {
+): Turns {
   const registers = result.registers as number[];
   for (const { address, count, fields } of blocks) {
     const first = address - Number(args.address);
     if (first < 0 || first + count > registers.length) continue;
+    yield 0;
     const bytes = new Uint8Array(registers.slice(first, first + count).flatMap((word) => [word >> 8, word & 0xff]));
-    for (const found of decodeFields(fields, bytes, args).readings) device.report(found);
+    yield* reportAll(device, (yield* decodeInTurns(fields, bytes, args)).readings);
   }
 }

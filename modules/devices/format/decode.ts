@@ -2,6 +2,7 @@
 import { encodeHex, hexOf } from "../../bytes/hex.js";
 import { decodeLatin1, decodeUtf8 } from "../../bytes/text.js";
 import { Refusal } from "../../system/errors.js";
+import { atOnce, type Turns } from "../../system/turns.js";
 import { BYTES_LEFT, isFieldList } from "./fields.js";
 import type { BitmapField, Cursor, Field, ListField, Meaning, NumberField, Reading, TextField } from "./fields.js";
 import type { Value, Values, Wire } from "./fields.js";
@@ -20,8 +21,7 @@ export interface Decoded {
   readonly readings: Reading[];
 }
 
-/** Work that yields 0 wherever its turn should end. */
-export type Turns<Result = void> = Generator<0, Result, unknown>;
+export { atOnce, type Turns };
 
 const NUMBER_CHARS_MAX = 32;
 const FIELDS_PER_TURN = 14;
@@ -232,14 +232,6 @@ export function* decodeInTurns(fields: readonly Field[], bytes: Uint8Array, args
   // Reporting and hooks come next, and need room of their own.
   if (decoder.work > FIELDS_PER_TURN / 2) yield 0;
   return { result, readings: decoder.readings };
-}
-
-/** Does all the work in this turn. */
-export function atOnce<Result>(work: Iterator<unknown, Result, undefined>): Result {
-  for (;;) {
-    const step = work.next();
-    if (step.done) return step.value;
-  }
 }
 
 export function decodeFields(fields: readonly Field[], bytes: Uint8Array, args?: Values): Decoded {

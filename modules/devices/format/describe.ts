@@ -128,5 +128,6 @@ export function describeProfile(profile: Profile): object {
     address: profile.address && { ...profile.address },
     factoryLine: profile.factoryLine && { ...profile.factoryLine },
     options: describeFields(profile.options ?? []),
+    notes: [...(profile.notes ?? [])],
   };
 }

@@ -3,6 +3,7 @@ import type { LineOverride } from "../../bus/line.js";
 import type { BusProtocol } from "../../protocols/protocol.js";
 import { Refusal } from "../../system/errors.js";
 import type { Fields } from "../../system/fields.js";
+import type { Turns } from "../../system/turns.js";
 import type { PointTable } from "../points.js";
 import { frozen } from "./fields.js";
 import type { Field, Reading, Scalar, Values } from "./fields.js";
@@ -113,13 +114,15 @@ export interface DeviceContext {
   utcMs(): number | undefined;
 }
 
+type ReportHook<Result> = (device: DeviceContext, result: Values, args: Values) => Result;
+
 interface Entry {
   readonly name: string;
   readonly summary: string;
   readonly dialect: Dialect;
   readonly code: Code;
-  /** For readings that `point` cannot express. It may also add to `result`. */
-  report?(device: DeviceContext, result: Values, args: Values): void;
+  /** For readings that `point` cannot express. It may also add to `result`. With many, it is a generator. */
+  readonly report?: ReportHook<void> | ReportHook<Turns>;
 }
 
 export interface Command extends Entry, RequestOptions {
@@ -206,12 +209,12 @@ export interface Profile {
   /** The profile's own config fields. */
   readonly options?: readonly Field[];
   /** For options that fields cannot express. Returns plain JSON, which must read back the same. */
-  readOptions?(fields: Fields): Record<string, unknown>;
+  readOptions?(fields: Fields): Record<string, unknown> | Turns<Record<string, unknown>>;
   /** The profile for the same device after a switch of protocol: `{ modbus: "te485-modbus" }`. */
   readonly siblings?: Readonly<Record<string, string>>;
   readonly points: readonly Point[];
   /** For points that follow from the config. */
-  pointsFor?(config: DeviceConfig): PointTable;
+  pointsFor?(config: DeviceConfig): Turns<PointTable>;
   readonly commands: readonly Command[];
   readonly messages?: readonly Message[];
   readonly identity?: Identity;

@@ -1,22 +1,28 @@
 /** Running a table's commands, as steps. Hooks build on `call`. */
+import { resultOf, type Turns } from "../../system/turns.js";
 import { decodeInTurns } from "./decode.js";
 import type { Decoded } from "./decode.js";
 import { encodeFields } from "./encode.js";
-import type { Values } from "./fields.js";
+import type { Reading, Values } from "./fields.js";
 import { commandNamed } from "./profile.js";
 import type { Command, DeviceContext, Message, RequestOptions, Steps } from "./profile.js";
 
 const READINGS_PER_TURN = 12;
 
-/** Hands what was decoded to the device, a few readings a turn. */
-export function* deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Steps {
-  const { readings } = decoded;
+export function* reportAll(device: DeviceContext, readings: readonly Reading[], perTurn = READINGS_PER_TURN): Turns {
   for (let at = 0; at < readings.length; at++) {
-    if (at > 0 && at % READINGS_PER_TURN === 0) yield 0;
+    if (at > 0 && at % perTurn === 0) yield 0;
     device.report(readings[at]);
   }
-  if (entry.report && readings.length > READINGS_PER_TURN / 2) yield 0;
-  entry.report?.(device, decoded.result, args);
+}
+
+/** Hands what was decoded to the device, a few readings a turn. */
+export function* deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Turns {
+  const { readings } = decoded;
+  yield* reportAll(device, readings);
+  if (!entry.report) return;
+  if (readings.length > READINGS_PER_TURN / 2) yield 0;
+  yield* resultOf(entry.report(device, decoded.result, args));
 }
 
 /** One exchange as the table describes it, without the command's `run` hook. */

@@ -2,7 +2,8 @@ import { isBoolean } from "../../devices/device.js";
 import type { DeviceConfig, Point } from "../../devices/format/profile.js";
 import { templateOf, type PointTable } from "../../devices/points.js";
 import { PROFILES } from "../../devices/profiles/registry.js";
-import { Fields, readFields } from "../../system/fields.js";
+import { Fields, readFieldsInTurns } from "../../system/fields.js";
+import type { Turns } from "../../system/turns.js";
 import { readBlocks, type Blocks } from "./blocks.js";
 import { EntryTable, keyOf, widthOf, WORD_ORDERS, type MapEntry, type WordOrder } from "./entry-table.js";
 import { TYPES, WIDTHS } from "./formats.js";
@@ -11,6 +12,7 @@ import { ADDRESSES, AGE_NAME, HOLDING, ONLINE_NAME, TABLES } from "./layout.js";
 /** Modbus TCP's id for the gateway itself. No serial device may have it. */
 export const DEFAULT_UNIT = 255;
 const MAPS_MAX = 16;
+const CHECKS_PER_TURN = 64;
 const SCALE_MAX = 1e12;
 
 export interface OwnMapConfig {
@@ -37,7 +39,7 @@ type DeviceConfigs = Readonly<Record<string, DeviceConfig>>;
 class KnownPoints {
   readonly ids: readonly string[];
   readonly #devices: DeviceConfigs;
-  readonly #configured = new Map<string, PointTable | undefined>();
+  readonly #configured = new Map<string, PointTable>();
 
   constructor(devices: DeviceConfigs) {
     this.ids = Object.keys(devices);
@@ -45,24 +47,25 @@ class KnownPoints {
   }
 
   /** Undefined if only the device can tell. */
-  find(entry: Fields, id: string, name: string): Point | undefined {
+  *find(entry: Fields, id: string, name: string): Turns<Point | undefined> {
     const config = this.#devices[id];
     const profile = PROFILES.find((candidate) => candidate.name === config.profile);
     if (!profile) return undefined;
-    if (!this.#configured.has(id)) this.#configured.set(id, profile.pointsFor?.(config));
+    if (profile.pointsFor && !this.#configured.has(id)) this.#configured.set(id, yield* profile.pointsFor(config));
+    yield 0;
     const point = this.#configured.get(id)?.find(name) ?? templateOf(profile, name)?.template;
     if (point || profile.start) return point;
     return entry.refuse("value", `${id} has no value "${name}": see /api/devices/${id}`);
   }
 }
 
-function readEntry(fields: Fields, known: KnownPoints): MapEntry {
+function* readEntry(fields: Fields, known: KnownPoints): Turns<MapEntry> {
   const table = fields.choice("table", TABLES, "holding");
   const isBit = TABLES.indexOf(table) < HOLDING;
-  const device = known.ids.find((id) => id === fields.raw("device")) ?? fields.choice("device", known.ids);
+  const device = known.ids[known.ids.indexOf(fields.raw("device") as string)] ?? fields.choice("device", known.ids);
   const typed = fields.text("value", 64).trim();
   const health = [ONLINE_NAME, AGE_NAME].find((name) => name === typed.toLowerCase());
-  const point = health ? undefined : known.find(fields, device, typed);
+  const point = health ? undefined : yield* known.find(fields, device, typed);
   const isOnOff = point ? isBoolean(point) : health === ONLINE_NAME;
   if (point?.kind === "text") fields.refuse("value", `${typed} is text, which the map cannot serve`);
   if (isBit && (point || health) && !isOnOff) fields.refuse("table", `${typed} is a number, so it needs registers`);
@@ -87,32 +90,40 @@ function readEntry(fields: Fields, known: KnownPoints): MapEntry {
   };
 }
 
-function readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): OwnMapConfig {
+function* readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): Turns<OwnMapConfig> {
   const unit = fields.integer("unit", 1, 255);
   const given = fields.raw("entries");
   if (given instanceof EntryTable) {
-    return readOwnMap(new Fields({ unit, entries: JSON.parse(JSON.stringify(given)) }, fields.path), known, entriesMax);
+    return yield* readOwnMap(
+      new Fields({ unit, entries: JSON.parse(JSON.stringify(given)) }, fields.path),
+      known,
+      entriesMax,
+    );
   }
-  const typed = fields.list("entries", entriesMax, (item, path) =>
-    readFields(item, path, (it) => readEntry(it, known)),
+  const typed = yield* fields.listInTurns("entries", entriesMax, (item, path) =>
+    readFieldsInTurns(item, path, (it) => readEntry(it, known)),
   );
+  yield 0;
   const entries = typed.slice().sort((a, b) => keyOf(a) - keyOf(b));
   for (let at = 1; at < entries.length; at++) {
+    if (at % CHECKS_PER_TURN === 1) yield 0;
     const before = entries[at - 1];
     if (keyOf(before) + widthOf(before) <= keyOf(entries[at])) continue;
     const taken = `${before.address} to ${before.address + widthOf(before) - 1}`;
     const why = `overlaps entries[${typed.indexOf(before)}], which takes ${taken}`;
     fields.refuse(`entries[${typed.indexOf(entries[at])}].address`, why);
   }
+  yield 0;
   return { unit, entries: new EntryTable(entries) };
 }
 
-export function readVirtualMapConfig(
+export function* readVirtualMapConfig(
   fields: Fields,
   devices: DeviceConfigs,
   entriesMax: number,
   earlierBlocks: Blocks,
-): VirtualMapConfig {
+): Turns<VirtualMapConfig> {
+  yield 0;
   const known = new KnownPoints(devices);
   const config: VirtualMapConfig = {
     defaultMap: fields.boolean("defaultMap", true),
@@ -122,8 +133,8 @@ export function readVirtualMapConfig(
     invalid: fields.choice("invalid", ["marker", "exception"], "marker"),
     invalidBit: fields.choice("invalidBit", ["exception", "off", "on"], "exception"),
     blocks: readBlocks(fields, known.ids, earlierBlocks),
-    maps: fields.list("maps", MAPS_MAX, (item, path) =>
-      readFields(item, path, (map) => readOwnMap(map, known, entriesMax)),
+    maps: yield* fields.listInTurns("maps", MAPS_MAX, (item, path) =>
+      readFieldsInTurns(item, path, (map) => readOwnMap(map, known, entriesMax)),
     ),
   };
   const count = config.maps.reduce((sum, { entries }) => sum + entries.keys.length, 0);

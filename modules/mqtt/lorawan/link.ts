@@ -17,7 +17,6 @@ import { EARLIEST_UTC_MS, type WallClock } from "../../system/wall-clock.js";
 import { MqttClient, type MqttEvents, type MqttMessage } from "../client.js";
 import { FIRST_RESERVED_PORT, type LorawanConfig } from "./config.js";
 import { pickJson, type Picked } from "./pick-json.js";
-import { pushInTurns } from "./push-in-turns.js";
 import { applicationUid, serverNamed, type NetworkServer } from "./servers.js";
 
 const ERRORS_MAX = 4;
@@ -146,7 +145,7 @@ export class LorawanLink implements MqttEvents {
 
   private *push(device: Device, frame: Uint8Array, arrival: Arrival, fingerprint: string): Turns {
     if (device.state.lastUplink === fingerprint) return void this.#counts.repeats++;
-    const { syncId } = yield* pushInTurns(this.#options.devices, device, frame, arrival);
+    const { syncId } = yield* this.#options.devices.pushInTurns(device, frame, arrival);
     this.#counts.uplinks++;
     // A time request holds no reading, and its repeat may be the one that can be answered.
     if (syncId === undefined) device.state.lastUplink = fingerprint;

@@ -82,7 +82,9 @@ function checksumFits(bytes: Uint8Array, start: number, end: number): boolean {
 /** Whether a whole request ends with its checksum. Allocates nothing. */
 export function hasChecksum(bytes: Uint8Array, start: number, end: number): boolean {
   const length = end - start;
-  if (length <= COMMAND + CHECKSUM_DIGITS || (bytes[start] === PERCENT && length === CONFIGURE_BYTES)) return false;
+  if (length <= COMMAND + CHECKSUM_DIGITS) return false;
+  // `%AANNTTCCFF` is all hex digits. `%AAMODBUS` with its checksum is as long, but is not.
+  if (bytes[start] === PERCENT && length === CONFIGURE_BYTES && readHexByte(bytes, start + COMMAND) >= 0) return false;
   return checksumFits(bytes, start, end);
 }
 

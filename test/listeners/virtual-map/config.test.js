@@ -93,10 +93,33 @@ test("with no devices, or with the default map off, unit 255 goes to the bus", a
   t.is(world.wire.framesFrom("bridge").filter(({ bytes }) => bytes[0] === 255).length, 2);
 });
 
-test("a device that a command moves onto a virtual unit wins it, and the stored config survives", async (t) => {
+test("a command does not move a device onto a virtual unit", async (t) => {
   const prepare = ({ wire }) => wire.attach(new Te485({ address: 7, protocol: "modbus" }));
   const world = await site(t, { devices: { gauge: GAUGE }, virtualMap: { unit: 8 } }, { prepare });
   const moved = await world.api.call("POST", "/api/devices/gauge/commands/setAddress", { address: 8, confirm: true });
+  t.like(moved, { status: 409, body: { error: "address: 8 belongs to a virtual unit of this bridge" } });
+  t.like(await world.get("/api/devices/gauge"), { address: 7 });
+});
+
+test("a name that a device turns out to lack is listed among the problems", async (t) => {
+  const entries = [
+    { address: 0, device: "weather", value: "tempreature" },
+    { address: 2, device: "relays", value: "output1" },
+    { address: 3, device: "relays", value: "output9" },
+  ];
+  const world = await site(t, ownMap(entries));
+  await world.clock.runMs(5000);
+  t.deepEqual((await world.get("/api/virtual-map")).problems, [
+    'holding 0: weather has no value "tempreature": see /api/devices/weather',
+    'holding 3: relays has no value "output9": see /api/devices/relays',
+  ]);
+});
+
+test("a device that a command moves to where a route meets a virtual unit wins it, and the stored config survives", async (t) => {
+  const prepare = ({ wire }) => wire.attach(new Te485({ address: 7, protocol: "modbus" }));
+  const listeners = [{ protocol: "modbus-tcp", port: 502, routes: [{ units: "1-20", bus: "main", to: 101 }] }];
+  const world = await site(t, { listeners, devices: { gauge: GAUGE }, virtualMap: { unit: 8 } }, { prepare });
+  const moved = await world.api.call("POST", "/api/devices/gauge/commands/setAddress", { address: 108, confirm: true });
   t.is(moved.status, 200, moved.body.error);
   t.regex((await world.get("/api/virtual-map")).problems[0], /unit 8 is off, as it would hide .*"gauge"/);
   await world.boot();

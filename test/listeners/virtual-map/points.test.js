@@ -7,6 +7,7 @@ import { VirtualMap } from "#modules/listeners/virtual-map/virtual-map.js";
 import { readFields } from "#modules/system/fields.js";
 import { benchWith } from "#test/devices/support/bench.js";
 import { bytes, hex } from "#test/listeners/rig.js";
+import { atOnce } from "#modules/system/turns.js";
 
 function* write(device, value, { name }) {
   yield 50;
@@ -30,7 +31,7 @@ function boiler(entries = []) {
   const { devices, clock } = benchWith({ boiler: { profile: "boiler" } }, [], { profiles: [BOILER] });
   const device = devices.get("boiler");
   const configs = { boiler: device.config };
-  const read = (source) => readFields(source, "", (fields) => readVirtualMapConfig(fields, configs, 256, {}));
+  const read = (source) => readFields(source, "", (fields) => atOnce(readVirtualMapConfig(fields, configs, 256, {})));
   const config = read({ maps: [{ unit: 1, entries: entries.map((entry) => ({ device: "boiler", ...entry })) }] });
   const map = new VirtualMap(devices);
   map.apply({ buses: {}, listeners: [], devices: configs, virtualMap: config });

@@ -1,5 +1,4 @@
 /** The box's sensor and counter records, and the values in them. */
-import { atOnce } from "../../format/decode.js";
 import type { Turns } from "../../format/decode.js";
 import { bits, boolean, BYTES_LEFT, F32, flag, frozen, I16, list, number, tagged, text } from "../../format/fields.js";
 import { U32, U8, variant } from "../../format/fields.js";
@@ -141,8 +140,8 @@ function reportsOf(device: DeviceContext, result: Values): Turns {
   return result.counters ? counterReports(device, result) : variableReports(device, result);
 }
 
-export function reportRecords(device: DeviceContext, result: Values): void {
-  atOnce(reportsOf(device, result));
+export function reportRecords(device: DeviceContext, result: Values): Turns {
+  return reportsOf(device, result);
 }
 
 /** A record a turn, as a first reading also makes its point. */

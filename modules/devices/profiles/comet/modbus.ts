@@ -1,5 +1,6 @@
 /** A Comet regulator on Modbus RTU. Addresses are as on the wire: the manual's, less one. */
 import { ILLEGAL_DATA_ADDRESS, READ_HOLDING_REGISTERS, READ_INPUT_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import type { Turns } from "../../../system/turns.js";
 import { MODBUS, reading, readingAny, reportBlocks } from "../../dialects/modbus.js";
 import type { RegisterBlock } from "../../dialects/modbus.js";
 import { bits, boolean, frozen, hex, I16, number, U16 } from "../../format/fields.js";
@@ -89,8 +90,8 @@ function reportPressureOrCo2(device: DeviceContext, result: Values): void {
   });
 }
 
-function reportAny(device: DeviceContext, result: Values, args: Values): void {
-  reportBlocks(device, PLAIN_REGISTERS, result, args);
+function* reportAny(device: DeviceContext, result: Values, args: Values): Turns {
+  yield* reportBlocks(device, PLAIN_REGISTERS, result, args);
   const registers = result.registers as number[];
   const at = (address: number): number | undefined => {
     const word: number | undefined = registers[address - Number(args.address)];

@@ -2,7 +2,6 @@
 import { BINARY_OUTPUT_PNUM, ITEM_BITMAP_BYTES } from "../../../protocols/iqrf/commands.js";
 import { Refusal } from "../../../system/errors.js";
 import { ANY_NODE } from "../../dialects/dpa.js";
-import { atOnce } from "../../format/decode.js";
 import type { Turns } from "../../format/decode.js";
 import { bitmap, boolean, constant, frozen, number, U8, unsent } from "../../format/fields.js";
 import type { Cursor, Values } from "../../format/fields.js";
@@ -99,7 +98,7 @@ const COMMANDS = commandsIn(ANY_NODE, [
       }),
     ],
     reply: [bitmap("previouslyOn", STATES)],
-    report: (device, result, args) => atOnce(reportStates(device, result, args)),
+    report: reportStates,
     run: setOutputs,
   },
   {

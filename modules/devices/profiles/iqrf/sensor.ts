@@ -4,7 +4,7 @@ import { ITEM_BITMAP_BYTES, READ_SENSORS_WITH_TYPES, SENSOR_PNUM } from "../../.
 import { bitmapOf, DATA_BYTES_MAX } from "../../../protocols/iqrf/message.js";
 import { Refusal } from "../../../system/errors.js";
 import { ANY_NODE } from "../../dialects/dpa.js";
-import { atOnce, Misfit } from "../../format/decode.js";
+import { Misfit } from "../../format/decode.js";
 import type { Turns } from "../../format/decode.js";
 import { bitmap, F32, frozen, hex, list, number, optional, U8, unsent } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
@@ -42,19 +42,20 @@ function* addSensors(device: DeviceContext, result: Values, args: Values, hasTyp
   const indexes = given && [...new Set(given)].sort((a, b) => a - b);
   const written = (args.writes as Values[] | undefined)?.map(({ index }) => index as number);
   const data = decodeHex(result.data as string) ?? new Uint8Array(0);
+  yield 0;
   result.sensors = yield* takeValues(device, data, { hasTypes, indexes, written });
 }
 
-function reportTyped(device: DeviceContext, result: Values, args: Values): void {
-  atOnce(addSensors(device, result, args, true));
+function reportTyped(device: DeviceContext, result: Values, args: Values): Turns {
+  return addSensors(device, result, args, true);
 }
 
 /** Without types, a lone response can be read only if its request chose the sensors. */
-function reportUntyped(device: DeviceContext, result: Values, args: Values): void {
-  atOnce(addSensors(device, result, args, false));
+function reportUntyped(device: DeviceContext, result: Values, args: Values): Turns {
+  return addSensors(device, result, args, false);
 }
 
-/** As the `report` hooks, but over several turns. With no bitmap, a node reads its first sensor. */
+/** With no bitmap, a node reads its first sensor. */
 function* readSensors(device: DeviceContext, args: Values, command: Command): Steps<Values> {
   const result = yield* send(device, { ...command, report: undefined }, args);
   yield* addSensors(device, result, { indexes: [0], ...args }, command.code === WITH_TYPES);

@@ -1,4 +1,5 @@
 /** Inputs and outputs. A payload always has 32 of each, whatever the model, so the config says how many are real. */
+import type { Turns } from "../../../system/turns.js";
 import { bitmap, frozen, skip } from "../../format/fields.js";
 import type { Field, Scalar, Values } from "../../format/fields.js";
 import { messagesIn } from "../../format/profile.js";
@@ -49,11 +50,13 @@ function reportSeries(device: DeviceContext, series: Point, configured: unknown,
   for (let at = 1; at <= count; at++) device.report({ name: stem + at, value: on.includes(at), timeMs });
 }
 
-function reportIo(device: DeviceContext, result: Values, arrival: Values): void {
+function* reportIo(device: DeviceContext, result: Values, arrival: Values): Turns {
   const timeMs = timeOf(device, result.time, arrival);
   const { inputs, outputs } = device.config;
   reportSeries(device, INPUT, inputs, result.inputs as number[], timeMs);
+  yield 0;
   reportSeries(device, OUTPUT, outputs, result.outputs as number[], timeMs);
+  yield 0;
   reportSeries(device, EVENT, inputs, result.events as number[], timeMs);
 }
 

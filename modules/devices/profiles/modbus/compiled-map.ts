@@ -1,12 +1,13 @@
 /** A normalised map as typed arrays: twelve bytes a register, in the order in which they are read. */
+import type { Turns } from "../../../system/turns.js";
 import { frozen } from "../../format/fields.js";
 import type { Meaning, Wire } from "../../format/fields.js";
-import { atOnce, type Turns } from "../../format/decode.js";
 import type { DeviceContext } from "../../format/profile.js";
 import { rowsOf } from "./csv.js";
 import { FORMS, layoutOf, ORDER_NAMES, TABLE_NAMES, wireOf, type Layout } from "./layout.js";
 
 const ROWS_PER_TURN = 8;
+const SORTED_PER_TURN = 128;
 
 // The words of an entry.
 const ADDRESS = 0;
@@ -173,6 +174,7 @@ function* compile(map: unknown): Turns<CompiledMap> {
   for (let at = 0; at < count; at++) {
     const from = (keys[at] & 0xff) * ENTRY_WORDS;
     entries.set(unsorted.subarray(from, from + ENTRY_WORDS), at * ENTRY_WORDS);
+    if (at % SORTED_PER_TURN === SORTED_PER_TURN - 1) yield 0;
   }
   yield 0;
   return new CompiledMap(entries, new Float64Array(meanings));
@@ -180,8 +182,4 @@ function* compile(map: unknown): Turns<CompiledMap> {
 
 export function* compiledMapOf({ state, config }: DeviceContext): Turns<CompiledMap> {
   return (state.map ??= yield* compile(config.registers)) as CompiledMap;
-}
-
-export function compiledMapNow(device: DeviceContext): CompiledMap {
-  return atOnce(compiledMapOf(device));
 }

@@ -1,6 +1,9 @@
 /** Knows a map that is normalised already, as a stored config's is, at a small part of the cost of reading it. */
+import type { Turns } from "../../../system/turns.js";
 import { POINTS_MAX } from "../../points.js";
 import { NORMAL_COLUMNS } from "./register.js";
+
+const ROWS_PER_TURN = 24;
 
 const NUMBER = "-?\\d{1,20}(?:\\.\\d{1,20})?";
 const NAME = '(?![rR]eserved,)(?=[\\w\\xc0-\\uffff])[^",]{0,63}[^", ]';
@@ -15,7 +18,7 @@ const PLAIN_ROW =
   `(?:,${UNIT}(?:,(rw|w)?(?:,(${NUMBER})?(?:,(${NUMBER})?(?:,,${LABEL})?)?)?)?)?)?)?)?)$`;
 
 /** `normalise` is the whole reader, which gets only the rows that are not plainly right. */
-export function isNormalMap(text: string, normalise: (text: string) => string): boolean {
+export function* isNormalMap(text: string, normalise: (text: string) => Turns<string>): Turns<boolean> {
   const header = NORMAL_COLUMNS.join();
   if (!text.startsWith(`${header}\n`) || /[^\n -~\xa1-\ufefe]/.test(text)) return false;
   const lines = text.split("\n", POINTS_MAX + 2);
@@ -25,6 +28,7 @@ export function isNormalMap(text: string, normalise: (text: string) => string): 
   const names = new Set<string>();
   const others = [header];
   for (let at = 1; at < lines.length; at++) {
+    if (at % ROWS_PER_TURN === 0) yield 0;
     const line = lines[at];
     const found = plain.exec(line);
     const name = found?.[1] ?? line.slice(0, line.indexOf(","));
@@ -35,7 +39,7 @@ export function isNormalMap(text: string, normalise: (text: string) => string): 
   }
   if (others.length === 1) return true;
   try {
-    return normalise(others.join("\n")) === others.join("\n");
+    return (yield* normalise(others.join("\n"))) === others.join("\n");
   } catch {
     // Reading the whole map gives the same refusal, with the right row.
     return false;

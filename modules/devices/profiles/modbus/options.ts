@@ -4,12 +4,13 @@
  */
 import { Refusal } from "../../../system/errors.js";
 import { Fields } from "../../../system/fields.js";
+import type { Turns } from "../../../system/turns.js";
 import { POINTS_MAX } from "../../points.js";
 import { ADDRESSINGS } from "./addresses.js";
 import { csvLine } from "./csv.js";
 import { isNormalMap } from "./normal-form.js";
 import { NORMAL_COLUMNS, normalRegister, type Cells, type MapDefaults } from "./register.js";
-import { columnOf, readSheet, within } from "./sheet.js";
+import { columnOf, placed, readSheet, within, type SheetRow } from "./sheet.js";
 import { lookUp, ORDERS, TABLES } from "./words.js";
 
 export const MAP_CHARS_MAX = 256 * 1024;
@@ -50,16 +51,19 @@ function* entriesOf(list: unknown[]): Generator<Source> {
   }
 }
 
-function* numbered(rows: Iterable<{ number: number; cells: Cells }>): Generator<Source> {
-  for (const { number, cells } of rows) yield { where: `row ${number}`, cells };
+function* numbered(rows: Iterable<SheetRow | 0>): Generator<Source | 0> {
+  for (const row of rows) yield row && { where: `row ${row.number}`, cells: row.cells };
 }
 
-function normalMap(sources: Iterable<Source>, defaults: MapDefaults): string {
+function* normalMap(sources: Iterable<Source | 0>, defaults: MapDefaults): Turns<string> {
   const lines = [NORMAL_COLUMNS.join()];
   const names: string[] = [];
   const places: string[] = [];
   let offsetsAreAddresses = true;
-  for (const { where, cells } of sources) {
+  for (const source of sources) {
+    yield 0;
+    if (source === 0) continue;
+    const { where, cells } = source;
     const register = within(where, () => normalRegister(cells, defaults));
     const twin = names.indexOf(register[0]);
     if (twin >= 0) throw new Refusal(`${where}: the name "${register[0]}" is that of ${places[twin]} too`);
@@ -69,23 +73,24 @@ function normalMap(sources: Iterable<Source>, defaults: MapDefaults): string {
     lines.push(csvLine(register));
     offsetsAreAddresses &&= Number(cells.offset) === Number(register[2]);
   }
+  yield 0;
   if (offsetsAreAddresses && lines.some((line) => !line.includes(",0x0,") && line !== lines[0])) {
     throw new Refusal('"offset" repeats the addresses, but would be added to the readings: put _ before its heading');
   }
   return lines.join("\n");
 }
 
-function readMap(given: unknown, defaults: MapDefaults): string {
+function* readMap(given: unknown, defaults: MapDefaults): Turns<string> {
   if (Array.isArray(given) && !given.every((line) => typeof line === "string"))
-    return normalMap(entriesOf(given), defaults);
+    return yield* normalMap(entriesOf(given), defaults);
   const text: unknown = Array.isArray(given) ? given.join("\n") : given;
   if (typeof text !== "string") throw new Refusal("must be a list of registers, or CSV text");
   if (text.length > MAP_CHARS_MAX) throw new Refusal(`is longer than ${MAP_CHARS_MAX} characters`);
-  if (text.trim() === "") return normalMap([], defaults);
+  if (text.trim() === "") return yield* normalMap([], defaults);
   if (isMapPath(text)) throw new Refusal("a file's name works only in a config file on a PC: give the file's text");
-  const { separator, hasRegisterNumbers, rows } = readSheet(text);
+  const { separator, hasRegisterNumbers, rows } = yield* readSheet(text);
   const mayGroupWithDots = separator === ";" || (separator === "," ? /"-?\d+,\d+"/ : /\d,\d/).test(text);
-  const map = normalMap(numbered(rows), { ...defaults, mayGroupWithDots });
+  const map = yield* normalMap(numbered(rows), { ...defaults, mayGroupWithDots });
   if (hasRegisterNumbers && defaults.styles.plain !== undefined) {
     throw new Refusal('a "register number" may count from 0 or from 1: set "addressing" to "from0" or "from1"');
   }
@@ -97,7 +102,7 @@ function readWord(fields: Fields, name: string, glossary: readonly string[], cho
   return lookUp(glossary, String(fields.raw(name))) ?? fields.refuse(name, `must be one of ${choices}`);
 }
 
-export function readMapOptions(fields: Fields): Record<string, unknown> {
+export function* readMapOptions(fields: Fields): Turns<Record<string, unknown>> {
   const defaults = {
     addressing: fields.choice("addressing", ADDRESSINGS, "auto"),
     table: readWord(fields, "table", TABLES, "coil, discrete, holding, input"),
@@ -110,9 +115,13 @@ export function readMapOptions(fields: Fields): Record<string, unknown> {
   if (
     typeof given === "string" &&
     !hasDefaults &&
-    isNormalMap(given, (text) => readMap(text, { ...defaults, styles: {} }))
+    (yield* isNormalMap(given, (text) => readMap(text, { ...defaults, styles: {} })))
   ) {
     return { registers: given };
   }
-  return { registers: within(fields.pathOf("registers"), () => readMap(given, defaults)) };
+  try {
+    return { registers: yield* readMap(given, defaults) };
+  } catch (error) {
+    throw placed(fields.pathOf("registers"), error);
+  }
 }

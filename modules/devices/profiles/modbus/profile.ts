@@ -8,15 +8,16 @@ import {
 import { READ_HOLDING_REGISTERS, READ_INPUT_REGISTERS, REPORT_SERVER_ID } from "../../../protocols/modbus/pdu.js";
 import { WRITE_COILS, WRITE_REGISTER, WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import { Fields } from "../../../system/fields.js";
+import type { Turns } from "../../../system/turns.js";
 import { MODBUS, PROTOCOL_OPTION, readingAny, writingCoil } from "../../dialects/modbus.js";
-import { atOnce, Misfit } from "../../format/decode.js";
+import { Misfit } from "../../format/decode.js";
 import { readSwitch } from "../../format/encode.js";
 import { boolean, constant, custom, frozen, hex, list, number, optional, sized, skip } from "../../format/fields.js";
 import { text, U16, U8 } from "../../format/fields.js";
 import type { Cursor, Value, Values } from "../../format/fields.js";
 import { commandsIn, profile } from "../../format/profile.js";
 import type { Command, DeviceContext } from "../../format/profile.js";
-import { compiledMapNow } from "./compiled-map.js";
+import { compiledMapOf } from "./compiled-map.js";
 import { readMapOptions } from "./options.js";
 import { GAP_DEFAULT, isBitTable, poll, REGISTERS_PER_READ_MAX, reportEntries } from "./reading.js";
 import { pointsFor } from "./writing.js";
@@ -25,6 +26,7 @@ type Entry = Omit<Command, "dialect">;
 
 /** As many as one turn can take apart. Polls are not bound by it. */
 const BITS_MAX = 256;
+const ENTRIES_PER_TURN = 64;
 const WRITTEN_REGISTERS_MAX = 123;
 
 const ADDRESS = frozen(number("address", U16, { summary: "As on the wire, from 0" }));
@@ -78,8 +80,9 @@ function encodeWrittenWords(input: Fields, bytes: number[]): Value {
 }
 
 /** Reports the map's values that lie wholly within what was read. */
-function reportRead(code: number, device: DeviceContext, result: Values, args: Values): void {
-  const map = compiledMapNow(device);
+function* reportRead(code: number, device: DeviceContext, result: Values, args: Values): Turns {
+  yield 0;
+  const map = yield* compiledMapOf(device);
   const start = Number(args.address);
   const end = start + Number(args.count);
   const data = new Uint8Array(
@@ -88,8 +91,10 @@ function reportRead(code: number, device: DeviceContext, result: Values, args: V
       : (result.registers as number[]).flatMap((word) => [word >> 8, word & 0xff]),
   );
   for (let index = 0; index < map.length; index++) {
+    if (index % ENTRIES_PER_TURN === 0) yield 0;
     if (map.codeAt(index) !== code || map.startAt(index) < start || map.endAt(index) > end) continue;
-    atOnce(reportEntries(device, map, { first: index, next: index + 1, start }, data));
+    yield* reportEntries(device, map, { first: index, next: index + 1, start }, data);
+    yield 0;
   }
 }
 

@@ -1,5 +1,6 @@
 /** A register map as a spreadsheet saves it, to the cells of each register by column. */
 import { Refusal } from "../../../system/errors.js";
+import type { Turns } from "../../../system/turns.js";
 import { frozen } from "../../format/fields.js";
 import { rowsOf, type CsvRow } from "./csv.js";
 import type { Cells } from "./register.js";
@@ -9,6 +10,7 @@ const SEPARATORS = frozen([",", ";", "\t", "|"]);
 const TITLE_LINES_MAX = 30;
 const COLUMNS_MAX = 64;
 const HEADER_CHARS_MAX = 60;
+const SKIPPED_ROWS_PER_TURN = 8;
 
 export interface SheetRow {
   readonly number: number;
@@ -19,7 +21,8 @@ export interface Sheet {
   readonly separator: string;
   /** The addresses stand under a heading that, in most manuals, counts from 1. */
   readonly hasRegisterNumbers: boolean;
-  readonly rows: Iterable<SheetRow>;
+  /** With a 0 wherever a turn should end. */
+  readonly rows: Iterable<SheetRow | 0>;
 }
 
 /** "Address (hex)" and "Unit [SI]" are known by what comes before the bracket. */
@@ -88,15 +91,24 @@ export function within<Result>(where: string, read: () => Result): Result {
   try {
     return read();
   } catch (error) {
-    throw error instanceof Refusal ? new Refusal(`${where}: ${error.message}`) : error;
+    throw placed(where, error);
   }
 }
 
-function* registersOf(rest: Iterable<CsvRow>, header: CsvRow, columns: (string | undefined)[]): Generator<SheetRow> {
+export function placed(where: string, error: unknown): unknown {
+  return error instanceof Refusal ? new Refusal(`${where}: ${error.message}`) : error;
+}
+
+function* registersOf(
+  rest: Iterable<CsvRow>,
+  header: CsvRow,
+  columns: (string | undefined)[],
+): Generator<SheetRow | 0> {
   const headerText = header.cells.join("");
   const nameAt = columns.indexOf("name");
   const addressAt = columns.indexOf("address");
   for (const row of rest) {
+    if (row.number % SKIPPED_ROWS_PER_TURN === 0) yield 0;
     const text = row.cells.join("");
     if (text === "" || text === headerText || /^#(?!\d)/.test(text) || /^reserved$/i.test(row.cells[nameAt])) continue;
     // A section's heading has one cell, which is no address.
@@ -106,7 +118,7 @@ function* registersOf(rest: Iterable<CsvRow>, header: CsvRow, columns: (string |
   }
 }
 
-export function readSheet(saved: string): Sheet {
+export function* readSheet(saved: string): Turns<Sheet> {
   const text = saved
     .replaceAll("\ufeff", "")
     .replace(/\r+\n?/g, "\n")
@@ -114,13 +126,16 @@ export function readSheet(saved: string): Sheet {
   const lines = text.split("\n", TITLE_LINES_MAX);
   for (const line of lines) {
     for (const separator of SEPARATORS) {
+      if (line.includes(separator)) yield 0;
       // Under the wrong separator, a line's quotes need not pair up.
       if (!columnsOf({ number: 0, cells: line.replaceAll('"', "").split(separator) })) continue;
       const rows = rowsOf(text, separator);
       for (let step = rows.next(); !step.done; step = rows.next()) {
         const header = step.value;
+        yield 0;
         const columns = columnsOf(header);
         if (!columns) continue;
+        yield 0;
         const hasRegisterNumbers = columns.includes("registerNumber");
         return { separator, hasRegisterNumbers, rows: registersOf(rows, header, settle(columns, header)) };
       }

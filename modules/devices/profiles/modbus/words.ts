@@ -14,11 +14,12 @@ export function squeezed(word: string): string {
 }
 
 export function lookUp(glossary: Glossary, word: string): string | undefined {
-  const wanted = ` ${squeezed(word)} `;
-  for (let at = 0; at < glossary.length; at++) {
-    if (glossary[at].includes(wanted)) return glossary[at].slice(0, glossary[at].indexOf(" "));
-  }
-  return undefined;
+  // One native search, as this is done several times for each row of a map.
+  const entries = glossary.join("\n");
+  const at = entries.indexOf(` ${squeezed(word)} `);
+  if (at < 0) return undefined;
+  const start = entries.lastIndexOf("\n", at) + 1;
+  return entries.slice(start, entries.indexOf(" ", start));
 }
 
 export const COLUMNS = glossary(

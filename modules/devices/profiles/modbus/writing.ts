@@ -1,4 +1,5 @@
 /** A map's points, and how they are written. */
+import type { Turns } from "../../../system/turns.js";
 import { encodeFields } from "../../format/encode.js";
 import { frozen, number, text } from "../../format/fields.js";
 import type { Scalar } from "../../format/fields.js";
@@ -9,6 +10,8 @@ import { PointTable } from "../../points.js";
 import { compiledMapOf, rowsOfMap, type Register, type Row } from "./compiled-map.js";
 import { wireOf, type Layout } from "./layout.js";
 import { isBitTable, readSpan, reportEntries, swapBytes } from "./reading.js";
+
+const POINTS_PER_TURN = 6;
 
 function rangeOf(layout: Layout): RawRange {
   return layout.width > 0 ? { min: 0, max: 2 ** layout.width - 1, whole: true } : rawRangeOf(wireOf(layout, "ABCD"));
@@ -84,7 +87,7 @@ function limitsOfRow(row: Row): { min?: number; max?: number } {
 }
 
 /** A point's ordinal is its place in the map, so rows that are added at the end move no address. */
-export function pointsFor(config: DeviceConfig): PointTable {
+export function* pointsFor(config: DeviceConfig): Turns<PointTable> {
   const points = new PointTable();
   for (const row of rowsOfMap(config.registers)) {
     const { form } = row.layout;
@@ -94,6 +97,7 @@ export function pointsFor(config: DeviceConfig): PointTable {
       label: row.label,
       ...limitsOfRow(row),
     });
+    if (points.length % POINTS_PER_TURN === 0) yield 0;
   }
   return points;
 }

@@ -1,6 +1,7 @@
 import { Refusal } from "../../../system/errors.js";
+import type { Turns } from "../../../system/turns.js";
 import { FORMAT_66, FORMAT_97 } from "../../dialects/spinel.js";
-import { atOnce, Misfit } from "../../format/decode.js";
+import { Misfit } from "../../format/decode.js";
 import {
   bits,
   constant,
@@ -89,8 +90,8 @@ function countsOf(device: DeviceContext, result: Values, args: Values): Counts {
 }
 
 /** For a lone frame, where a count is its own total. */
-function reportCounts(device: DeviceContext, result: Values, args: Values): void {
-  atOnce(reportTotals(device, countsOf(device, result, args)));
+function reportCounts(device: DeviceContext, result: Values, args: Values): Turns {
+  return reportTotals(device, countsOf(device, result, args));
 }
 
 /** A run time that has fallen tells of a restart. Firmware before 4.50 has none, and is not asked again. */

@@ -6,9 +6,9 @@ import {
 } from "../../../protocols/modbus/pdu.js";
 import { WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import { Refusal } from "../../../system/errors.js";
+import type { Turns } from "../../../system/turns.js";
 import { reading, readingAny, reportBlocks, writingCoil } from "../../dialects/modbus.js";
 import type { Layout } from "../../dialects/modbus.js";
-import { atOnce } from "../../format/decode.js";
 import {
   bits,
   boolean,
@@ -105,8 +105,8 @@ const TEMPERATURE = frozen([
 ]);
 const INPUT_BLOCKS = frozen([{ address: 0, count: 2, fields: TEMPERATURE }]);
 
-function reportInputs(device: DeviceContext, result: Values, args: Values): void {
-  reportBlocks(device, INPUT_BLOCKS, result, args);
+function reportInputs(device: DeviceContext, result: Values, args: Values): Turns {
+  return reportBlocks(device, INPUT_BLOCKS, result, args);
 }
 
 function countsOf(_device: DeviceContext, result: Values, args: Values): Counts {
@@ -114,8 +114,8 @@ function countsOf(_device: DeviceContext, result: Values, args: Values): Counts 
 }
 
 /** For a lone frame, where a count is its own total. */
-function reportCounts(device: DeviceContext, result: Values, args: Values): void {
-  atOnce(reportTotals(device, countsOf(device, result, args)));
+function reportCounts(device: DeviceContext, result: Values, args: Values): Turns {
+  return reportTotals(device, countsOf(device, result, args));
 }
 
 function readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {

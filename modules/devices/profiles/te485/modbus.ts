@@ -1,4 +1,5 @@
 import { READ_HOLDING_REGISTERS, READ_INPUT_REGISTERS } from "../../../protocols/modbus/pdu.js";
+import type { Turns } from "../../../system/turns.js";
 import { reading, readingAny, reportBlocks, writingRegister, writingRegisters } from "../../dialects/modbus.js";
 import { constant, frozen, I16, number, U16, unsent } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
@@ -21,8 +22,8 @@ const INPUT_BLOCKS = frozen([
 /** The document is unsure which registers need the unlock, so every write gets it. */
 const RECALIBRATES = frozen({ effect: "dangerous", unlock: true } as const);
 
-function reportInputs(device: DeviceContext, result: Values, args: Values): void {
-  reportBlocks(device, INPUT_BLOCKS, result, args);
+function reportInputs(device: DeviceContext, result: Values, args: Values): Turns {
+  return reportBlocks(device, INPUT_BLOCKS, result, args);
 }
 
 function* calibrateSpan(device: DeviceContext, args: Values, command: Command): Steps<Values> {

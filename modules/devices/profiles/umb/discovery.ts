@@ -3,6 +3,7 @@
  * described a few per poll; the points change once, when all are known.
  */
 import { readFields, type Fields } from "../../../system/fields.js";
+import type { Turns } from "../../../system/turns.js";
 import { frozen } from "../../format/fields.js";
 import { DeviceError } from "../../format/profile.js";
 import type { DeviceContext, Point, Steps } from "../../format/profile.js";
@@ -55,12 +56,12 @@ function readPick(item: unknown, path: string): Pick {
   });
 }
 
-export function readUmbOptions(fields: Fields): Record<string, unknown> {
+export function* readUmbOptions(fields: Fields): Turns<Record<string, unknown>> {
   const address = fields.integer("address", 0, 0xffff, 0x7001);
   if ((address & 0x0f00) !== 0 || (address & 0xff) === 0) {
     fields.refuse("address", `must be a class and an ID from 1 to 255, as in "0x7001" (28673), not ${address}`);
   }
-  const picks = fields.list("channels", CHANNELS_MAX, readPick);
+  const picks = yield* fields.listInTurns("channels", CHANNELS_MAX, readPick);
   const keys = picks.flatMap((pick) => (typeof pick === "number" ? [pick] : [pick.channel, pick.name]));
   const twice = keys.find((key, at) => keys.indexOf(key) !== at);
   if (twice !== undefined) fields.refuse("channels", `has ${twice} twice`);
@@ -141,7 +142,9 @@ export function* continueDiscovery(device: DeviceContext, last?: Point): Steps<b
   for (; discovery.next < discovery.picks.length; discovery.next++) {
     if (allowed-- < 1) return false;
     const pick = discovery.picks[discovery.next];
-    addPick(device, discovery, pick, yield* describe(device, channelOf(pick)));
+    const description = yield* describe(device, channelOf(pick));
+    yield 0;
+    addPick(device, discovery, pick, description);
   }
   yield 0;
   if (last) discovery.points.add(last);

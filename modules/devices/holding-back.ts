@@ -1,0 +1,21 @@
+import type { Reading } from "./format/fields.js";
+import type { DeviceContext } from "./format/profile.js";
+
+/** The device as a `report` hook sees it, but with its readings held back. */
+export function holdingBack(device: DeviceContext, readings: Reading[]): DeviceContext {
+  return {
+    profile: device.profile,
+    config: device.config,
+    state: device.state,
+    get points() {
+      return device.points;
+    },
+    report: (reading) => void readings.push(reading),
+    definePoints: (points) => device.definePoints(points),
+    reconfigure: (patch) => device.reconfigure(patch),
+    peers: () => device.peers(),
+    polled: (answered) => device.polled(answered),
+    sleep: (durationMs) => device.sleep(durationMs),
+    utcMs: () => device.utcMs(),
+  };
+}

@@ -1,0 +1,49 @@
+/** Work that is too long for one turn of the thread. */
+import type { Platform } from "../platform.js";
+
+/** Work that yields 0 wherever its turn should end. */
+export type Turns<Result = void> = Generator<0, Result, unknown>;
+
+/** Does all the work in this turn. */
+export function atOnce<Result>(work: Iterator<unknown, Result, undefined>): Result {
+  for (;;) {
+    const step = work.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** Gives each step of the work a turn of its own, and what awaits the result another. */
+export function inTurns<Result>(platform: Pick<Platform, "createTimer">, work: Turns<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    let step: IteratorResult<0, Result> | undefined;
+    const timer = platform.createTimer(() => {
+      try {
+        if (!step?.done) {
+          step = work.next();
+          return timer.start(0);
+        }
+        resolve(step.value);
+      } catch (error) {
+        reject(error);
+      }
+      timer.close();
+    });
+    timer.start(0);
+  });
+}
+
+export function nextTurn(platform: Pick<Platform, "createTimer">): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = platform.createTimer(() => {
+      timer.close();
+      resolve();
+    });
+    timer.start(0);
+  });
+}
+
+/** For a hook that may give its result, or the work that leads to it. */
+export function* resultOf<Result>(given: Result | Turns<Result>): Turns<Result> {
+  const isWork = Object.prototype.toString.call(given) === "[object Generator]";
+  return isWork ? yield* given as Turns<Result> : (given as Result);
+}

@@ -32,7 +32,7 @@ const ENGINE_FLAGS = [
 ];
 const HOST_FLAGS = ["-Werror=implicit-function-declaration", "-Werror=int-conversion"];
 /** The engine's functions that the host steps in front of. */
-const WRAPPED = ["fxNewChunk", "fxNewGrowableChunk", "fxNewSlot", "fxDeleteScript"];
+const WRAPPED = ["fxNewChunk", "fxNewGrowableChunk", "fxNewSlot", "fxDeleteScript", "fxCStackLimit"];
 const LINK_FLAGS = [...WRAPPED.map((name) => `-Wl,--wrap=${name}`), "-pthread", "-lm"];
 const UNUSED_ENGINE_FILES = ["xsSnapshot.c", "xsmc.c"];
 const PROGRAM = "ferry485-xs";

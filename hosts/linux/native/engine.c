@@ -153,6 +153,14 @@ static void start_main(void *unused) {
   await_program();
 }
 
+char *__real_fxCStackLimit(void);
+
+/* The engine asks for each regular expression that it compiles, and the C library reads /proc/self/maps to answer. */
+char *__wrap_fxCStackLimit(void) {
+  static char *limit;
+  return limit ? limit : (limit = __real_fxCStackLimit());
+}
+
 int engine_run(void) {
   txCreation creation = {
       .initialChunkSize = 1 << 20,

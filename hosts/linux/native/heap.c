@@ -7,6 +7,7 @@
 
 /* Slots are held to the cap only between turns and when a chunk is made; this stops a loop that makes nothing else. */
 #define RESERVED_SLACK_BYTES (32 << 20)
+#define GROWTH_SLOTS_MIN (1 << 14)
 
 static size_t baseline_bytes;
 static size_t limit_bytes = SIZE_MAX;
@@ -55,7 +56,16 @@ void *__wrap_fxNewGrowableChunk(txMachine *the, txSize size, txSize capacity) {
   return __real_fxNewGrowableChunk(the, size, capacity);
 }
 
+/* The engine grows by a fixed step, and keeps no more than that free: a large heap would be collected ever more dearly
+ * for the same small gain. */
+static void scale_growth(txMachine *the) {
+  bool has_room = the->maximumHeapCount * sizeof(txSlot) < options.heap_bytes;
+  txSize step = the->maximumHeapCount / 2;
+  the->minimumHeapCount = has_room && step > GROWTH_SLOTS_MIN ? step : GROWTH_SLOTS_MIN;
+}
+
 txSlot *__wrap_fxNewSlot(txMachine *the) {
+  if (!the->freeHeap) scale_growth(the);
   counters_note_allocation(false);
   return __real_fxNewSlot(the);
 }

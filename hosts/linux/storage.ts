@@ -9,7 +9,7 @@ export class FileArea implements StorageArea {
   readonly #number: number;
 
   constructor(record: RecordName, copy: 0 | 1) {
-    this.sizeBytes = record === "config" ? 65536 : 8192;
+    this.sizeBytes = record === "config" ? 2 * 1024 * 1024 : 8192;
     this.#number = 2 * RECORDS.indexOf(record) + copy;
   }
 

@@ -4,8 +4,11 @@ import type { RecordName } from "../../modules/platform.js";
 export const ERASED = 0xff;
 export const SECTOR_BYTES = 4096;
 
-export function areaBytesOf(record: RecordName): number {
-  return record === "config" ? 64 * 1024 : 8 * 1024;
+/** A PC may have 1,024 devices, and so needs more room for its config than a board's 64 KB. */
+export const PC_CONFIG_BYTES = 2 * 1024 * 1024;
+
+export function areaBytesOf(record: RecordName, configBytes = 64 * 1024): number {
+  return record === "config" ? configBytes : 8 * 1024;
 }
 
 export function checkSpan(sizeBytes: number, position: number, length: number): void {

@@ -1,7 +1,7 @@
 import { closeSync, constants, existsSync, fsyncSync, openSync, readFileSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import type { RecordName, Storage, StorageArea } from "../../modules/platform.js";
-import { areaBytesOf, checkErase, checkSpan, ERASED } from "./flash-rules.js";
+import { areaBytesOf, checkErase, checkSpan, ERASED, PC_CONFIG_BYTES } from "./flash-rules.js";
 
 /** The areas hold password hashes and the MQTT password. */
 export const OWNER_ONLY = 0o600;
@@ -66,7 +66,8 @@ export class FileStorage implements Storage {
   area(record: RecordName, copy: 0 | 1): StorageArea {
     const name = `${record}.${copy}`;
     const area =
-      this.#areas.get(name) ?? new FileArea(areaBytesOf(record), this.#directory && join(this.#directory, name));
+      this.#areas.get(name) ??
+      new FileArea(areaBytesOf(record, PC_CONFIG_BYTES), this.#directory && join(this.#directory, name));
     this.#areas.set(name, area);
     return area;
   }

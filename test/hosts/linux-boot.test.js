@@ -44,17 +44,17 @@ for (const variant of VARIANTS) {
       area.write(5001, Uint8Array.of(0x3c));
       area.write(4095, Uint8Array.of(0));
       area.erase(0, 4096);
-      area.write(65535, Uint8Array.of(7));
+      area.write(area.sizeBytes - 1, Uint8Array.of(7));
       const small = platform.storage.area("state", 0);
       const two = new Uint8Array(2);
       report([area.sizeBytes, small.sizeBytes]);
-      report([() => area.write(65535, two), () => small.read(8191, two), () => small.write(-1, two),
+      report([() => area.write(area.sizeBytes - 1, two), () => small.read(8191, two), () => small.write(-1, two),
         () => small.erase(8192, 4096), () => area.erase(100, 4096), () => area.erase(0, 100)].map(failureOf));`;
     const [sizes, failures] = await run(writing, { variant, dataDir });
-    t.deepEqual(sizes, [65536, 8192]);
+    t.deepEqual(sizes, [2 * 1024 * 1024, 8192]);
     t.false(failures.includes("no error"));
     const reading = `${prelude}
-      report([read(area, 4999, 4), read(area, 4095, 1), read(area, 65534, 2)]);
+      report([read(area, 4999, 4), read(area, 4095, 1), read(area, area.sizeBytes - 2, 2)]);
       report(read(platform.storage.area("config", 0), 5000, 1));`;
     t.deepEqual(await run(reading, { variant, dataDir }), [["ff1230ff", "ff", "ff07"], "ff"]);
   });

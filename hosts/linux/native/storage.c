@@ -5,7 +5,7 @@
 #include "engine.h"
 
 #define SECTOR_BYTES 4096
-#define AREA_BYTES_MAX 65536
+#define AREA_BYTES_MAX (2 << 20)
 
 static uint8_t contents[AREA_BYTES_MAX];
 

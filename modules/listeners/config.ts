@@ -14,15 +14,20 @@ export const IDLE_TIMEOUT_MS = 300_000;
 /** For protocols whose clients may just listen. TCP keep-alive finds those that have vanished. */
 export const NO_IDLE_TIMEOUT = 0;
 
-/** A listener that passes requests to a bus. */
-export interface BusListenerConfig extends ListenerConfig, LineOverride {
-  readonly bus: string;
+/** A listener that keeps a table of clients. */
+export interface ServiceConfig extends ListenerConfig, LineOverride {
+  readonly bus?: string;
   readonly readOnly: boolean;
   readonly clientsMax: number;
   /** 0 is off. */
   readonly idleTimeoutMs: number;
   /** 0 means the bus's own. */
   readonly timeoutMs: number;
+}
+
+/** A listener that has no use without a bus. */
+export interface BusListenerConfig extends ServiceConfig {
+  readonly bus: string;
 }
 
 export function kindOf(protocol: string, kinds: readonly ListenerKind[]): ListenerKind {
@@ -55,9 +60,11 @@ export function readBusListenerConfig(
   busNames: readonly string[],
   idleTimeoutMs: number,
 ): BusListenerConfig {
+  return { ...common, bus: readBusName(fields, busNames), ...readServiceFields(fields, idleTimeoutMs) };
+}
+
+export function readServiceFields(fields: Fields, idleTimeoutMs: number): Omit<ServiceConfig, keyof ListenerConfig> {
   return {
-    ...common,
-    bus: readBusName(fields, busNames),
     readOnly: fields.boolean("readOnly", false),
     clientsMax: fields.integer("clientsMax", 1, CLIENTS_MAX, CLIENTS_DEFAULT),
     idleTimeoutMs: fields.integer("idleTimeoutMs", 0, 7 * DAY_MS, idleTimeoutMs),

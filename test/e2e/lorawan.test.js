@@ -1,5 +1,3 @@
-import { once } from "node:events";
-import { createServer } from "node:net";
 import { unpackTime } from "#modules/protocols/mcf88/time.js";
 import { ENGINES, startBridgeProcess } from "#test/support/bridge-process.js";
 import { runChild, waitFor } from "#test/support/children.js";
@@ -9,14 +7,6 @@ import { testNeeding } from "#test/support/programs.js";
 
 const LOGIN = { username: "app1@tenant1", password: "NNSXS.EXAMPLE" };
 const GATEWAYS = Array(30).fill(EXAMPLES["things-stack"].uplink.uplink_message.rx_metadata[0]);
-
-/** A Modbus listener needs a bus, even where only the virtual map answers. */
-async function silentBus(t) {
-  const server = createServer((socket) => socket.on("error", () => {}).unref()).listen(0, "127.0.0.1");
-  t.teardown(() => void server.close());
-  await once(server, "listening");
-  return { tcp: `127.0.0.1:${server.address().port}` };
-}
 
 for (const { engine, needs } of ENGINES) {
   for (const form of SERVERS) {
@@ -34,7 +24,6 @@ for (const { engine, needs } of ENGINES) {
       const config = {
         version: 1,
         http: { port: 0 },
-        buses: { main: await silentBus(t) },
         listeners: [{ protocol: "modbus-tcp", port: 0 }],
         lorawan: { server: form.server, host: "127.0.0.1", port: broker.port, ...form.ids, ...LOGIN },
         devices: { cellar: { profile: "mcf88", devEui: DEV_EUI.toUpperCase() } },

@@ -84,5 +84,7 @@ test("a mistake is refused with the field's name", (t) => {
     const refusal = t.throws(() => readConfig(source));
     t.true(refusal.message.startsWith(`listeners[0].${message}`), refusal.message);
   }
-  t.throws(() => readConfig(TCP, []), { message: /bus: this listener needs a bus/ });
+  for (const source of [{ protocol: "raw-tcp" }, { ...TCP, bus: "main" }, { ...TCP, routes: [{ units: 1 }] }]) {
+    t.throws(() => readConfig(source, []), { message: /bus: this listener needs a bus/ });
+  }
 });

@@ -1,6 +1,6 @@
 import type { Platform, Timer } from "../../platform.js";
 import { isAllowed } from "../../system/address-filter.js";
-import type { BusListenerConfig } from "../config.js";
+import type { ServiceConfig } from "../config.js";
 import type { ListenerContext, ListenerStatus } from "../listener.js";
 import { Report } from "../report.js";
 import { NEVER, type Client } from "./client.js";
@@ -11,14 +11,14 @@ const TOO_MANY = "refused: the listener has as many clients as clientsMax allows
 /** A listener's clients. One timer serves them all, and runs only while one of them has a deadline. */
 export class ClientTable {
   readonly platform: Platform;
-  readonly config: BusListenerConfig;
+  readonly config: ServiceConfig;
   readonly report: Report;
   /** Go through it backwards wherever a client may close on the way. */
   readonly clients: Client[] = [];
   #timer: Timer | undefined = undefined;
   #timerAtMs = NEVER;
 
-  constructor(config: BusListenerConfig, context: ListenerContext) {
+  constructor(config: ServiceConfig, context: ListenerContext) {
     this.platform = context.platform;
     this.config = config;
     this.report = new Report(context);

@@ -1,5 +1,5 @@
 import { numberFrom, readFields, Fields } from "../../system/fields.js";
-import { IDLE_TIMEOUT_MS, readBusListenerConfig, readBusName, type BusListenerConfig } from "../config.js";
+import { IDLE_TIMEOUT_MS, readBusName, readServiceFields, type ServiceConfig } from "../config.js";
 import type { ListenerConfig } from "../listener.js";
 
 const UNIT_MAX = 255;
@@ -15,7 +15,8 @@ export interface UnitRoute {
   readonly to: number;
 }
 
-export interface ModbusListenerConfig extends BusListenerConfig {
+/** On a bridge that has no bus it has no `bus` either, and serves only the virtual map. */
+export interface ModbusListenerConfig extends ServiceConfig {
   readonly busFraming: "rtu" | "ascii";
   /** From the unit that a client names to the one that is routed. */
   readonly unitMap: Readonly<Record<string, number>>;
@@ -57,7 +58,7 @@ function readUnitMap(fields: Fields): Record<string, number> {
   return unitMap;
 }
 
-export function readRoutes(fields: Fields, busNames: readonly string[], defaultBus: string): UnitRoute[] {
+export function readRoutes(fields: Fields, busNames: readonly string[], defaultBus: string | undefined): UnitRoute[] {
   const taken: { first: number; last: number }[] = [];
   function readRoute(route: Fields): UnitRoute {
     const range =
@@ -81,12 +82,14 @@ export function readModbusConfig(
   common: ListenerConfig,
   busNames: readonly string[],
 ): ModbusListenerConfig {
-  const base = readBusListenerConfig(fields, common, busNames, IDLE_TIMEOUT_MS);
+  const bus = fields.has("bus") || busNames.length > 0 ? readBusName(fields, busNames) : undefined;
   return {
-    ...base,
+    ...common,
+    bus,
+    ...readServiceFields(fields, IDLE_TIMEOUT_MS),
     busFraming: fields.choice("busFraming", ["rtu", "ascii"], "rtu"),
     unitMap: readUnitMap(fields),
-    routes: readRoutes(fields, busNames, base.bus),
+    routes: readRoutes(fields, busNames, bus),
     queueBytes: fields.integer("queueBytes", QUEUE_BYTES_MIN, 4096, 1024),
     cacheMs: fields.integer("cacheMs", 0, 3_600_000, 0),
     cacheEntries: fields.integer("cacheEntries", 1, 128, 16),

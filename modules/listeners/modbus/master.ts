@@ -20,7 +20,7 @@ const PLAIN_REQUEST_BYTES = 6;
 
 const NOT_A_FUNCTION = "exception 01: the function code is not that of a request";
 const WRONG_LENGTH = "exception 03: the request's length does not fit its function";
-const UNROUTED = "exception 0A: the unit is in none of the listener's routes";
+const UNROUTED = "exception 0A: the listener has no route or bus for the unit";
 const BROADCAST_READ = "exception 0A: unit 0 is a broadcast and cannot be read; unitMap can give it a device";
 const QUEUE_FULL = "exception 06: it asks faster than the bus can answer, and its queue is full";
 

@@ -22,7 +22,7 @@ export class UnitRouter {
     if (Object.keys(unitMap).length > 0) {
       this.#aliases = new Uint8Array(UNIT_COUNT).map((_, unit) => unitMap[unit] ?? unit);
     }
-    this.isDirect = routes.length === 0 && this.#aliases === undefined;
+    this.isDirect = routes.length === 0 && bus !== undefined && this.#aliases === undefined;
     if (routes.length === 0) return;
     const table = new Uint8Array(2 * UNIT_COUNT).fill(NO_PATH);
     table.set([EVERY_BUS, BROADCAST_UNIT]);
@@ -43,7 +43,8 @@ export class UnitRouter {
   }
 
   pathOf(unit: number): number {
-    return this.#routes === undefined ? 0 : this.#routes[2 * unit];
+    if (this.#routes !== undefined) return this.#routes[2 * unit];
+    return this.busNames.length === 0 ? NO_PATH : 0;
   }
 
   addressOf(unit: number): number {

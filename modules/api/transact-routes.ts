@@ -4,6 +4,7 @@ import { overrideLine, readLineOverride } from "../bus/line.js";
 import { ANSWERED, SENT } from "../bus/transaction.js";
 import { decodeHex, encodeHex } from "../bytes/hex.js";
 import type { ApiRequest, ApiResponse, Route } from "../http/route.js";
+import { MODBUS_RTU } from "../protocols/modbus/rtu.js";
 import type { BusProtocol } from "../protocols/protocol.js";
 import { BUS_PROTOCOLS } from "../protocols/registry.js";
 import { messageOf, Refusal } from "../system/errors.js";
@@ -44,6 +45,9 @@ export function transactRoutes(buses: ReadonlyMap<string, Bus>): Route[] {
     const fields = new Fields(body ?? {});
     const names = BUS_PROTOCOLS.map(({ name }) => name);
     const protocol = BUS_PROTOCOLS[names.indexOf(fields.choice("protocol", names))];
+    if (bus.config.framing && protocol !== MODBUS_RTU) {
+      throw new Refusal(`protocol: ${bus.name} is a Modbus TCP device, which takes only ${MODBUS_RTU.name}`, 409);
+    }
     const frame = readFrame(fields, protocol, bus.config.frameBytesMax);
     const line = overrideLine(bus.line, readLineOverride(fields));
     const timeoutMs = fields.integer("timeoutMs", 0, 60_000, 0);

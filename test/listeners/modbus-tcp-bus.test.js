@@ -83,7 +83,10 @@ test("a server that does not speak Modbus TCP is named as such, and dialled agai
 test("only binary Modbus can be put on such a bus", async (t) => {
   const { refusal, api, server } = await bridgeToServer(t);
   const spinel = { protocol: "spinel97", hex: "2A 61 00 05 31 02 F1 4B 0D" };
-  t.not((await api.call("POST", "/api/buses/plc/transact", spinel)).status, 200);
+  t.like(await api.call("POST", "/api/buses/plc/transact", spinel), {
+    status: 409,
+    body: { error: "protocol: plc is a Modbus TCP device, which takes only modbus-rtu" },
+  });
   t.deepEqual(server.requests, []);
   const buses = { main: PLC_BUS };
   t.regex(await refusal({ buses, devices: { relays: RELAYS } }), /^devices.relays.bus: main is a Modbus TCP device/);

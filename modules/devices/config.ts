@@ -8,7 +8,7 @@ import { OFFLINE_AFTER_MAX } from "./value-store.js";
 
 export type { DeviceConfig };
 
-const POLL_MS_DEFAULT = 1000;
+export const POLL_MS_DEFAULT = 1000;
 const POLL_MS_MIN = 10;
 const POLL_MS_MAX = 7 * 24 * 3600_000;
 

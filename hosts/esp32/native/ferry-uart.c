@@ -1,6 +1,7 @@
 // RS485 and plain UARTs over ESP-IDF's driver. A port's driver and task stay once it has been opened.
 #include "ferry.h"
 
+#include "driver/gpio.h"
 #include "driver/uart.h"
 #include "freertos/FreeRTOS.h"
 #include "freertos/queue.h"
@@ -54,6 +55,8 @@ static void install(xsMachine *the, uart_port_t port, int transmit, int receive,
   // The mode comes before the pins: until it is set, RTS is high, and the driver would be on.
   if (result == ESP_OK) result = uart_set_mode(port, driverEnable < 0 ? UART_MODE_UART : UART_MODE_RS485_HALF_DUPLEX);
   if (result == ESP_OK) result = uart_set_pin(port, transmit, receive, driverEnable, UART_PIN_NO_CHANGE);
+  // The driver leaves the pin floating, as does a transceiver while it sends. Pins that are inputs only have no pull-up.
+  if (result == ESP_OK && GPIO_IS_VALID_OUTPUT_GPIO(receive)) result = gpio_pullup_en(receive);
   if (result == ESP_OK) result = uart_enable_intr_mask(port, UART_INTR_FRAM_ERR);
   if (result == ESP_OK &&
       xTaskCreate(watch, "uart", TASK_STACK_BYTES, (void *)(intptr_t)port, TASK_PRIORITY, NULL) != pdPASS)

@@ -15,8 +15,16 @@ export interface Image extends Region {
 
 export const FIRMWARE_FILE = "xs_esp32.bin";
 
-export function readPartitions(): Record<string, Region> {
-  const rows = readFileSync(join(ROOT, "hosts/esp32/partitions.csv"), "utf8")
+/** With 8 MB of flash, the first slot takes the room of both, and the second lies past the records. */
+export function partitionTable(hasLargeFlash: boolean): string {
+  const table = readFileSync(join(ROOT, "hosts/esp32/partitions.csv"), "utf8");
+  if (!hasLargeFlash) return table;
+  const first = table.replace(/^ota_0,.*\r?\nota_1,.*/m, "ota_0, app, ota_0, 0x10000, 0x3c0000");
+  return `${first}ota_1, app, ota_1, 0x400000, 0x3c0000\n`;
+}
+
+export function readPartitions(hasLargeFlash = false): Record<string, Region> {
+  const rows = partitionTable(hasLargeFlash)
     .split("\n")
     .filter((line) => /^\w/.test(line))
     .map((line) => line.split(","));
@@ -24,12 +32,17 @@ export function readPartitions(): Record<string, Region> {
 }
 
 /** What a build makes, and where in flash each part goes. The ESP32's ROM and bootloader fix the first two places. */
-export function builtImages(): Image[] {
+export function builtImages(hasLargeFlash: boolean): Image[] {
   return [
     { file: "bootloader.bin", magic: "e9", offset: 0x1000, sizeBytes: 0x7000 },
     { file: "partition-table.bin", magic: "aa50", offset: 0x8000, sizeBytes: 0x1000 },
-    { file: FIRMWARE_FILE, magic: "e9", ...readPartitions().ota_0 },
+    { file: FIRMWARE_FILE, magic: "e9", ...readPartitions(hasLargeFlash).ota_0 },
   ];
+}
+
+/** The upper half of an image's fourth byte is the size of flash that it was built for: 1 MB, doubled that often. */
+export function isForLargeFlash(image: Buffer): boolean {
+  return image[3] >> 4 >= 3;
 }
 
 /** Why these bytes cannot be flashed as that image, if they cannot. */

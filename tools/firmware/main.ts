@@ -1,15 +1,25 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join, relative, resolve } from "node:path";
+import { delimiter, join, relative, resolve } from "node:path";
 import { Command } from "commander";
 import { packageVersion } from "../../hosts/node/package-files.js";
 import { Refusal } from "../../modules/system/errors.js";
 import { CommandError, EXIT_FAILED, EXIT_USAGE, exitCodeOf } from "../cli/exit-codes.js";
-import { APPLICATION_NAME, writeApplication } from "./application.js";
+import { APPLICATION_NAME, writeApplication, type Application } from "./application.js";
 import { boardNames, loadBoard } from "./boards.js";
+import { familyNames, readFamilies } from "./bundle.js";
 import { builtImages, faultOf, FIRMWARE_FILE } from "./layout.js";
 import { imageFolder } from "./paths.js";
 import { buildEnvironment, missingTools, SDK_VERSION, sdkVersion } from "./toolchain.js";
+
+const SIZE_HINT = "If the firmware is too large for its slot, choose --profiles, or --flash-mb on a larger board";
+
+interface Options {
+  readonly board?: string;
+  readonly out?: string;
+  readonly profiles?: string;
+  readonly flashMb: string;
+}
 
 function checkTools(): void {
   const missing = missingTools(process.env);
@@ -25,19 +35,20 @@ function checkTools(): void {
     console.warn(`This is written for the Moddable SDK ${SDK_VERSION}; yours is ${found ?? "unknown"}.`);
 }
 
-function runMcconfig(manifest: string, output: string): void {
+function runMcconfig({ manifest, programs }: Application, output: string): void {
   mkdirSync(output, { recursive: true });
   const args = ["-m", "-p", "esp32", "-t", "build", "-o", output, manifest];
-  const { status } = spawnSync("mcconfig", args, { stdio: "inherit", env: buildEnvironment(process.env) });
-  if (status !== 0) throw new CommandError("the SDK's build failed; its messages are above", EXIT_FAILED);
+  const env = { ...buildEnvironment(process.env), PATH: programs + delimiter + process.env.PATH };
+  const { status } = spawnSync("mcconfig", args, { stdio: "inherit", env });
+  if (status !== 0) throw new CommandError(`the SDK's build failed; its messages are above. ${SIZE_HINT}`, EXIT_FAILED);
 }
 
 /** The SDK's makefile carries on after a failure of ESP-IDF, so only the files say whether there was one. */
-function readImages(folder: string): Map<string, Buffer> {
-  const entries = builtImages().map((image): [string, Buffer] => {
+function readImages(folder: string, hasLargeFlash: boolean): Map<string, Buffer> {
+  const entries = builtImages(hasLargeFlash).map((image): [string, Buffer] => {
     const path = join(folder, image.file);
     if (!existsSync(path))
-      throw new CommandError(`the build made no ${image.file}; its messages are above`, EXIT_FAILED);
+      throw new CommandError(`the build made no ${image.file}; its messages are above. ${SIZE_HINT}`, EXIT_FAILED);
     const bytes = readFileSync(path);
     const fault = faultOf(image, bytes);
     if (fault) throw new CommandError(fault, EXIT_FAILED);
@@ -46,13 +57,17 @@ function readImages(folder: string): Map<string, Buffer> {
   return new Map(entries);
 }
 
-function build(options: { board?: string; out?: string }): void {
+async function build(options: Options): Promise<void> {
   if (options.board === undefined) throw new Refusal(`say which board with --board: ${boardNames().join(", ")}`);
   const board = loadBoard(options.board);
+  const families = options.profiles === undefined ? undefined : readFamilies(options.profiles);
+  const flashMb = /^(4|8|16) ?(?:mb)?$/i.exec(options.flashMb)?.[1];
+  if (!flashMb) throw new Refusal(`--flash-mb must be 4, 8 or 16, not "${options.flashMb}"`);
+  const hasLargeFlash = flashMb !== "4";
   const version = packageVersion();
   checkTools();
   const folder = resolve(options.out ?? imageFolder(board.name));
-  const application = writeApplication(join(folder, "application"), board, version);
+  const application = await writeApplication(join(folder, "application"), board, version, { families, hasLargeFlash });
   const output = join(folder, "sdk");
   const binaries = join(output, "bin/esp32/release", APPLICATION_NAME);
   const idfBuild = join(output, "tmp/esp32/release", APPLICATION_NAME, "xsProj-esp32/build");
@@ -60,8 +75,8 @@ function build(options: { board?: string; out?: string }): void {
   for (const stale of [folder, binaries, idfBuild]) rmSync(join(stale, FIRMWARE_FILE), { force: true });
   // ESP-IDF makes the image again only if this is gone too.
   rmSync(join(idfBuild, ".bin_timestamp"), { force: true });
-  runMcconfig(application.manifest, output);
-  const images = readImages(binaries);
+  runMcconfig(application, output);
+  const images = readImages(binaries, hasLargeFlash);
   for (const [file, bytes] of images) writeFileSync(join(folder, file), bytes);
 
   const shown = relative(".", folder) || ".";
@@ -72,13 +87,15 @@ function build(options: { board?: string; out?: string }): void {
 }
 
 try {
-  new Command("npm run firmware --")
+  await new Command("npm run firmware --")
     .description("Builds the firmware with the installed Moddable SDK and ESP-IDF.")
     .option("--board <name>", `${boardNames().join(", ")}, or the .json file of your own`)
     .option("--out <folder>", "where to build (default: build/firmware/BOARD)")
+    .option("--profiles <list>", `keep only these families of device profiles: ${familyNames().join(", ")}`)
+    .option("--flash-mb <size>", "the board's flash: 8 or 16 doubles the slots", "4")
     .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : EXIT_USAGE))
     .action(build)
-    .parse();
+    .parseAsync();
 } catch (error) {
   if (!(error instanceof Refusal)) throw error;
   console.error(`firmware: ${error.message}`);

@@ -1,69 +1,84 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join, posix } from "node:path";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join, posix } from "node:path";
 import test from "ava";
 import ts from "typescript";
 import * as constants from "#hosts/esp32/native.js";
 import { temporaryDirectory } from "#test/support/children.js";
 import { writeApplication } from "#tools/firmware/application.js";
 import { loadBoard } from "#tools/firmware/boards.js";
+import { bundleFirmware, readFamilies } from "#tools/firmware/bundle.js";
+import { withoutDeadCode } from "#tools/firmware/dead-code.js";
 import { readPartitions } from "#tools/firmware/layout.js";
 import { ROOT } from "#tools/firmware/paths.js";
-import { FakeChip, platformOn } from "./fake-chip.js";
+import { buildOf, FakeChip, platformOn } from "./fake-chip.js";
 
 const read = (...path) => readFileSync(join(...path), "utf8");
 const importsOf = (text) => ts.preProcessFile(text, true, true).importedFiles.map(({ fileName }) => fileName);
 const matchesOf = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]).sort();
 
-function application(t, root) {
+async function application(t, choices) {
   const folder = temporaryDirectory(t);
-  writeApplication(folder, loadBoard("wt32-eth01"), "1.2.3", root);
-  return { manifest: JSON.parse(read(folder, "manifest.json")), main: read(folder, "main.js") };
+  await writeApplication(folder, loadBoard("wt32-eth01"), "1.2.3", choices);
+  return { folder, manifest: JSON.parse(read(folder, "manifest.json")), main: read(folder, "main.js") };
 }
 
-test("the manifest maps every file that the compiler finds in modules/, and the preloaded root imports each", (t) => {
-  const { manifest, main } = application(t);
+test("the firmware holds every file of modules/ that has code, and the preloaded root imports it", async (t) => {
   const { fileNames } = ts.parseJsonConfigFileContent({ include: ["modules"] }, ts.sys, ROOT);
   const wanted = fileNames
-    .filter((file) => !file.endsWith(".d.ts"))
-    .map((file) => posix.relative(ROOT, file).slice(0, -3));
-  t.true(wanted.includes("modules/bridge"));
+    .map((file) => posix.relative(ROOT, file))
+    .filter((file) => /^export (?!type|interface)/m.test(read(ROOT, file)));
+  const { sources, text } = await bundleFirmware();
+  t.true(wanted.includes("modules/bridge.ts"));
   t.deepEqual(
-    wanted.filter((name) => manifest.modules[name] !== join(ROOT, "dist", name)),
+    wanted.filter((file) => !sources.includes(file)),
     [],
   );
-  t.deepEqual(
-    wanted.filter((name) => !importsOf(main).includes(name)),
-    [],
-  );
-  t.deepEqual(manifest.preload, ["main"]);
+  t.notRegex(text, /^(import|var) /m);
+  const { manifest, main } = await application(t);
+  t.deepEqual([manifest.preload, importsOf(main)], [["main"], ["Resource", "firmware"]]);
+  t.is(manifest.modules.firmware, "./firmware");
 });
 
-test("every import resolves as XS does it: against the importer's specifier, with no index or package lookup", (t) => {
-  const { modules } = application(t).manifest;
-  const imports = Object.keys(modules)
-    .filter((name) => name !== "main")
-    .flatMap((name) => importsOf(read(`${modules[name]}.js`)).map((path) => posix.join(name, "..", path)));
-  t.true(imports.length > 20);
-  t.deepEqual(
-    imports.filter((path) => !(path.replace(/\.js$/, "") in modules)),
-    [],
-  );
+test("the joined firmware boots, and serves the families of profiles that were chosen", async (t) => {
+  // The SDK's compiler binds these to C.
+  globalThis.native = (name) => name;
+  async function profilesWith(families) {
+    const file = join(temporaryDirectory(t), "firmware.mjs");
+    writeFileSync(file, (await bundleFirmware(families)).text);
+    const chip = new FakeChip();
+    (await import(file)).boot(chip.native, buildOf());
+    await chip.clock.runMs(100);
+    const peer = chip.network.connect(80);
+    peer.write(Buffer.from("GET /api/profiles HTTP/1.0\r\n\r\n"));
+    let answer = "";
+    for (let turn = 0; turn < 50; turn++) answer += (await chip.clock.runMs(20), peer.take());
+    return ["quido", "umb", "te485", "modbus"].filter((name) => answer.includes(`"name":"${name}"`));
+  }
+  t.deepEqual(await profilesWith(undefined), ["quido", "umb", "te485", "modbus"]);
+  t.deepEqual(await profilesWith(readFamilies("Quido, modbus")), ["quido", "modbus"]);
+  t.deepEqual(await profilesWith([]), []);
+  t.throws(() => readFamilies("quito"), { message: /no family of profiles "quito"; there are ad4, / });
 });
 
-test("a new folder and the page are picked up with no edit, and a leftover in dist/ is not", (t) => {
-  const root = temporaryDirectory(t);
-  const add = (file) => {
-    mkdirSync(dirname(join(root, file)), { recursive: true });
-    writeFileSync(join(root, file), "");
-  };
-  ["modules/new/deep/part.ts", "modules/types.d.ts", "hosts/esp32/main.ts", "dist/modules/deleted.js"].forEach(add);
-  const bare = application(t, root);
-  t.deepEqual(Object.keys(bare.manifest.modules), ["main", "hosts/esp32/main", "modules/new/deep/part"]);
-  t.notRegex(bare.main, /new Resource/);
-  add("dist/page/index.html.gz");
-  const { manifest, main } = application(t, root);
-  t.deepEqual(manifest.data, { "*": [join(root, "dist/page/index.html")] });
+test("the page is put in if it has been built", async (t) => {
+  const page = join(temporaryDirectory(t), "index.html.gz");
+  t.notRegex((await application(t, { page })).main, /new Resource/);
+  writeFileSync(page, "");
+  const { manifest, main } = await application(t, { page });
+  t.deepEqual(manifest.data, { "*": [page.slice(0, -3)] });
   t.regex(main, /new Resource\("index.html.gz"\)/);
+});
+
+test("only the bytecode of functions that outlive the link is kept, and each still points at its body", (t) => {
+  const linked = (bytes, starts) => `static const txU1 gxCode7[${bytes.length}];
+static const txU1 gxCode7[${bytes.length}] = {\n${bytes.join()}\n};
+{ NULL, 0, (txS1*)gxCode7, ${bytes.length}, NULL, 0, "firmware" }
+${starts.map((start) => `(txByte*)(&gxCode7[${start}])`)} (&gxCode70[9])`;
+  const hex = (bytes) => bytes.map((byte) => `0x${byte.toString(16).padStart(2, "0")}`);
+  const outer = [1, 49, 2, 2, 3, 4];
+  const code = [9, 9, 51, 6, 0, 0, 0, ...outer, 9, 49, 1, 9, 50, 2, 0, 5, 6, 9];
+  t.is(withoutDeadCode(linked(hex(code), [20, 7, 10, 7]), "firmware"), linked([...outer, 5, 6], [6, 0, 3, 0]));
+  t.throws(() => withoutDeadCode(linked(hex(code), [8]), "firmware"), { message: /bytecode is not known/ });
 });
 
 test("the bindings, the C files and the fake have the same functions and numbers", (t) => {
@@ -84,13 +99,16 @@ test("XS is capped at the 128 KB that the status reports", (t) => {
   t.deepEqual([creation.static, platformOn().platform.system.memory().heapLimitBytes], [131072, 131072]);
 });
 
-test("the partitions lie within 4 MB without overlap, and the two slots are alike and aligned", (t) => {
-  const table = readPartitions();
-  let end = 0x9000;
-  for (const [label, { offset, sizeBytes }] of Object.entries(table)) {
-    t.true(offset >= end && offset % (label.startsWith("ota_") ? 0x10000 : 0x1000) === 0 && label.length < 16, label);
-    end = offset + sizeBytes;
-  }
-  t.true(end <= 4 * 1024 * 1024);
-  t.is(table.ota_0.sizeBytes, table.ota_1.sizeBytes);
-});
+for (const megabytes of [4, 8]) {
+  test(`the partitions lie within ${megabytes} MB without overlap, and the two slots are alike and aligned`, (t) => {
+    const table = readPartitions(megabytes === 8);
+    let end = 0x9000;
+    for (const [label, { offset, sizeBytes }] of Object.entries(table)) {
+      t.true(offset >= end && offset % (label.startsWith("ota_") ? 0x10000 : 0x1000) === 0 && label.length < 16, label);
+      end = offset + sizeBytes;
+    }
+    t.true(end <= megabytes * 1024 * 1024);
+    t.deepEqual(table.config0, readPartitions().config0);
+    t.is(table.ota_0.sizeBytes, table.ota_1.sizeBytes);
+  });
+}

@@ -5,7 +5,7 @@ import { join, resolve } from "node:path";
 import type { Command } from "commander";
 import { Refusal } from "../../../modules/system/errors.js";
 import { boardNameOf, boardNames } from "../../firmware/boards.js";
-import { builtImages, faultOf, readPartitions } from "../../firmware/layout.js";
+import { builtImages, faultOf, FIRMWARE_FILE, isForLargeFlash, readPartitions } from "../../firmware/layout.js";
 import { findProgram, imageFolder } from "../../firmware/paths.js";
 import { CommandError, EXIT_FAILED } from "../exit-codes.js";
 
@@ -27,7 +27,8 @@ function chooseFolder(folder: string | undefined, board: string | undefined): st
 function placeImages(folder: string): Placement[] {
   if (statSync(folder, { throwIfNoEntry: false })?.isFile())
     throw new Refusal(`${folder} is a file; give the folder of its build`);
-  return builtImages().map((image) => {
+  const firmware = join(folder, FIRMWARE_FILE);
+  return builtImages(existsSync(firmware) && isForLargeFlash(readFileSync(firmware))).map((image) => {
     const path = join(folder, image.file);
     if (!existsSync(path)) throw new Refusal(`${path} is missing; build it with "npm run firmware -- --board NAME"`);
     const fault = faultOf(image, readFileSync(path));

@@ -199,6 +199,8 @@ export interface System {
   /** Milliseconds since 1970 UTC, on a host that has a clock of its own. */
   wallClockMs(): number | undefined;
   memory(): MemoryUse;
+  /** After it, `memory` counts only what is live. It takes milliseconds on a board. */
+  collectGarbage?(): void;
   restart(): void;
   onUncaught(handler: (error: unknown) => void): void;
   /** For a host with news of its own for the log, such as a lost link. What came earlier is passed on at once. */

@@ -73,6 +73,7 @@ interface Native {
 
   /** What is in the heap now does not count against its cap. */
   markBaseline(): void;
+  collectGarbage(): void;
   heapUsedBytes(): number;
   heapLimitBytes(): number;
   beginCounting(mode: string): void;

@@ -39,6 +39,7 @@ export function createSystem(version: string, factoryReset: boolean): System {
     writeLog,
     wallClockMs: Date.now,
     memory: () => ({ heapUsedBytes: native.heapUsedBytes(), heapLimitBytes: native.heapLimitBytes() }),
+    collectGarbage: native.collectGarbage,
     restart: native.restart,
     onUncaught: native.onUncaught,
   };

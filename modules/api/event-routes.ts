@@ -39,22 +39,22 @@ class Viewers implements DeviceSubscriber {
       const point = device.points.at(index);
       values[point.name] = device.valueAt(index, point);
     }
-    this.#send(device, "values", { id: device.id, values });
+    this.send(device, "values", { id: device.id, values });
   }
 
   onHealth(device: Device): void {
-    this.#send(device, "health", healthOf(device));
+    this.send(device, "health", healthOf(device));
   }
 
   onPoints(device: Device): void {
-    this.#send(device, "device", { id: device.id });
+    this.send(device, "device", { id: device.id });
   }
 
   onRemoved(device: Device): void {
-    this.#send(device, "removed", { id: device.id });
+    this.send(device, "removed", { id: device.id });
   }
 
-  #send(device: Device, event: string, data: unknown): void {
+  private send(device: Device, event: string, data: unknown): void {
     for (const viewer of this.#viewers) {
       if (viewer.only !== undefined && viewer.only !== device.id) continue;
       // Only changes are sent, so a viewer that has missed one must be told to read the devices again.

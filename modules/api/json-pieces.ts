@@ -5,8 +5,11 @@ export class Streamed {
   readonly brackets: "[]" | "{}";
   /** For an object, `[name, value]` pairs. A value may be Streamed again. In a list, undefined just ends the turn. */
   readonly members: Iterable<unknown>;
+  /** With it, the members are only names: a list of pairs would take more RAM than most objects do. */
+  readonly source: Readonly<Record<string, unknown>> | undefined;
 
-  constructor(brackets: "[]" | "{}", members: Iterable<unknown>) {
+  constructor(brackets: "[]" | "{}", members: Iterable<unknown>, source?: Readonly<Record<string, unknown>>) {
+    this.source = source;
     this.brackets = brackets;
     this.members = members;
   }
@@ -15,32 +18,68 @@ export class Streamed {
 /** Small members are joined up to this length, so that each does not cost a packet. */
 const PIECE_CHARS = 400;
 
-function* piecesOf({ brackets, members }: Streamed, lead: string): Generator<string, string> {
-  let text = lead + brackets[0];
-  let separator = "";
-  for (const member of members) {
-    const [name, value] = brackets === "{}" ? (member as [string, unknown]) : [undefined, member];
-    if (member === undefined) yield "";
-    if (value === undefined) continue;
-    text += name === undefined ? separator : `${separator}${JSON.stringify(name)}:`;
-    separator = ",";
-    text = value instanceof Streamed ? yield* piecesOf(value, text) : text + JSON.stringify(value);
-    if (text.length < PIECE_CHARS) continue;
-    yield text;
-    text = "";
-  }
-  return text + brackets[1];
+interface Level {
+  readonly streamed: Streamed;
+  readonly members: Iterator<unknown>;
+  readonly outer: Level | undefined;
+  isEmpty: boolean;
 }
 
-function* allPiecesOf(document: Streamed): Generator<string> {
-  yield yield* piecesOf(document, "");
+/** Not a generator: on XS, one for each level of the document would take most of the RAM that streaming saves. */
+class JsonPieces implements Iterator<string> {
+  #document: Streamed | undefined;
+  #level: Level | undefined = undefined;
+
+  constructor(document: Streamed) {
+    this.#document = document;
+  }
+
+  next(): IteratorResult<string> {
+    let text = this.#document ? this.enter(this.#document) : "";
+    this.#document = undefined;
+    while (this.#level && text.length < PIECE_CHARS) {
+      const more = this.advance(this.#level);
+      if (more === undefined) return { done: false, value: text };
+      text += more;
+    }
+    return text ? { done: false, value: text } : { done: true, value: undefined };
+  }
+
+  return(): IteratorResult<string> {
+    for (; this.#level; this.#level = this.#level.outer) this.#level.members.return?.();
+    this.#document = undefined;
+    return { done: true, value: undefined };
+  }
+
+  private enter(streamed: Streamed): string {
+    this.#level = { streamed, members: streamed.members[Symbol.iterator](), outer: this.#level, isEmpty: true };
+    return streamed.brackets[0];
+  }
+
+  /** Undefined ends the turn. */
+  private advance(level: Level): string | undefined {
+    const { brackets, source } = level.streamed;
+    const { done, value: member } = level.members.next();
+    if (done) {
+      this.#level = level.outer;
+      return brackets[1];
+    }
+    if (member === undefined) return undefined;
+    const pair = brackets === "{}" && !source ? (member as [string, unknown]) : undefined;
+    const name = source ? (member as string) : pair?.[0];
+    const value = source ? source[member as string] : pair ? pair[1] : member;
+    if (value === undefined) return "";
+    const lead = (level.isEmpty ? "" : ",") + (name === undefined ? "" : `${JSON.stringify(name)}:`);
+    level.isEmpty = false;
+    return lead + (value instanceof Streamed ? this.enter(value) : JSON.stringify(value));
+  }
 }
 
 export function streamedObject(members: Readonly<Record<string, unknown>>): Streamed {
-  return new Streamed("{}", Object.entries(members));
+  return new Streamed("{}", Object.keys(members), members);
 }
 
 /** An answer whose whole text never exists at once. */
 export function streamedJson(members: Readonly<Record<string, unknown>>): ApiResponse {
-  return { contentType: "application/json", pieces: allPiecesOf(streamedObject(members)) };
+  return { contentType: "application/json", pieces: new JsonPieces(streamedObject(members)) };
 }

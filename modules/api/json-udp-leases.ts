@@ -40,7 +40,7 @@ class Lease implements EventSink {
     this.#confirmation = confirmation;
     this.#timer.start(LEASE_MS);
     const unsubscribe = subscribe(this);
-    this.#confirm();
+    this.confirm();
     if (this.isOver) unsubscribe();
     else this.#unsubscribe = unsubscribe;
   }
@@ -59,7 +59,7 @@ class Lease implements EventSink {
       return false;
     }
     if (!this.#allowance.take(this.#context.platform.nowMs())) return false;
-    this.#confirm();
+    this.confirm();
     this.terms.deliver(encodeEvent(this.terms.id, event, data));
     return true;
   }
@@ -76,7 +76,7 @@ class Lease implements EventSink {
     this.#unsubscribe = undefined;
   }
 
-  #confirm(): void {
+  private confirm(): void {
     if (this.#confirmation) this.terms.deliver(this.#confirmation);
     this.#confirmation = undefined;
   }

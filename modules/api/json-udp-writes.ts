@@ -42,12 +42,12 @@ export class RecentWrites {
     void write.answer.then((answer) => {
       write.forgetAtMs = platform.nowMs() + REMEMBER_MS;
       write.sizeBytes = ENTRY_OVERHEAD_BYTES + answer.length;
-      this.#trim();
+      this.trim();
     });
     return write.answer;
   }
 
-  #trim(): void {
+  private trim(): void {
     let excess = this.#writes.reduce((sum, write) => sum + write.sizeBytes, 0);
     excess -= this.#platform.system.isBoard ? BOARD_BYTES_MAX : PC_BYTES_MAX;
     this.#writes = this.#writes.filter((write) => {

@@ -104,31 +104,31 @@ class JsonUdpListener implements Listener, UdpEvents {
     if (!isWithinLimits) this.#counts.dropped++;
     if (!isWithinLimits && !this.#rateNotices.take(nowMs)) return;
     const datagram = length <= DATAGRAM_BYTES_MAX ? new Uint8Array(bytes.subarray(0, length)) : undefined;
-    void this.#serve(datagram, { address, port }, isWithinLimits);
+    void this.serve(datagram, { address, port }, isWithinLimits);
   }
 
-  async #serve(datagram: Uint8Array | undefined, peer: Peer, isWithinLimits: boolean): Promise<void> {
+  private async serve(datagram: Uint8Array | undefined, peer: Peer, isWithinLimits: boolean): Promise<void> {
     let message: unknown;
     let id: RequestId = null;
     this.#inFlight++;
     try {
       if (!datagram) throw new Refusal(`a request may have at most ${DATAGRAM_BYTES_MAX} bytes`, 413);
-      message = await this.#parse(datagram);
+      message = await this.parse(datagram);
       if (message === undefined || isAnswer(message)) return;
       id = readId(message);
       if (!isWithinLimits) throw new Refusal("too many requests; further ones are dropped until they slow down", 429);
       this.#counts.requests++;
-      this.#send(await this.#dispatch(peer, id, readRequest(message)), peer);
+      this.send(await this.dispatch(peer, id, readRequest(message)), peer);
     } catch (error) {
       if (!isMeantAsRequest(message) && !this.#strayAnswers.take(this.#context.platform.nowMs())) return;
-      this.#send(encodeRefusal(id, refusalFor(error, this.#context.log, "json-udp: a request")), peer);
+      this.send(encodeRefusal(id, refusalFor(error, this.#context.log, "json-udp: a request")), peer);
     } finally {
       this.#inFlight--;
     }
   }
 
   /** Undefined for what seems to be an answer and is not worth the RAM that its names would take. */
-  async #parse(datagram: Uint8Array): Promise<unknown> {
+  private async parse(datagram: Uint8Array): Promise<unknown> {
     const { credentials, strangersNames } = this.#router.gate;
     let mayBeAnswer = false;
     function admits(names: ReadonlySet<string>): boolean {
@@ -139,14 +139,14 @@ class JsonUdpListener implements Listener, UdpEvents {
     }
     const reader = new JsonReader(datagram, { admits });
     try {
-      while (!reader.step()) await this.#endTurn();
+      while (!reader.step()) await this.endTurn();
     } catch (error) {
       if (!mayBeAnswer && !startsLikeAnswer(datagram)) throw error;
     }
     return reader.value;
   }
 
-  #dispatch(peer: Peer, id: RequestId, request: UdpRequest): Promise<Uint8Array> {
+  private dispatch(peer: Peer, id: RequestId, request: UdpRequest): Promise<Uint8Array> {
     const match = this.#router.find(request.method, request.path);
     const { route } = match;
     // A public write is the claim, which carries a password.
@@ -157,12 +157,12 @@ class JsonUdpListener implements Listener, UdpEvents {
       throw new Refusal('this listener only reads, unless its config says "readOnly": false', 403);
     }
     const call = { peer, id, request, match, grant: this.#router.gate.admitByToken(route.access, request.token) };
-    if (!isWrite(route)) return this.#perform(call);
-    return this.#writes.once(peer.address, id, request, () => this.#perform(call));
+    if (!isWrite(route)) return this.perform(call);
+    return this.#writes.once(peer.address, id, request, () => this.perform(call));
   }
 
   /** Resolves to the answer, which is empty if it has been sent already. */
-  async #perform({ peer, id, request, match, grant }: Call): Promise<Uint8Array> {
+  private async perform({ peer, id, request, match, grant }: Call): Promise<Uint8Array> {
     const { gate } = this.#router;
     const { route, params, query } = match;
     // No more than the route asks for, so that no token unlocks the bus's frames in /api/events.
@@ -174,14 +174,14 @@ class JsonUdpListener implements Listener, UdpEvents {
     try {
       const response = await route.handle({ params, query, body: request.body, access, clientAddress: peer.address });
       if ("pieces" in response) {
-        return encodeAnswer(id, response.status ?? 200, await collectPieces(response, () => this.#endTurn()));
+        return encodeAnswer(id, response.status ?? 200, await collectPieces(response, () => this.endTurn()));
       }
       if ("json" in response) {
-        if (response.afterSent) void this.#endTurn().then(response.afterSent).catch(toRefusal);
+        if (response.afterSent) void this.endTurn().then(response.afterSent).catch(toRefusal);
         return encodeAnswer(id, response.status ?? 200, JSON.stringify(response.json));
       }
       const isAdmitted = (): boolean => gate.stillAdmits(route.access, grant);
-      const deliver = (datagram: Uint8Array): void => this.#send(datagram, peer);
+      const deliver = (datagram: Uint8Array): void => this.send(datagram, peer);
       const confirmation = encodeAnswer(id, 200, JSON.stringify({ leaseSeconds: LEASE_MS / 1000 }));
       const terms = { peer, id, path: request.path, isAdmitted, deliver };
       if (this.socket) this.#leases.grant(terms, response.subscribe, confirmation);
@@ -191,11 +191,11 @@ class JsonUdpListener implements Listener, UdpEvents {
     }
   }
 
-  #send(datagram: Uint8Array, peer: Peer): void {
+  private send(datagram: Uint8Array, peer: Peer): void {
     if (datagram.length > 0) this.socket?.send(datagram, 0, datagram.length, peer.address, peer.port);
   }
 
-  #endTurn(): Promise<void> {
+  private endTurn(): Promise<void> {
     return new Promise((resolve, reject) => {
       const timer = this.#context.platform.createTimer(() => {
         timer.close();

@@ -42,12 +42,12 @@ export class TrialHealth {
     this.#updater = updater;
     this.#buses = buses;
     this.#protocols = protocols;
-    this.#timer = platform.createTimer(() => this.#check());
+    this.#timer = platform.createTimer(() => this.check());
   }
 
   /** Call once the config is loaded and every listener is bound. Does nothing outside a trial. */
   start(): void {
-    this.#check();
+    this.check();
   }
 
   /** Call for each HTTP request that reaches a route. */
@@ -66,7 +66,7 @@ export class TrialHealth {
       const read = last && { protocol: last.protocol, hex: encodeHex(last.frame), line: last.line };
       let answers = bus.counters.answered > (answeredBefore.get(bus) ?? 0);
       for (let tries = 0; read && !answers && tries < TRIES_BEFORE_UPDATE; tries++)
-        answers = await this.#try(bus, read);
+        answers = await this.try(bus, read);
       return answers ? [{ name: bus.name, read }] : [];
     };
     return async () => ({
@@ -79,7 +79,7 @@ export class TrialHealth {
     this.#timer.close();
   }
 
-  async #try(bus: Bus, read: StoredRead): Promise<boolean> {
+  private async try(bus: Bus, read: StoredRead): Promise<boolean> {
     const protocol = this.#protocols.find(({ name }) => name === read.protocol);
     const frame = decodeHex(read.hex);
     if (!protocol || !frame) return false;
@@ -87,15 +87,15 @@ export class TrialHealth {
     return (await exchange(bus, protocol, frame, options)).outcome === ANSWERED;
   }
 
-  #check(): void {
+  private check(): void {
     const trial = this.#updater.trial;
     if (!trial) return;
     this.#timer.start(CHECK_EVERY_MS);
     const ranMs = this.#platform.nowMs() - trial.startedMs;
     const waitingFor = trial.baseline.buses
-      .filter(({ name, read }) => !this.#hasAnswered(name, read))
+      .filter(({ name, read }) => !this.hasAnswered(name, read))
       .map(({ name }) => `an answer on bus ${name}`);
-    if (!this.#isReachable(trial, ranMs)) waitingFor.push(trial.attended ? "an API request" : "the network");
+    if (!this.isReachable(trial, ranMs)) waitingFor.push(trial.attended ? "an API request" : "the network");
     // Firmware that turns its owner away could never be replaced.
     else if (trial.attended && !this.#owner.hasAdmittedAdmin) waitingFor.push("the password or an admin token");
     if (ranMs < Math.min(SETTLE_MS_MAX, trial.lengthMs / 4)) waitingFor.push("its first seconds to pass");
@@ -104,17 +104,17 @@ export class TrialHealth {
   }
 
   /** If it has not, it is tried with the read that it last answered. */
-  #hasAnswered(name: string, read: StoredRead | undefined): boolean {
+  private hasAnswered(name: string, read: StoredRead | undefined): boolean {
     const bus = this.#buses().find((each) => each.name === name);
     if (bus && bus.counters.answered > 0) return true;
     if (bus && read && !this.#busesBeingTried.has(name)) {
       this.#busesBeingTried.add(name);
-      void this.#try(bus, read).finally(() => this.#busesBeingTried.delete(name));
+      void this.try(bus, read).finally(() => this.#busesBeingTried.delete(name));
     }
     return false;
   }
 
-  #isReachable(trial: Trial, ranMs: number): boolean {
+  private isReachable(trial: Trial, ranMs: number): boolean {
     if (this.#wasReached) return true;
     if (trial.attended || ranMs < Math.min(UNATTENDED_MS_MAX, trial.lengthMs / 2)) return false;
     const { up, address } = this.#platform.network.state();

@@ -3,24 +3,29 @@ import type { CopyBytes, Stream } from "../platform.js";
 /** What `Stream.read` and `ByteQueue.fillFrom` return once the peer has finished sending. */
 export const END_OF_STREAM = -1;
 
+/** Holds the requests that most clients ever send. */
+export const SHORT_REQUESTS_BYTES = 40;
+
 /** For use without a host; hosts supply a native copy that makes no view. */
 export const copyByView: CopyBytes = (target, offset, source, start, end) => {
   target.set(source.subarray(start, end), offset);
 };
 
 /**
- * A fixed buffer whose waiting bytes are always the one span `bytes[start, end)`, so that framers need no call per
+ * A bounded buffer whose waiting bytes are always the one span `bytes[start, end)`, so that framers need no call per
  * byte. Instead of wrapping, the span moves to the front when the tail runs out: offsets last only until the next add.
  */
 export class ByteQueue {
-  readonly bytes: Uint8Array;
+  /** Replaced once, if the queue started small and has outgrown that. */
+  bytes: Uint8Array;
   readonly capacity: number;
   start = 0;
   end = 0;
+  #size: number;
   readonly #copy: CopyBytes;
 
-  constructor(capacity: number, copy: CopyBytes = copyByView) {
-    this.bytes = new Uint8Array(capacity);
+  constructor(capacity: number, copy: CopyBytes = copyByView, firstBytes = capacity) {
+    this.bytes = new Uint8Array((this.#size = Math.min(firstBytes, capacity)));
     this.capacity = capacity;
     this.#copy = copy;
   }
@@ -35,8 +40,9 @@ export class ByteQueue {
 
   /** Makes `count` bytes writable at `end`, for the caller to fill and then add to `end`. False if they do not fit. */
   reserve(count: number): boolean {
-    if (this.end + count <= this.capacity) return true;
-    this.#moveToFront();
+    if (this.end + count <= this.#size) return true;
+    this.moveToFront();
+    if (this.end + count > this.#size) this.grow();
     return this.end + count <= this.capacity;
   }
 
@@ -59,10 +65,10 @@ export class ByteQueue {
 
   /** Reads once. Returns the count, which is 0 also when the queue is full, or END_OF_STREAM. */
   fillFrom(stream: Stream): number {
-    if (this.start > 0) this.#moveToFront();
-    if (this.end === this.capacity) return 0;
-    const count = stream.read(this.bytes, this.end, this.capacity - this.end);
-    if (count > 0) this.end += count;
+    if (this.start > 0) this.moveToFront();
+    if (this.end === this.#size && !this.grow()) return 0;
+    const count = stream.read(this.bytes, this.end, this.#size - this.end);
+    if (count > 0 && (this.end += count) === this.#size) this.grow();
     return count;
   }
 
@@ -72,7 +78,15 @@ export class ByteQueue {
     return this.end === 0;
   }
 
-  #moveToFront(): void {
+  private grow(): boolean {
+    if (this.#size === this.capacity) return false;
+    const larger = new Uint8Array((this.#size = this.capacity));
+    larger.set(this.bytes);
+    this.bytes = larger;
+    return true;
+  }
+
+  private moveToFront(): void {
     this.#copy(this.bytes, 0, this.bytes, this.start, this.end);
     this.end -= this.start;
     this.start = 0;

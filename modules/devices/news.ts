@@ -26,7 +26,7 @@ export class News {
 
   constructor(platform: Platform, log: Log) {
     this.#log = log;
-    this.#timer = platform.createTimer(() => this.#tellNext());
+    this.#timer = platform.createTimer(() => this.tellNext());
   }
 
   subscribe(subscriber: DeviceSubscriber): () => void {
@@ -43,14 +43,14 @@ export class News {
     this.#waiting = this.#waiting.filter((other) => other !== device);
     // With news that is never cleared, it is never queued again.
     device.news = NEW_HEALTH;
-    this.#tell((subscriber) => subscriber.onRemoved?.(device));
+    this.tell((subscriber) => subscriber.onRemoved?.(device));
   }
 
   close(): void {
     this.#timer.close();
   }
 
-  #tellNext(): void {
+  private tellNext(): void {
     const device = this.#waiting.shift();
     if (!device) return;
     const kind = device.news & -device.news;
@@ -58,12 +58,12 @@ export class News {
     if (indexes.length < VALUES_PER_TURN) device.news -= kind;
     if (device.news !== 0) this.#waiting.push(device);
     if (this.#waiting.length > 0) this.#timer.start(0);
-    if (kind === NEW_POINTS) this.#tell((subscriber) => subscriber.onPoints?.(device));
-    else if (kind === NEW_HEALTH) this.#tell((subscriber) => subscriber.onHealth?.(device));
-    else if (indexes.length > 0) this.#tell((subscriber) => subscriber.onValues?.(device, indexes));
+    if (kind === NEW_POINTS) this.tell((subscriber) => subscriber.onPoints?.(device));
+    else if (kind === NEW_HEALTH) this.tell((subscriber) => subscriber.onHealth?.(device));
+    else if (indexes.length > 0) this.tell((subscriber) => subscriber.onValues?.(device, indexes));
   }
 
-  #tell(tell: (subscriber: DeviceSubscriber) => void): void {
+  private tell(tell: (subscriber: DeviceSubscriber) => void): void {
     for (const subscriber of this.#subscribers) {
       try {
         tell(subscriber);

@@ -26,7 +26,7 @@ export class Poller {
   constructor(host: RunnerHost & { readonly log: Log }, bus: Bus | undefined) {
     this.#host = host;
     this.#runner = new Runner(host, bus, "poll");
-    this.#timer = host.platform.createTimer(() => this.#pollNext());
+    this.#timer = host.platform.createTimer(() => this.pollNext());
   }
 
   /** To be called after any change of `devices`, or to an earlier `dueMs`. */
@@ -47,7 +47,7 @@ export class Poller {
     this.#timer.close();
   }
 
-  #pollNext(): void {
+  private pollNext(): void {
     if (this.#current) return;
     let next: Device | undefined;
     for (let at = 0; at < this.devices.length; at++) {
@@ -59,13 +59,13 @@ export class Poller {
     if (next.dueMs > nowMs) return this.#timer.start(next.dueMs - nowMs);
     const { pollMs } = next.config;
     next.dueMs += pollMs * (1 + Math.floor((nowMs - next.dueMs) / pollMs));
-    if (next.profile.poll) return this.#poll(next, nowMs);
-    this.#watch(next, nowMs);
+    if (next.profile.poll) return this.poll(next, nowMs);
+    this.watch(next, nowMs);
     this.wake();
   }
 
   /** A device that reports by itself has missed a period if it was not heard in it. */
-  #watch(device: Device, nowMs: number): void {
+  private watch(device: Device, nowMs: number): void {
     const { heardMs } = device;
     const wasHeard = nowMs - heardMs <= device.config.pollMs;
     device.setProblem(
@@ -75,7 +75,7 @@ export class Poller {
     device.heardMs = heardMs;
   }
 
-  #poll(device: Device, startedMs: number): void {
+  private poll(device: Device, startedMs: number): void {
     const end = (error?: unknown): void => {
       if (device !== this.#current) return;
       this.#current = undefined;
@@ -83,13 +83,13 @@ export class Poller {
       if (device.status === "wrong-model" && error instanceof Refusal && error.status === 409) {
         return device.sleep(WRONG_MODEL_RETRY_MS);
       }
-      this.#count(device, error, device.heardMs > startedMs);
+      this.count(device, error, device.heardMs > startedMs);
     };
     this.#current = device;
     this.#runner.add({ device, steps: poll(device), resolve: () => end(), reject: end });
   }
 
-  #count(device: Device, error: unknown, wasHeard: boolean): void {
+  private count(device: Device, error: unknown, wasHeard: boolean): void {
     const problem = error === undefined ? undefined : messageOf(error);
     if (problem !== undefined && !(error instanceof Refusal)) this.#host.log.write(`device ${device.id}: ${problem}`);
     device.setProblem(problem);

@@ -44,7 +44,7 @@ export class Runner implements BusUser {
     this.#host = host;
     this.#bus = bus;
     this.#transaction = new Transaction(this, label, new Uint8Array(0));
-    this.#timer = host.platform.createTimer(() => this.#resume());
+    this.#timer = host.platform.createTimer(() => this.resume());
   }
 
   get isIdle(): boolean {
@@ -61,7 +61,7 @@ export class Runner implements BusUser {
     const running = this.#jobs[0];
     const ended = this.#jobs.filter((job) => !device || job.device === device);
     this.#jobs = this.#jobs.filter((job) => !ended.includes(job));
-    if (ended.includes(running)) this.#startNext();
+    if (ended.includes(running)) this.startNext();
     for (const job of ended) job.reject(why);
   }
 
@@ -76,39 +76,39 @@ export class Runner implements BusUser {
     this.#timer.start(0);
   }
 
-  #startNext(): void {
+  private startNext(): void {
     this.#bus?.cancel(this.#transaction);
     this.#request = this.#reply = this.#error = undefined;
     if (this.isIdle) this.#timer.stop();
     else this.#timer.start(0);
   }
 
-  #resume(): void {
+  private resume(): void {
     const job = this.#jobs[0];
     let step;
     try {
-      step = this.#advance(job);
+      step = this.advance(job);
     } catch (error) {
-      if (this.#finish(job)) job.reject(error);
+      if (this.finish(job)) job.reject(error);
       return;
     }
     if (step.done) {
-      if (this.#finish(job)) job.resolve(step.value);
+      if (this.finish(job)) job.resolve(step.value);
     } else if (job === this.#jobs[0]) {
       if (typeof step.value === "number") this.#timer.start(step.value);
-      else this.#send(job, step.value);
+      else this.send(job, step.value);
     }
   }
 
   /** False if the job was aborted from within its own step. */
-  #finish(job: Job): boolean {
+  private finish(job: Job): boolean {
     if (job !== this.#jobs[0]) return false;
     this.#jobs.shift();
-    this.#startNext();
+    this.startNext();
     return true;
   }
 
-  #advance({ device, steps }: Job): IteratorResult<Request | number> {
+  private advance({ device, steps }: Job): IteratorResult<Request | number> {
     const reply = this.#reply;
     let error = this.#error;
     let data;
@@ -121,14 +121,14 @@ export class Runner implements BusUser {
     return error === undefined ? steps.next(data) : steps.throw(error);
   }
 
-  #send(job: Job, request: Request): void {
+  private send(job: Job, request: Request): void {
     const { config } = job.device;
     const { dialect } = request;
     const bus = this.#bus;
     try {
       const address = request.address ?? config.address ?? 0;
       const frame = dialect.wrap(request.code, request.data, { address, sequence: ++this.#host.sequence, config });
-      if (!dialect.protocol) return this.#hand(job, frame);
+      if (!dialect.protocol) return this.hand(job, frame);
       if (!bus) throw new Refusal(`the bus "${config.bus}" is not running`, 503);
       const transaction = this.#transaction;
       transaction.protocol = dialect.protocol(config);
@@ -147,7 +147,7 @@ export class Runner implements BusUser {
     }
   }
 
-  #hand(job: Job, frame: Uint8Array): void {
+  private hand(job: Job, frame: Uint8Array): void {
     const { sender } = this.#host;
     if (!sender) throw new Refusal("nothing is set up to carry frames to this device", 503);
     const carryOn = (error?: unknown): void => {

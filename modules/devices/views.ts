@@ -1,33 +1,44 @@
 /** Devices as JSON text, in pieces small enough for one turn each. */
 import type { Device } from "./device.js";
+import type { PointTable } from "./points.js";
 
-const VALUES_PER_PIECE = 6;
+const VALUES_PER_PIECE = 4;
 
 export function healthOf(device: Device): object {
   const { id, online, status, problem, model } = device;
   return { id, online, status, problem, model };
 }
 
-export function* deviceJson(device: Device): Generator<string> {
+function headOf(device: Device): string {
   const { profile, bus, address, label, pollMs } = device.config;
   const ageMs = device.ageMs() < Infinity ? Math.round(device.ageMs()) : null;
   const head = JSON.stringify({ ...healthOf(device), label, profile, bus, address, pollMs, ageMs });
-  let piece = `${head.slice(0, -1)},"values":{`;
-  const { points } = device;
-  let separator = "";
-  for (let at = 0; at < points.length; at++) {
-    if (at > 0 && at % VALUES_PER_PIECE === 0) {
-      yield piece;
-      piece = "";
-    }
-    // The points may have been redefined between two pieces.
+  return `${head.slice(0, -1)},"values":{`;
+}
+
+/** `points` may have been redefined since the piece before. */
+function membersOf(device: Device, points: PointTable, from: number): string {
+  const members = [];
+  for (let at = from; at < Math.min(points.length, from + VALUES_PER_PIECE); at++) {
     const index = device.points === points ? at : device.points.indexOf(points.nameAt(at));
     if (index < 0) continue;
     const point = device.points.at(index);
     const { kind, label, quantity, min, max } = point;
     const about = { kind, label, quantity, writable: point.write && true, min, max };
-    piece += `${separator}${JSON.stringify(point.name)}:${JSON.stringify(Object.assign(device.valueAt(index, point), about))}`;
-    separator = ",";
+    members.push(`${JSON.stringify(point.name)}:${JSON.stringify(Object.assign(device.valueAt(index, point), about))}`);
   }
-  yield `${piece}}}`;
+  return members.join(",");
+}
+
+/** The work is done in plain functions: a suspended generator keeps all that its variables last held. */
+export function* deviceJson(device: Device): Generator<string> {
+  const { points } = device;
+  let isEmpty = true;
+  function pieceFrom(at: number): string {
+    const members = membersOf(device, points, at);
+    const lead = at === 0 ? headOf(device) : members && !isEmpty ? "," : "";
+    isEmpty &&= members === "";
+    return lead + members + (at + VALUES_PER_PIECE < points.length ? "" : "}}");
+  }
+  for (let at = 0; at === 0 || at < points.length; at += VALUES_PER_PIECE) yield pieceFrom(at);
 }

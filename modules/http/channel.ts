@@ -50,7 +50,7 @@ export class Channel implements StreamEvents {
       if (this.readNow() === END_OF_STREAM) return false;
       if (this.pending) break;
       if (this.leftMs <= 0) throw new Refusal("the request took too long to arrive", 408);
-      await this.#sleep(this.leftMs);
+      await this.sleep(this.leftMs);
     }
     return !this.isClosed;
   }
@@ -77,7 +77,7 @@ export class Channel implements StreamEvents {
       at += count;
       if (count > 0) this.allow(stallMs);
       if (this.leftMs <= 0) this.close();
-      else if (at < bytes.length) await this.#sleep(this.leftMs);
+      else if (at < bytes.length) await this.sleep(this.leftMs);
     }
   }
 
@@ -87,7 +87,7 @@ export class Channel implements StreamEvents {
 
   /** Gives the thread to the bus and the other clients. */
   pause(): Promise<void> {
-    return this.#sleep(0);
+    return this.sleep(0);
   }
 
   /** Calls `resume` once, and never from inside a call: after the delay, at any event of the stream, or at `wake`. */
@@ -125,7 +125,7 @@ export class Channel implements StreamEvents {
     this.close();
   }
 
-  #sleep(delayMs: number): Promise<void> {
+  private sleep(delayMs: number): Promise<void> {
     return new Promise((resolve) => this.callBack(delayMs, resolve));
   }
 }

@@ -3,17 +3,17 @@
  * callback: on XS, the suspended async functions of a wait would take three times the RAM of all the rest.
  */
 import { END_OF_STREAM } from "../bytes/byte-queue.js";
-import type { Caller, Grant } from "../system/auth/credentials.js";
+import type { Grant } from "../system/auth/credentials.js";
 import type { Refusal } from "../system/errors.js";
 import type { Channel } from "./channel.js";
-import { Exchange } from "./exchange.js";
+import { Exchange, type Asker } from "./exchange.js";
 import { HEAD_MS, IDLE_MS, LINGER_MS, LINGER_QUIET_MS, SLOW_CLIENT_MS, SLOW_HANDLER_MS, STALL_MS } from "./limits.js";
 import { RequestHead } from "./request-head.js";
 import { encodeRefusal } from "./response.js";
 import { refusalFor } from "./router.js";
 import type { ServerState } from "./server-state.js";
 
-export class Connection implements Caller {
+export class Connection implements Asker {
   readonly address: string;
   proven: Grant | undefined;
   readonly channel: Channel;
@@ -45,7 +45,7 @@ export class Connection implements Caller {
   /** Takes a place among the server's connections, and gives it up when the client has gone. */
   start(): void {
     this.#server.connections.add(this);
-    this.#awaitRequest(HEAD_MS);
+    this.awaitRequest(HEAD_MS);
   }
 
   close(): void {
@@ -57,23 +57,31 @@ export class Connection implements Caller {
   async refuse(refusal: Refusal): Promise<void> {
     this.#server.refusals++;
     await this.channel.send(encodeRefusal(refusal, { keepsAlive: false, omitsBody: false }), STALL_MS);
-    await this.#lingerAndClose(Infinity);
+    await this.lingerAndClose(Infinity);
   }
 
-  #awaitRequest(limitMs: number): void {
+  onAnswered(exchange: Exchange): void {
+    this.#exchange = undefined;
+    this.#isServed = true;
+    if (exchange.becameEventStream) this.#server.connections.delete(this);
+    else if (exchange.keepsAlive) this.awaitRequest(IDLE_MS);
+    else void this.lingerAndClose(exchange.body.unreadBytes);
+  }
+
+  private awaitRequest(limitMs: number): void {
     this.channel.allow(limitMs);
-    this.channel.callBack(0, () => this.#checkForRequest());
+    this.channel.callBack(0, () => this.checkForRequest());
   }
 
-  #checkForRequest(): void {
+  private checkForRequest(): void {
     const { channel } = this;
     const count = channel.pending?.length ?? channel.readNow();
-    if (count > 0) void this.#serve();
+    if (count > 0) void this.serve();
     else if (count === END_OF_STREAM || channel.leftMs <= 0) this.close();
-    else channel.callBack(channel.leftMs, () => this.#checkForRequest());
+    else channel.callBack(channel.leftMs, () => this.checkForRequest());
   }
 
-  async #serve(): Promise<void> {
+  private async serve(): Promise<void> {
     const { channel } = this;
     if (this.#isServed) channel.allow(HEAD_MS);
     this.#isServed = false;
@@ -88,17 +96,12 @@ export class Connection implements Caller {
       return this.refuse(refusalFor(error, this.#server.log, "http: a request"));
     }
     this.#server.requests++;
-    const exchange = (this.#exchange = new Exchange(this.#server, channel, head));
-    await exchange.run(this);
-    this.#exchange = undefined;
-    this.#isServed = true;
-    if (exchange.becameEventStream) this.#server.connections.delete(this);
-    else if (exchange.keepsAlive) this.#awaitRequest(IDLE_MS);
-    else await this.#lingerAndClose(exchange.body.unreadBytes);
+    this.#exchange = new Exchange(this.#server, channel, head, this);
+    void this.#exchange.run();
   }
 
   /** Closing with input unread resets the connection, and the client may then lose the answer that says why. */
-  async #lingerAndClose(unreadBytes: number): Promise<void> {
+  private async lingerAndClose(unreadBytes: number): Promise<void> {
     const { channel } = this;
     const { platform } = this.#server;
     const endMs = platform.nowMs() + LINGER_MS;

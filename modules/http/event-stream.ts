@@ -47,19 +47,19 @@ export class EventStream implements EventSink {
       this.#isEnding = true;
       throw error;
     }
-    this.#start();
+    this.start();
     this.#server.eventStreams.add(this);
     this.#stopWatching = this.#server.router.gate.credentials.watch(this.#channel.wake.bind(this.#channel));
-    this.#tendAfter(0);
+    this.tendAfter(0);
   }
 
   send(event: string, data: unknown): boolean {
-    if (!this.#isAdmitted()) this.#channel.close();
+    if (!this.isAdmitted()) this.#channel.close();
     if (this.#isEnding || this.#channel.isClosed) return false;
     if (this.#queuedBytes >= eventQueueBytesMax(this.#server.platform.system.isBoard)) return false;
     const text = `event: ${event.replace(/[\r\n]/g, " ")}\ndata: ${JSON.stringify(data) ?? "null"}\n\n`;
-    this.#start();
-    this.#enqueue(encodeUtf8(text));
+    this.start();
+    this.enqueue(encodeUtf8(text));
     return true;
   }
 
@@ -73,31 +73,31 @@ export class EventStream implements EventSink {
     this.#channel.close();
   }
 
-  #isAdmitted(): boolean {
+  private isAdmitted(): boolean {
     return !this.#server.isClosed && this.#server.router.gate.stillAdmits(this.#access, this.#grant);
   }
 
-  #tendAfter(delayMs: number): void {
-    this.#channel.callBack(delayMs, () => this.#tend());
+  private tendAfter(delayMs: number): void {
+    this.#channel.callBack(delayMs, () => this.tend());
   }
 
-  #tend(): void {
-    if (!this.#isAdmitted()) return this.#end();
-    this.#flush();
+  private tend(): void {
+    if (!this.isAdmitted()) return this.end();
+    this.flush();
     const isDrained = this.#queue.length === 0;
     const received = this.#channel.readNow();
     this.#channel.pending = undefined;
-    if (received === END_OF_STREAM || (isDrained ? this.#isEnding : this.#quietMs() >= STALL_MS)) return this.#end();
+    if (received === END_OF_STREAM || (isDrained ? this.#isEnding : this.quietMs() >= STALL_MS)) return this.end();
     // The heartbeat keeps proxies from giving up, and finds a viewer that has vanished.
-    if (isDrained && this.#quietMs() >= HEARTBEAT_MS) this.#enqueue(encodeUtf8(":\n\n"));
-    this.#tendAfter(received > 0 ? 0 : (this.#queue.length === 0 ? HEARTBEAT_MS : STALL_MS) - this.#quietMs());
+    if (isDrained && this.quietMs() >= HEARTBEAT_MS) this.enqueue(encodeUtf8(":\n\n"));
+    this.tendAfter(received > 0 ? 0 : (this.#queue.length === 0 ? HEARTBEAT_MS : STALL_MS) - this.quietMs());
   }
 
-  #quietMs(): number {
+  private quietMs(): number {
     return this.#server.platform.nowMs() - this.#lastProgressMs;
   }
 
-  #end(): void {
+  private end(): void {
     this.#channel.close();
     this.#server.eventStreams.delete(this);
     this.#stopWatching?.();
@@ -108,20 +108,20 @@ export class EventStream implements EventSink {
     }
   }
 
-  #start(): void {
+  private start(): void {
     if (this.hasStarted) return;
     this.hasStarted = true;
-    this.#enqueue(encodeEventStreamHead());
+    this.enqueue(encodeEventStreamHead());
   }
 
-  #enqueue(bytes: Uint8Array): void {
+  private enqueue(bytes: Uint8Array): void {
     this.#queuedBytes += bytes.length + ENTRY_OVERHEAD_BYTES;
     if (this.#queue.push(bytes) > 1) return;
     this.#lastProgressMs = this.#server.platform.nowMs();
-    this.#flush();
+    this.flush();
   }
 
-  #flush(): void {
+  private flush(): void {
     while (this.#queue.length > 0) {
       const first = this.#queue[0];
       const count = this.#channel.writeNow(first, this.#sentOfFirst);

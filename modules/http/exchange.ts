@@ -2,10 +2,12 @@
 import { encodeUtf8 } from "../bytes/text.js";
 import type { Caller, Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
+import { requireHeapRoom } from "../system/heap-room.js";
 import { JsonReader } from "../system/json-text.js";
 import type { Channel } from "./channel.js";
 import { encodeEventStreamHead, EventStream } from "./event-stream.js";
 import { jsonBodyBytesMax, STALL_MS } from "./limits.js";
+import { PieceSender, type PiecesOwner } from "./piece-sender.js";
 import { RequestBody } from "./request-body.js";
 import type { RequestHead } from "./request-head.js";
 import { allowsBody, type Delivery, encodeJsonResponse, encodeRefusal, formatHead, headerOf } from "./response.js";
@@ -16,7 +18,11 @@ import type { ServerState } from "./server-state.js";
 type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
 
-export class Exchange implements Delivery {
+export interface Asker extends Caller {
+  onAnswered(exchange: Exchange): void;
+}
+
+export class Exchange implements Delivery, PiecesOwner {
   readonly body: RequestBody;
   readonly omitsBody: boolean;
   readonly startedMs: number;
@@ -26,33 +32,38 @@ export class Exchange implements Delivery {
   readonly #server: ServerState;
   readonly #channel: Channel;
   readonly #head: RequestHead;
+  readonly #caller: Asker;
+  #routePath: string | undefined;
   #mustClose = false;
   #hasAnswered = false;
 
-  constructor(server: ServerState, channel: Channel, head: RequestHead) {
+  constructor(server: ServerState, channel: Channel, head: RequestHead, caller: Asker) {
     this.body = new RequestBody(channel, head);
     this.omitsBody = head.method === "HEAD";
     this.startedMs = server.platform.nowMs();
     this.#server = server;
     this.#channel = channel;
     this.#head = head;
+    this.#caller = caller;
   }
 
   get keepsAlive(): boolean {
     return this.#head.keepsAlive && this.body.isComplete && !this.#mustClose && !this.#server.isClosed;
   }
 
-  async run(caller: Caller): Promise<void> {
-    const { router, log } = this.#server;
+  /** The answer may outlast the promise: `Asker.onAnswered` tells of its end. */
+  async run(): Promise<void> {
+    const { router } = this.#server;
     const head = this.#head;
-    let route: Route | undefined;
+    const caller = this.#caller;
     try {
       await this.#channel.pause();
       router.gate.checkSite(head.host, head.origin);
       const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
-      route = match.route;
+      const { route } = match;
+      this.#routePath = route.path;
       const grant = await router.gate.admit(route.access, head.secret, caller);
-      const body = route.streamsBody || this.body.isComplete ? undefined : await this.#readJson(route, grant);
+      const body = route.streamsBody || this.body.isComplete ? undefined : await this.readJson(route, grant);
       await this.#channel.pause();
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
@@ -66,30 +77,45 @@ export class Exchange implements Delivery {
         clientAddress: caller.address,
       });
       this.isInHandler = false;
-      if ("subscribe" in response) await this.#streamEvents(response, route, grant);
-      else if ("pieces" in response) await this.#sendPieces(response);
-      else {
+      if ("subscribe" in response) await this.streamEvents(response, route, grant);
+      else if ("pieces" in response) {
+        const wholeAnswer = this.startPieces(response);
+        if (wholeAnswer === undefined) return;
+        await this.send(wholeAnswer);
+      } else {
         await this.#channel.pause();
-        await this.#send(encodeJsonResponse(response.status ?? 200, response.json, this));
+        await this.send(encodeJsonResponse(response.status ?? 200, response.json, this));
         response.afterSent?.();
       }
     } catch (error) {
-      this.isInHandler = false;
-      this.#server.refusals++;
-      const refusal = refusalFor(error, log, `http: ${head.method} ${route?.path ?? "request"}`);
-      // Once an answer has begun, only a broken connection can tell the client that it is not whole.
-      if (this.#hasAnswered) this.#channel.close();
-      else await this.#send(encodeRefusal(refusal, this));
+      return this.fail(error);
     }
+    caller.onAnswered(this);
   }
 
-  #send(bytes: Uint8Array | string): Promise<void> {
+  onPiecesEnded(hasBegun: boolean, failure?: { readonly error: unknown }): void {
+    this.#hasAnswered = hasBegun;
+    if (failure) void this.fail(failure.error);
+    else this.#caller.onAnswered(this);
+  }
+
+  private async fail(error: unknown): Promise<void> {
+    this.isInHandler = false;
+    this.#server.refusals++;
+    const refusal = refusalFor(error, this.#server.log, `http: ${this.#head.method} ${this.#routePath ?? "request"}`);
+    // Once an answer has begun, only a broken connection can tell the client that it is not whole.
+    if (this.#hasAnswered) this.#channel.close();
+    else await this.send(encodeRefusal(refusal, this));
+    this.#caller.onAnswered(this);
+  }
+
+  private send(bytes: Uint8Array | string): Promise<void> {
     this.#hasAnswered = true;
     return this.#channel.send(typeof bytes === "string" ? encodeUtf8(bytes) : bytes, STALL_MS);
   }
 
   /** The body is JSON whatever its Content-Type: `curl -d` calls it a form. */
-  async #readJson(route: Route, grant: Grant | undefined): Promise<unknown> {
+  private async readJson(route: Route, grant: Grant | undefined): Promise<unknown> {
     const server = this.#server;
     const usualBytesMax = jsonBodyBytesMax(server.platform.system.isBoard);
     const bytesMax = route.bodyBytesMax ?? usualBytesMax;
@@ -97,7 +123,7 @@ export class Exchange implements Delivery {
     if (isLong && server.isReadingLongBody) throw new Refusal("another long request is being read; try again", 503);
     if (isLong) server.isReadingLongBody = true;
     try {
-      const reader = await this.#receiveJson(bytesMax, grant);
+      const reader = await this.receiveJson(bytesMax, grant);
       if (!reader) return undefined;
       do {
         await this.#channel.pause();
@@ -110,14 +136,18 @@ export class Exchange implements Delivery {
   }
 
   /** Apart, so that only the reader holds the bytes, and can let them go. */
-  async #receiveJson(bytesMax: number, grant: Grant | undefined): Promise<JsonReader | undefined> {
-    const bytes = await this.body.readAll(bytesMax);
+  private async receiveJson(bytesMax: number, grant: Grant | undefined): Promise<JsonReader | undefined> {
+    const { system } = this.#server.platform;
+    const requireRoom = (neededBytes: number): void => requireHeapRoom(system, neededBytes, "this body");
+    const bytes = await this.body.readAll(bytesMax, requireRoom);
     if (bytes.length === 0) return undefined;
-    return new JsonReader(bytes, grant ? undefined : this.#server.router.gate.strangersNames);
+    return new JsonReader(bytes, grant ? undefined : this.#server.router.gate.strangersNames, requireRoom);
   }
 
-  async #sendPieces(response: PiecesResponse): Promise<void> {
+  /** Returns the head if that is the whole answer. Otherwise the answer ends with `onPiecesEnded`. */
+  private startPieces(response: PiecesResponse): string | undefined {
     const { pieces } = response;
+    let sender;
     try {
       const headers: Record<string, string> = { "Content-Type": response.contentType, ...response.headers };
       const tag = headerOf(headers, "etag");
@@ -127,44 +157,22 @@ export class Exchange implements Delivery {
       if (isChunked) headers["Transfer-Encoding"] = "chunked";
       else if (needsFraming) this.#mustClose = true;
       const head = formatHead(status, headers, this.keepsAlive);
-      if (this.omitsBody || !allowsBody(status)) await this.#send(head);
-      else await this.#pump(pieces, head, isChunked);
+      if (this.omitsBody || !allowsBody(status)) return head;
+      sender = new PieceSender(this, this.#channel, pieces, head, isChunked);
+      sender.resumeIn(0);
+      return undefined;
     } finally {
-      pieces.return?.();
+      if (!sender) pieces.return?.();
     }
   }
 
-  /** The head leaves with the first piece, so that a producer that throws at once still gets its status through. */
-  async #pump(pieces: PiecesResponse["pieces"], head: string, isChunked: boolean): Promise<void> {
-    let lead = head;
-    for (;;) {
-      await this.#channel.pause();
-      if (this.#channel.isClosed) return;
-      const step = pieces.next();
-      if (step.done) return this.#send(isChunked ? `${lead}0\r\n\r\n` : lead);
-      const piece = typeof step.value === "string" ? encodeUtf8(step.value) : step.value;
-      if (piece.length === 0) continue;
-      if (isChunked) lead += `${piece.length.toString(16)}\r\n`;
-      const trail = isChunked ? "\r\n" : "";
-      if (typeof step.value === "string") {
-        await this.#send(lead + step.value + trail);
-      } else {
-        // Bytes may be the whole page, in flash: they are not copied.
-        await this.#send(lead);
-        await this.#send(piece);
-        await this.#send(trail);
-      }
-      lead = "";
-    }
-  }
-
-  async #streamEvents(response: EventsResponse, route: Route, grant: Grant | undefined): Promise<void> {
+  private async streamEvents(response: EventsResponse, route: Route, grant: Grant | undefined): Promise<void> {
     const server = this.#server;
     if (server.eventStreams.size >= server.eventStreamsMax) {
       throw new Refusal(`all ${server.eventStreamsMax} event streams are in use (http.eventStreamsMax)`, 503);
     }
     this.#mustClose = true;
-    if (this.omitsBody) return this.#send(encodeEventStreamHead());
+    if (this.omitsBody) return this.send(encodeEventStreamHead());
     const stream = new EventStream(server, this.#channel, route.access, grant);
     try {
       stream.open(response.subscribe);

@@ -40,7 +40,7 @@ export class Gate {
    */
   checkSite(hostHeader: string | undefined, originHeader: string | undefined): void {
     const host = hostHeader?.toLowerCase();
-    if (host && !this.#isOwnName(hostNameOf(host))) {
+    if (host && !this.isOwnName(hostNameOf(host))) {
       const name = hostNameOf(host).slice(0, 80);
       throw new Refusal(`this bridge does not go by "${name}"; use its IP address, or add the name to http.hosts`, 403);
     }
@@ -54,7 +54,7 @@ export class Gate {
   /** Resolves to undefined for a sender that needs, and has shown, no password or token. */
   async admit(needed: Access, secret: string | undefined, caller: Caller): Promise<Grant | undefined> {
     let grant: Grant | undefined;
-    if (this.#wantsToSee(needed, secret)) {
+    if (this.wantsToSee(needed, secret)) {
       grant = await this.credentials.verify(secret, caller);
       if (!grant) throw new Refusal("the password or token is wrong, or was revoked", 401);
     }
@@ -65,7 +65,7 @@ export class Gate {
   /** For senders whose address proves nothing. The password is not even compared. */
   admitByToken(needed: Access, secret: string | undefined): Grant | undefined {
     let grant: Grant | undefined;
-    if (this.#wantsToSee(needed, secret)) {
+    if (this.wantsToSee(needed, secret)) {
       grant = this.credentials.verifyToken(secret);
       if (!grant) throw new Refusal("the token is wrong or was revoked; the password is not taken here", 401);
     }
@@ -93,11 +93,11 @@ export class Gate {
     throw new Refusal(`this needs ${needed} access, and the token has only ${grant.scope}`, 403);
   }
 
-  #wantsToSee(needed: Access, secret: string | undefined): secret is string {
+  private wantsToSee(needed: Access, secret: string | undefined): secret is string {
     return secret !== undefined && needed !== "public" && this.credentials.isClaimed;
   }
 
-  #isOwnName(host: string): boolean {
+  private isOwnName(host: string): boolean {
     if (parseAddress(host) !== undefined || host === "localhost" || /^\[[0-9a-f:.]+\]$/.test(host)) return true;
     const { name, http } = this.#settings();
     if (http.hosts.includes(host)) return true;

@@ -51,14 +51,14 @@ export class RequestHead {
       const end = lineFeed < 0 ? bytes.length : lineFeed + 1;
       this.#byteCount += end - at;
       if (this.#byteCount > HEAD_BYTES_MAX) throw new Refusal(`the headers exceed ${HEAD_BYTES_MAX} bytes`, 431);
-      if (!this.#isSkippingLine) this.#extendLine(decodeLatin1(bytes, at, lineFeed < 0 ? end : lineFeed));
-      if (lineFeed >= 0) this.#endLine();
+      if (!this.#isSkippingLine) this.extendLine(decodeLatin1(bytes, at, lineFeed < 0 ? end : lineFeed));
+      if (lineFeed >= 0) this.endLine();
       at = end;
     }
     return at;
   }
 
-  #extendLine(text: string): void {
+  private extendLine(text: string): void {
     const line = (this.#line += text);
     if (this.method === "") {
       if (line.length > REQUEST_LINE_BYTES_MAX)
@@ -68,7 +68,7 @@ export class RequestHead {
     const colon = line.indexOf(":");
     if (colon < 0 && line.length <= NAME_BYTES_MAX) return;
     const name = line.slice(0, colon);
-    if (colon < 1 || colon > NAME_BYTES_MAX || /[^\w!#$%&'*+.^`|~-]/.test(name)) this.#refuseHeaderLine();
+    if (colon < 1 || colon > NAME_BYTES_MAX || /[^\w!#$%&'*+.^`|~-]/.test(name)) this.refuseHeaderLine();
     if (!/^(host|origin|authorization|connection|content-length|transfer-encoding|expect|if-none-match)$/i.test(name)) {
       this.#isSkippingLine = true;
       this.#line = "";
@@ -77,20 +77,20 @@ export class RequestHead {
     }
   }
 
-  #endLine(): void {
+  private endLine(): void {
     const line = this.#line.endsWith("\r") ? this.#line.slice(0, -1) : this.#line;
     const wasSkipped = this.#isSkippingLine;
     this.#line = "";
     this.#isSkippingLine = false;
     if (/[^\t\x20-\x7e\x80-\xff]/.test(line)) throw new Refusal("the request has a control character in its head");
-    if (line === "" && !wasSkipped && this.method !== "") return this.#finish();
+    if (line === "" && !wasSkipped && this.method !== "") return this.finish();
     if (this.#lineCount++ > HEADERS_MAX) throw new Refusal(`the request has more than ${HEADERS_MAX} headers`, 431);
     if (line === "") return;
-    if (this.method === "") this.#readRequestLine(line);
-    else this.#readHeader(line);
+    if (this.method === "") this.readRequestLine(line);
+    else this.readHeader(line);
   }
 
-  #readRequestLine(line: string): void {
+  private readRequestLine(line: string): void {
     const [method, target, version, extra] = line.split(" ", 4);
     if (!/^[A-Z-]{1,20}$/.test(method) || !/^HTTP\/\d\.\d$/.test(version) || extra !== undefined) {
       throw new Refusal("the request must start like GET /api/status HTTP/1.1, with any space in the URL as %20");
@@ -104,9 +104,9 @@ export class RequestHead {
     this.keepsAlive = !this.isHttp10;
   }
 
-  #readHeader(line: string): void {
+  private readHeader(line: string): void {
     const colon = line.indexOf(":");
-    if (colon < 0) this.#refuseHeaderLine();
+    if (colon < 0) this.refuseHeaderLine();
     // Not trim(), which would take the byte A0 off a password that ends in "à".
     const padded = line.slice(colon + 1);
     const value = padded.slice(Math.max(padded.search(/[^ \t]/), 0), padded.search(/[^ \t](?=[ \t]{0,16}$)/) + 1);
@@ -143,7 +143,7 @@ export class RequestHead {
     }
   }
 
-  #finish(): void {
+  private finish(): void {
     if (this.host === undefined && !this.isHttp10) throw new Refusal("an HTTP/1.1 request needs a Host header");
     this.host = this.#targetHost ?? this.host;
     const length = this.#contentLength;
@@ -155,7 +155,7 @@ export class RequestHead {
     this.isComplete = true;
   }
 
-  #refuseHeaderLine(): never {
+  private refuseHeaderLine(): never {
     throw new Refusal("a header must be a name, a colon and a value, on one line");
   }
 }

@@ -59,11 +59,11 @@ class Doorway {
       this.denied++;
       return;
     }
-    const hasPlace = this.#makePlace();
+    const hasPlace = this.makePlace();
     this.#scratch ??= new Uint8Array(READ_BYTES);
     const connection = new Connection(this.state, new Channel(incoming, this.state.platform, this.#scratch));
     if (hasPlace) connection.start();
-    else this.#turnAway(connection);
+    else this.turnAway(connection);
   }
 
   close(): void {
@@ -75,7 +75,7 @@ class Doorway {
     }
   }
 
-  #makePlace(): boolean {
+  private makePlace(): boolean {
     const { connections } = this.state;
     if (connections.size < this.#config.connectionsMax) return true;
     let leaver: Occupant | undefined;
@@ -90,7 +90,7 @@ class Doorway {
     return leaver !== undefined;
   }
 
-  #turnAway(connection: Connection): void {
+  private turnAway(connection: Connection): void {
     const queue = this.#turnedAway;
     if (queue.push(connection) > TURNED_AWAY_MAX) queue.shift()?.close();
     const refusal = new Refusal(`all ${this.#config.connectionsMax} connections are busy (http.connectionsMax)`, 503);

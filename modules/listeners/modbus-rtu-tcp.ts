@@ -49,7 +49,7 @@ class RtuOverTcpSession extends ModbusSession implements StreamSession {
     master.advance();
     for (let count = 0; input.end > 0 && !client.blocked && !master.isBusy(); count++) {
       if (count === REQUESTS_PER_TURN) client.wakeAt(nowMs);
-      if (count === REQUESTS_PER_TURN || !this.#takeRequest(nowMs)) break;
+      if (count === REQUESTS_PER_TURN || !this.takeRequest(nowMs)) break;
     }
     this.#seenBytes = client.blocked || master.isBusy() ? 0 : input.length;
   }
@@ -70,7 +70,7 @@ class RtuOverTcpSession extends ModbusSession implements StreamSession {
   }
 
   /** Deals with the front of the input. False if that must wait for more bytes, or for silence. */
-  #takeRequest(nowMs: number): boolean {
+  private takeRequest(nowMs: number): boolean {
     const { bytes, start, end } = this.input;
     const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
     const length = this.#framer.measure(bytes, start, end, isSilent);
@@ -86,12 +86,12 @@ class RtuOverTcpSession extends ModbusSession implements StreamSession {
       this.master.advance();
     } else {
       this.noteMalformed(measureMbap(bytes, start, end) === end - start ? SPEAKS_MBAP : NOT_RTU);
-      this.input.drop(this.#bytesBeforeNextFrame());
+      this.input.drop(this.bytesBeforeNextFrame());
     }
     return true;
   }
 
-  #bytesBeforeNextFrame(): number {
+  private bytesBeforeNextFrame(): number {
     const { bytes, start, end } = this.input;
     for (let at = start + 1; at < end && at <= start + RESYNC_BYTES; at++) {
       const length = this.#framer.measure(bytes, at, end, false);

@@ -1,4 +1,4 @@
-import { ByteQueue } from "../bytes/byte-queue.js";
+import { ByteQueue, SHORT_REQUESTS_BYTES } from "../bytes/byte-queue.js";
 import { looksLikeRtu, MBAP_BYTES_MAX, MBAP_UNIT_OFFSET, measureMbap } from "../protocols/modbus/mbap.js";
 import { NEED_MORE } from "../protocols/protocol.js";
 import { NEVER, type StreamSession } from "./clients/client.js";
@@ -26,7 +26,7 @@ class ModbusTcpSession extends ModbusSession implements StreamSession {
 
   constructor(client: TcpClient, gateway: ModbusGateway) {
     super(client, gateway);
-    this.input = new ByteQueue(MBAP_BYTES_MAX, gateway.platform.copyBytes);
+    this.input = new ByteQueue(MBAP_BYTES_MAX, gateway.platform.copyBytes, SHORT_REQUESTS_BYTES);
     this.backlogBytesMax = backlogBytesFor(gateway);
   }
 
@@ -43,10 +43,10 @@ class ModbusTcpSession extends ModbusSession implements StreamSession {
         this.master.ask((bytes[start] << 8) | bytes[start + 1], bytes, start + MBAP_UNIT_OFFSET, start + length);
         input.drop(length);
       } else if (length === NEED_MORE && !client.ended) {
-        client.wakeIn(this.#seemsToSpeakRtu() ? RTU_SUSPECT_MS : HALF_FRAME_MS);
+        client.wakeIn(this.seemsToSpeakRtu() ? RTU_SUSPECT_MS : HALF_FRAME_MS);
         break;
       } else {
-        this.#giveUp(length === NEED_MORE ? HALF_FRAME : NOT_MBAP);
+        this.giveUp(length === NEED_MORE ? HALF_FRAME : NOT_MBAP);
       }
     }
     this.master.advance();
@@ -54,17 +54,17 @@ class ModbusTcpSession extends ModbusSession implements StreamSession {
   }
 
   onWake(): void {
-    this.#giveUp(HALF_FRAME);
+    this.giveUp(HALF_FRAME);
     this.client.resume();
   }
 
-  #seemsToSpeakRtu(): boolean {
+  private seemsToSpeakRtu(): boolean {
     return !this.#hasAsked && looksLikeRtu(this.input.bytes, this.input.start, this.input.end);
   }
 
   /** Where the next frame starts is lost for good. The requests before it still get their replies. */
-  #giveUp(why: string): void {
-    this.noteMalformed(this.#seemsToSpeakRtu() ? SPEAKS_RTU : why);
+  private giveUp(why: string): void {
+    this.noteMalformed(this.seemsToSpeakRtu() ? SPEAKS_RTU : why);
     this.input.clear();
     this.client.ended = true;
   }

@@ -9,6 +9,15 @@ export const JSON_DEPTH_MAX = 16;
 const STRANGER_VALUES_MAX = 192;
 const STRANGER_NAMES_MAX = 48;
 
+// What the parts of a parsed document take on a board, besides their text.
+const VALUE_HEAP_BYTES = 16;
+const TEXT_HEAP_BYTES = 12;
+const OBJECT_HEAP_BYTES = 16;
+const LIST_HEAP_BYTES = 40;
+const NEW_NAME_HEAP_BYTES = 32;
+/** Past this, every name is taken to be new. */
+const SEEN_NAMES_CHARS_MAX = 2048;
+
 const BYTES_PER_STEP = 192;
 const TOKENS_PER_STEP = 32;
 const WORD_BYTES_MAX = 64;
@@ -46,9 +55,11 @@ interface Level {
 }
 
 export class JsonScanner {
-  #bytes: Uint8Array;
+  /** What `JSON.parse` would need for the part scanned so far. */
+  heapBytes = 0;
+  readonly #bytes: Uint8Array;
   readonly #levels: Level[] = [];
-  #strangersNames: Set<string> | undefined;
+  readonly #strangersNames: Set<string> | undefined;
   #at = 0;
   #wanted = WANT_VALUE;
   /** Where the last token was, if it was a comma. */
@@ -57,6 +68,7 @@ export class JsonScanner {
   #lineStart = 0;
   #effort = 0;
   #valueCount = 0;
+  #seenNames = "\n";
 
   /**
    * `bytes` are UTF-8 or any other superset of ASCII. Comments and trailing commas are overwritten with spaces.
@@ -68,51 +80,40 @@ export class JsonScanner {
   }
 
   *scan(): Steps<void> {
-    try {
-      yield* this.#document();
-    } finally {
-      // XS keeps the latest instance of a class with private methods alive, and with it the whole document.
-      this.#bytes = new Uint8Array(0);
-      this.#strangersNames = undefined;
-      this.#levels.length = 0;
-    }
-  }
-
-  *#document(): Steps<void> {
     const bytes = this.#bytes;
     while (this.#at < bytes.length) {
       const byte = bytes[this.#at];
       if (byte === SPACE || byte === 0x09) {
         this.#at++;
       } else if (byte === LF || byte === CR) {
-        this.#passByte();
+        this.passByte();
       } else {
-        if (byte === QUOTE) yield* this.#string();
-        else if (byte === SLASH) yield* this.#comment();
-        else this.#token(byte);
+        if (byte === QUOTE) yield* this.string();
+        else if (byte === SLASH) yield* this.comment();
+        else this.token(byte);
         this.#effort += BYTES_PER_STEP / TOKENS_PER_STEP;
       }
-      if (this.#isTired()) yield;
+      if (this.isTired()) yield;
     }
     const unclosed = this.#levels.pop();
-    if (unclosed) this.#refuse(`the text ends before the closing ${unclosed.names ? "}" : "]"}`);
-    if (this.#wanted !== WANT_COMMA) this.#refuse("the text is empty");
+    if (unclosed) this.refuse(`the text ends before the closing ${unclosed.names ? "}" : "]"}`);
+    if (this.#wanted !== WANT_COMMA) this.refuse("the text is empty");
   }
 
-  #isTired(): boolean {
+  private isTired(): boolean {
     if (++this.#effort < BYTES_PER_STEP) return false;
     this.#effort = 0;
     return true;
   }
 
-  #passByte(): void {
+  private passByte(): void {
     const byte = this.#bytes[this.#at++];
     if (byte !== LF && (byte !== CR || this.#bytes[this.#at] === LF)) return;
     this.#line++;
     this.#lineStart = this.#at;
   }
 
-  #token(byte: number): void {
+  private token(byte: number): void {
     const bytes = this.#bytes;
     if (
       byte === NO_BREAK_SPACE ||
@@ -121,7 +122,7 @@ export class JsonScanner {
     ) {
       bytes[this.#at++] = SPACE;
     } else if (byte === CLOSE_LIST || byte === CLOSE_OBJECT) {
-      this.#closeLevel(byte === CLOSE_OBJECT);
+      this.closeLevel(byte === CLOSE_OBJECT);
     } else if (byte === COMMA && this.#wanted === WANT_COMMA && this.#levels.length > 0) {
       this.#wanted = this.#levels[this.#levels.length - 1].names ? WANT_NAME : WANT_VALUE;
       this.#commaAt = this.#at++;
@@ -129,41 +130,42 @@ export class JsonScanner {
       this.#wanted = WANT_VALUE;
       this.#at++;
     } else if (this.#wanted !== WANT_VALUE) {
-      this.#refuseUnexpected();
+      this.refuseUnexpected();
     } else if (byte === OPEN_LIST || byte === OPEN_OBJECT) {
-      this.#openLevel(byte === OPEN_OBJECT);
+      this.openLevel(byte === OPEN_OBJECT);
     } else {
-      this.#word();
+      this.word();
     }
   }
 
-  #openLevel(isObject: boolean): void {
-    if (this.#levels.length === JSON_DEPTH_MAX) this.#refuse(`it is nested deeper than ${JSON_DEPTH_MAX} levels`);
+  private openLevel(isObject: boolean): void {
+    if (this.#levels.length === JSON_DEPTH_MAX) this.refuse(`it is nested deeper than ${JSON_DEPTH_MAX} levels`);
     this.#at++;
+    this.heapBytes += VALUE_HEAP_BYTES + (isObject ? OBJECT_HEAP_BYTES : LIST_HEAP_BYTES);
     this.#levels.push({ names: isObject ? new Set() : undefined });
     this.#wanted = isObject ? WANT_NAME : WANT_VALUE;
     this.#commaAt = -1;
   }
 
-  #closeLevel(isObject: boolean): void {
+  private closeLevel(isObject: boolean): void {
     const level = this.#levels.at(-1);
     const mayEnd = this.#wanted === WANT_COMMA || this.#wanted === (isObject ? WANT_NAME : WANT_VALUE);
-    if (!level || isObject !== (level.names !== undefined) || !mayEnd) this.#refuseUnexpected();
+    if (!level || isObject !== (level.names !== undefined) || !mayEnd) this.refuseUnexpected();
     if (this.#commaAt >= 0) this.#bytes[this.#commaAt] = SPACE;
     this.#levels.pop();
-    this.#endValue(this.#at + 1);
+    this.endValue(this.#at + 1);
   }
 
-  #endValue(end: number): void {
+  private endValue(end: number): void {
     if (this.#strangersNames && ++this.#valueCount > STRANGER_VALUES_MAX) {
-      this.#refuse(`this request may have at most ${STRANGER_VALUES_MAX} names and values`);
+      this.refuse(`this request may have at most ${STRANGER_VALUES_MAX} names and values`);
     }
     this.#at = end;
     this.#wanted = WANT_COMMA;
     this.#commaAt = -1;
   }
 
-  #word(): void {
+  private word(): void {
     const bytes = this.#bytes;
     const limit = Math.min(this.#at + WORD_BYTES_MAX, bytes.length);
     let end = this.#at;
@@ -171,90 +173,97 @@ export class JsonScanner {
     this.#effort += end - this.#at;
     const ahead = decodeLatin1(bytes, this.#at, end);
     const word = /^[\w.+-]*/.exec(ahead)?.[0] ?? "";
-    if (word === "") this.#refuseUnexpected();
-    if (word.length === WORD_BYTES_MAX) this.#refuse("this value is too long for a number; text needs double quotes");
+    if (word === "") this.refuseUnexpected();
+    if (word.length === WORD_BYTES_MAX) this.refuse("this value is too long for a number; text needs double quotes");
     if (!/^(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?)$/.test(word)) {
       // The word is not repeated in the message: it may be a password.
-      if (/^(true|false|null)$/i.test(word)) this.#refuse("true, false and null are written in lower case");
-      if (/^(NaN|-?Infinity)$/.test(word)) this.#refuse("JSON has no NaN or Infinity; give a number, or null");
-      if (/^0x/i.test(word)) this.#refuse('a hex number needs double quotes, like "0x31"');
+      if (/^(true|false|null)$/i.test(word)) this.refuse("true, false and null are written in lower case");
+      if (/^(NaN|-?Infinity)$/.test(word)) this.refuse("JSON has no NaN or Infinity; give a number, or null");
+      if (/^0x/i.test(word)) this.refuse('a hex number needs double quotes, like "0x31"');
       if (/^[-+.\d]+$/.test(word))
-        this.#refuse("a number is written like 12 or -0.5; anything else needs double quotes");
-      this.#refuse("text needs double quotes");
+        this.refuse("a number is written like 12 or -0.5; anything else needs double quotes");
+      this.refuse("text needs double quotes");
     }
-    this.#endValue(this.#at + word.length);
+    this.heapBytes += VALUE_HEAP_BYTES;
+    this.endValue(this.#at + word.length);
   }
 
-  *#string(): Steps<void> {
-    if (this.#wanted !== WANT_VALUE && this.#wanted !== WANT_NAME) this.#refuseUnexpected();
+  private *string(): Steps<void> {
+    if (this.#wanted !== WANT_VALUE && this.#wanted !== WANT_NAME) this.refuseUnexpected();
     const bytes = this.#bytes;
     let at = this.#at + 1;
     for (; bytes[at] !== QUOTE; at++) {
-      if (!(bytes[at] >= SPACE)) this.#refuseInString(at);
-      if (bytes[at] === BACKSLASH) at += this.#escapeLength(at) - 1;
-      if (this.#isTired()) yield;
+      if (!(bytes[at] >= SPACE)) this.refuseInString(at);
+      if (bytes[at] === BACKSLASH) at += this.escapeLength(at) - 1;
+      if (this.isTired()) yield;
     }
-    if (this.#wanted === WANT_VALUE) return this.#endValue(at + 1);
-    this.#noteName(this.#at + 1, at);
-    this.#endValue(at + 1);
+    if (this.#wanted === WANT_VALUE) {
+      this.heapBytes += VALUE_HEAP_BYTES + TEXT_HEAP_BYTES + at - this.#at;
+      return this.endValue(at + 1);
+    }
+    this.noteName(this.#at + 1, at);
+    this.endValue(at + 1);
     this.#wanted = WANT_COLON;
   }
 
-  #escapeLength(at: number): number {
+  private escapeLength(at: number): number {
     this.#effort += 3;
     const escape = /^(["\\/bfnrt]|u[0-9a-fA-F]{4})/.exec(decodeLatin1(this.#bytes.subarray(at + 1, at + 6)));
-    return escape ? 1 + escape[0].length : this.#refuse("a backslash in text must be doubled, like \\\\", at);
+    return escape ? 1 + escape[0].length : this.refuse("a backslash in text must be doubled, like \\\\", at);
   }
 
   /** JSON.parse would keep the last of two equal names and lose the other without a word. */
-  #noteName(start: number, end: number): void {
-    if (end - start > NAME_BYTES_MAX) this.#refuse(`a name is longer than ${NAME_BYTES_MAX} bytes`);
+  private noteName(start: number, end: number): void {
+    if (end - start > NAME_BYTES_MAX) this.refuse(`a name is longer than ${NAME_BYTES_MAX} bytes`);
     const name = decodeUtf8(this.#bytes, start, end) ?? decodeLatin1(this.#bytes, start, end);
     const names = this.#levels[this.#levels.length - 1].names;
-    if (names?.has(name) && !/^(_|comment$)/i.test(name)) this.#refuse(`"${name.slice(0, 64)}" is given twice`);
+    if (names?.has(name) && !/^(_|comment$)/i.test(name)) this.refuse(`"${name.slice(0, 64)}" is given twice`);
     names?.add(name);
+    if (!this.#seenNames.includes(`\n${name}\n`)) {
+      this.heapBytes += NEW_NAME_HEAP_BYTES + end - start;
+      if (this.#seenNames.length < SEEN_NAMES_CHARS_MAX) this.#seenNames += `${name}\n`;
+    }
     if ((this.#strangersNames?.add(name).size ?? 0) > STRANGER_NAMES_MAX) {
-      this.#refuse(`this request may have at most ${STRANGER_NAMES_MAX} field names`);
+      this.refuse(`this request may have at most ${STRANGER_NAMES_MAX} field names`);
     }
   }
 
-  *#comment(): Steps<void> {
+  private *comment(): Steps<void> {
     const bytes = this.#bytes;
     const start = this.#at;
     const isBlock = bytes[start + 1] === STAR;
-    if (!isBlock && bytes[start + 1] !== SLASH) this.#refuseUnexpected();
+    if (!isBlock && bytes[start + 1] !== SLASH) this.refuseUnexpected();
     const firstLine = this.#line;
-    for (this.#at += 2; this.#at < bytes.length; this.#passByte()) {
+    for (this.#at += 2; this.#at < bytes.length; this.passByte()) {
       const byte = bytes[this.#at];
       if (isBlock ? byte === STAR && bytes[this.#at + 1] === SLASH : byte === LF || byte === CR) break;
       this.#effort++;
-      if (this.#isTired()) yield;
+      if (this.isTired()) yield;
     }
-    if (isBlock && this.#at === bytes.length) this.#refuse(`the comment that starts on line ${firstLine} has no */`);
+    if (isBlock && this.#at === bytes.length) this.refuse(`the comment that starts on line ${firstLine} has no */`);
     if (isBlock) this.#at += 2;
     bytes.fill(SPACE, start, this.#at);
   }
 
-  #refuseInString(at: number): never {
+  private refuseInString(at: number): never {
     const byte = this.#bytes[at];
-    if (byte === undefined || byte === LF || byte === CR)
-      this.#refuse("the text that starts here has no closing quote");
-    this.#refuse("text may not hold a tab or other control character; write \\t for a tab", at);
+    if (byte === undefined || byte === LF || byte === CR) this.refuse("the text that starts here has no closing quote");
+    this.refuse("text may not hold a tab or other control character; write \\t for a tab", at);
   }
 
-  #refuseUnexpected(): never {
+  private refuseUnexpected(): never {
     const ahead = decodeLatin1(this.#bytes.subarray(this.#at, this.#at + 3));
     const level = this.#levels.at(-1);
-    if (/^('|[\x84\x91-\x94]|\xe2\x80[\x98-\x9e])/.test(ahead)) this.#refuse('use straight double quotes (")');
-    if (ahead === "```") this.#refuse("remove the ``` lines that were copied with it");
-    if (ahead[0] === "#") this.#refuse("a comment starts with //");
-    if (this.#wanted === WANT_VALUE) this.#refuse("a value is missing");
-    if (this.#wanted === WANT_NAME) this.#refuse("a name in double quotes is expected");
-    if (this.#wanted === WANT_COLON) this.#refuse("a colon is missing after the name");
-    this.#refuse(level ? `a comma or ${level.names ? "}" : "]"} is missing` : "more follows the end of the document");
+    if (/^('|[\x84\x91-\x94]|\xe2\x80[\x98-\x9e])/.test(ahead)) this.refuse('use straight double quotes (")');
+    if (ahead === "```") this.refuse("remove the ``` lines that were copied with it");
+    if (ahead[0] === "#") this.refuse("a comment starts with //");
+    if (this.#wanted === WANT_VALUE) this.refuse("a value is missing");
+    if (this.#wanted === WANT_NAME) this.refuse("a name in double quotes is expected");
+    if (this.#wanted === WANT_COLON) this.refuse("a colon is missing after the name");
+    this.refuse(level ? `a comma or ${level.names ? "}" : "]"} is missing` : "more follows the end of the document");
   }
 
-  #refuse(why: string, at = this.#at): never {
+  private refuse(why: string, at = this.#at): never {
     // Columns count characters, but a long line (a minified document) is not decoded for that.
     const lineBytes = at - this.#lineStart;
     const lineText = lineBytes <= COLUMN_BYTES_MAX ? decodeUtf8(this.#bytes, this.#lineStart, at) : undefined;

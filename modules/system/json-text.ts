@@ -10,6 +10,7 @@ const QUICK_BYTES_MAX = 512;
 const DECODE_BYTES_PER_STEP = 512;
 const RECODE_BYTES_PER_STEP = 128;
 const PIECES_PER_STEP = 16;
+const HEAP_BYTES_PER_CHECK = 2048;
 
 const UTF8_BOM = "\xef\xbb\xbf";
 
@@ -31,6 +32,9 @@ export interface NameCheck {
   admits(names: ReadonlySet<string>): boolean;
 }
 
+/** Throws unless the heap can take so many bytes more. */
+export type RoomCheck = (bytes: number) => void;
+
 /** What the first steps find: the value, by the quick way, or else strict JSON in pieces. */
 type Finding = { readonly value: unknown } | string[];
 
@@ -43,8 +47,8 @@ export class JsonReader {
   #steps: Steps<Finding> | undefined;
   #pieces: string[] = [];
 
-  constructor(bytes: Uint8Array, nameCheck?: NameCheck) {
-    this.#steps = examine(bytes, nameCheck);
+  constructor(bytes: Uint8Array, nameCheck?: NameCheck, requireRoom?: RoomCheck) {
+    this.#steps = examine(bytes, nameCheck, requireRoom);
   }
 
   /** True once `value` is there. Each form goes before the next is made: a board has no room for four of a config. */
@@ -64,18 +68,34 @@ export class JsonReader {
   }
 }
 
-function* examine(saved: Uint8Array, nameCheck: NameCheck | undefined): Steps<Finding> {
+/** Returns what the parsed document will take. The scan keeps names too, so it is checked on the way. */
+function* scan(scanner: JsonScanner, requireRoom: RoomCheck | undefined): Steps<number> {
+  let checkedBytes = 0;
+  for (const steps = scanner.scan(); !steps.next().done; yield) {
+    if (scanner.heapBytes >= checkedBytes + HEAP_BYTES_PER_CHECK) requireRoom?.((checkedBytes = scanner.heapBytes));
+  }
+  return scanner.heapBytes;
+}
+
+function* examine(saved: Uint8Array, nameCheck: NameCheck | undefined, requireRoom?: RoomCheck): Steps<Finding> {
+  if (isUtf16(saved)) requireRoom?.(4 * saved.length);
   let bytes = isUtf16(saved) ? yield* utf16ToUtf8(saved) : saved;
   if (decodeLatin1(bytes.subarray(0, 3)) === UTF8_BOM) bytes = bytes.subarray(3);
   const value = nameCheck ? undefined : parseIfPlain(bytes);
   if (value !== undefined) return { value };
   yield;
   const names = nameCheck && new Set<string>();
-  yield* new JsonScanner(bytes, names).scan();
+  const heapBytes = yield* scan(new JsonScanner(bytes, names), requireRoom);
+  // The text takes the place of the bytes, but for a while there are both.
+  requireRoom?.(Math.max(heapBytes, bytes.length));
   if (names && !nameCheck.admits(names)) {
     throw new Refusal("this has too many unfamiliar field names for a request without a token");
   }
-  return (yield* decodeUtf8InSteps(bytes)) ?? (yield* decodeWindows1252(bytes));
+  const pieces = yield* decodeUtf8InSteps(bytes);
+  if (pieces) return pieces;
+  // A byte may turn into three.
+  requireRoom?.(3 * (heapBytes + 2 * bytes.length));
+  return yield* decodeWindows1252(bytes);
 }
 
 function countOf(text: string, allButWanted: RegExp): number {

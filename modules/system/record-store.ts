@@ -19,6 +19,7 @@ const CHECKSUM_AT = 16;
 const HEADER_BYTES = 48;
 const SECTOR_BYTES = 4096;
 const READ_BYTES_MAX = 1024;
+const PIECE_CHARS = 1024;
 
 type Side = 0 | 1;
 
@@ -32,6 +33,15 @@ interface Copy {
 const isReadable = (copy: Copy): boolean => copy.format <= FORMAT;
 const otherSide = (side: Side): Side => (side === 0 ? 1 : 0);
 
+/** As UTF-8, without a second copy of the whole. A surrogate pair stays in one piece. */
+function forEachPiece(text: string, use: (piece: Uint8Array) => void): void {
+  for (let at = 0; at < text.length;) {
+    const end = at + PIECE_CHARS + (text.charCodeAt(at + PIECE_CHARS - 1) >> 10 === 0xd800 >> 10 ? 1 : 0);
+    use(encodeUtf8(text.slice(at, end)));
+    at = end;
+  }
+}
+
 export class RecordStore {
   readonly #platform: Pick<Platform, "storage" | "crypto">;
   readonly #name: RecordName;
@@ -43,36 +53,39 @@ export class RecordStore {
 
   /** The latest value that this firmware can read, or undefined. It never writes. */
   load(): unknown {
-    const copy = this.#wholeCopies().find(isReadable);
+    const copy = this.wholeCopies().find(isReadable);
     if (!copy) return undefined;
     const payload = new Uint8Array(copy.length);
-    this.#area(copy.side).read(HEADER_BYTES, payload);
+    this.area(copy.side).read(HEADER_BYTES, payload);
     return JSON.parse(decodeUtf8(payload) ?? "");
   }
 
   /** True if later firmware has stored a value that `load` passes over. Then save only when the user asks for it. */
   hasNewerFormat(): boolean {
-    const copies = this.#wholeCopies();
+    const copies = this.wholeCopies();
     return copies.length > 0 && !isReadable(copies[0]);
   }
 
   /** Throws a Refusal, and keeps the old value, if the new one is too large or the flash does not take it. */
   save(value: unknown): void {
-    const payload = encodeUtf8(JSON.stringify(value));
-    const copies = this.#wholeCopies();
+    const text = JSON.stringify(value);
+    let length = 0;
+    forEachPiece(text, (piece) => (length += piece.length));
+    const copies = this.wholeCopies();
     const kept = copies.find(isReadable) ?? copies.at(0);
     const side = kept ? otherSide(kept.side) : 0;
-    const area = this.#area(side);
+    const area = this.area(side);
     const room = area.sizeBytes - HEADER_BYTES;
-    if (payload.length > room) {
-      throw new Refusal(`too large to store: the ${this.#name} record takes ${payload.length} bytes of ${room}`, 413);
+    if (length > room) {
+      throw new Refusal(`too large to store: the ${this.#name} record takes ${length} bytes of ${room}`, 413);
     }
     const sequence = (copies.at(0)?.sequence ?? 0) + 1;
     try {
-      area.erase(0, Math.ceil((HEADER_BYTES + payload.length) / SECTOR_BYTES) * SECTOR_BYTES);
-      area.write(HEADER_BYTES, payload);
-      area.write(0, this.#headerFor(payload, sequence));
-      if (this.#inspect(side)?.sequence !== sequence) throw new Error("it reads back wrong");
+      area.erase(0, Math.ceil((HEADER_BYTES + length) / SECTOR_BYTES) * SECTOR_BYTES);
+      let at = HEADER_BYTES;
+      forEachPiece(text, (piece) => area.write((at += piece.length) - piece.length, piece));
+      area.write(0, this.headerFor(text, length, sequence));
+      if (this.inspect(side)?.sequence !== sequence) throw new Error("it reads back wrong");
     } catch (error) {
       throw new Refusal(`could not store the ${this.#name} record: ${messageOf(error)}`, 500);
     }
@@ -80,50 +93,50 @@ export class RecordStore {
 
   /** Wipes both copies, the current one last, so that a power cut cannot bring back an earlier value. */
   erase(): void {
-    const current = this.#wholeCopies().at(0)?.side ?? 0;
+    const current = this.wholeCopies().at(0)?.side ?? 0;
     for (const side of [otherSide(current), current]) {
-      const area = this.#area(side);
+      const area = this.area(side);
       area.erase(0, area.sizeBytes);
     }
   }
 
-  #area(side: Side): StorageArea {
+  private area(side: Side): StorageArea {
     return this.#platform.storage.area(this.#name, side);
   }
 
-  #headerFor(payload: Uint8Array, sequence: number): Uint8Array {
+  private headerFor(text: string, length: number, sequence: number): Uint8Array {
     const header = new Uint8Array(HEADER_BYTES);
     const view = new DataView(header.buffer);
     view.setUint32(0, MAGIC);
     view.setUint32(FORMAT_AT, FORMAT);
     view.setUint32(SEQUENCE_AT, sequence);
-    view.setUint32(LENGTH_AT, payload.length);
+    view.setUint32(LENGTH_AT, length);
     const hash = this.#platform.crypto.sha256();
     hash.update(header.subarray(0, CHECKSUM_AT));
-    hash.update(payload);
+    forEachPiece(text, (piece) => hash.update(piece));
     header.set(hash.digest(), CHECKSUM_AT);
     return header;
   }
 
   /** Newest first. */
-  #wholeCopies(): Copy[] {
-    return [this.#inspect(0), this.#inspect(1)]
+  private wholeCopies(): Copy[] {
+    return [this.inspect(0), this.inspect(1)]
       .filter((copy) => copy !== undefined)
       .sort((left, right) => right.sequence - left.sequence);
   }
 
-  #inspect(side: Side): Copy | undefined {
-    const area = this.#area(side);
+  private inspect(side: Side): Copy | undefined {
+    const area = this.area(side);
     const header = new Uint8Array(HEADER_BYTES);
     area.read(0, header);
     const view = new DataView(header.buffer);
     const length = view.getUint32(LENGTH_AT);
     if (view.getUint32(0) !== MAGIC || length > area.sizeBytes - HEADER_BYTES) return undefined;
-    if (!sameBytes(this.#checksumOf(area, header, length), header.subarray(CHECKSUM_AT))) return undefined;
+    if (!sameBytes(this.checksumOf(area, header, length), header.subarray(CHECKSUM_AT))) return undefined;
     return { side, format: view.getUint32(FORMAT_AT), sequence: view.getUint32(SEQUENCE_AT), length };
   }
 
-  #checksumOf(area: StorageArea, header: Uint8Array, length: number): Uint8Array {
+  private checksumOf(area: StorageArea, header: Uint8Array, length: number): Uint8Array {
     const buffer = new Uint8Array(Math.min(length, READ_BYTES_MAX));
     const hash = this.#platform.crypto.sha256();
     try {

@@ -105,34 +105,34 @@ export class SntpClient {
     this.#config = config;
     this.#clock = clock;
     this.#log = log;
-    this.#timer = platform.createTimer(() => this.#onTimer());
+    this.#timer = platform.createTimer(() => this.onTimer());
     if (config.sntp) this.#timer.start(0);
   }
 
   close(): void {
-    this.#endQuery();
+    this.endQuery();
     this.#timer.close();
   }
 
-  #onTimer(): void {
-    if (this.#query) return this.#settle(this.#query, { fault: "no answer" });
+  private onTimer(): void {
+    if (this.#query) return this.settle(this.#query, { fault: "no answer" });
     const { up, gateway } = this.#platform.network.state();
     const server = this.#config.server ?? gateway;
     if (!up || server === undefined) return this.#timer.start(LINK_CHECK_MS);
     const query = { server, nonce: this.#platform.crypto.randomBytes(8), sentMs: 0 };
     this.#query = query;
     this.#timer.start(REPLY_TIMEOUT_MS);
-    this.#send(query).catch((error) => this.#settle(query, { fault: messageOf(error) }));
+    this.send(query).catch((error) => this.settle(query, { fault: messageOf(error) }));
   }
 
-  async #send(query: Query): Promise<void> {
+  private async send(query: Query): Promise<void> {
     const network = this.#platform.network;
     query.address = await network.resolve(query.server);
     const socket = await network.openUdp(0, {
       onDatagram: (bytes, length, address, port) => {
         if (address !== query.address || port !== this.#config.port) return;
         const reply = decodeSntpReply(bytes.subarray(0, length), query.nonce, this.#platform.nowMs() - query.sentMs);
-        if (reply) this.#settle(query, reply);
+        if (reply) this.settle(query, reply);
       },
     });
     if (this.#query !== query) return socket.close();
@@ -146,9 +146,9 @@ export class SntpClient {
     this.#timer.start(REPLY_TIMEOUT_MS);
   }
 
-  #settle(query: Query, reply: SntpReply): void {
+  private settle(query: Query, reply: SntpReply): void {
     if (this.#query !== query) return;
-    this.#endQuery();
+    this.endQuery();
     const intervalMs = this.#config.intervalSeconds * 1000;
     if ("utcMs" in reply) {
       this.#clock.set(reply.utcMs, "sntp");
@@ -164,7 +164,7 @@ export class SntpClient {
     this.#retryMs = Math.min(2 * this.#retryMs, intervalMs);
   }
 
-  #endQuery(): void {
+  private endQuery(): void {
     this.#query?.socket?.close();
     this.#query = undefined;
   }

@@ -6,12 +6,11 @@ import { MODBUS, SPINEL, UMB } from "./traffic.js";
 
 export const BUSY_CLIENTS = [MODBUS, MODBUS, MODBUS, MODBUS, SPINEL, SPINEL, UMB, UMB];
 const DEADLINE_MS = 150_000;
-/** Far more often than the page asks, so that its requests meet all else that the bridge does. */
-const PAGE_PAUSE_MS = 500;
-/** While the devices are being discovered, which takes long if the poller gets only every ninth turn. */
-const FIRST_CLIENT_PAUSE_MS = 200;
-/** The first reading, and a change. */
-const NEWS_PER_DEVICE = 2;
+/** Several times as often as the page asks, so that its requests meet all else that the bridge does. */
+const PAGE_PAUSE_MS = 1500;
+/** Until every device has been heard, which takes long if the poller gets only every ninth turn. */
+const FIRST_CLIENT_PAUSE_MS = 500;
+const FLAT_OUT_MS = 4000;
 
 export function askApi(rig: Rig, method: string, path: string, body?: string): Promise<Response> {
   const headers = { authorization: `Bearer ${PASSWORD}`, "content-type": "application/json" };
@@ -28,16 +27,16 @@ export function withSite<T>(options: RigOptions, use: (rig: Rig, site: Site) => 
   return startSite().then((site) => withRig({ ...options, devices: site }, (rig) => use(rig, site)));
 }
 
-/** Counts each device's news of values. */
+/** Knows of which devices a reading has been seen to change. */
 class Tally {
-  readonly #counts = new Map<string, number>();
+  readonly changed = new Set<string>();
+  readonly #latest = new Map<string, unknown>();
 
-  note(id: string): void {
-    this.#counts.set(id, (this.#counts.get(id) ?? 0) + 1);
-  }
-
-  has(id: string, count = NEWS_PER_DEVICE): boolean {
-    return (this.#counts.get(id) ?? 0) >= count;
+  note(id: string, point: string, value: unknown): void {
+    if (value === null) return;
+    const key = `${id}/${point}`;
+    if ((this.#latest.get(key) ?? value) !== value) this.changed.add(id);
+    this.#latest.set(key, value);
   }
 }
 
@@ -49,36 +48,41 @@ async function followEvents(reader: ReadableStreamDefaultReader<string>, tally: 
     rest = events.pop() ?? "";
     for (const event of events) {
       const data = /^event: values\ndata: (.*)/m.exec(event)?.[1];
-      if (data) tally.note((JSON.parse(data) as { id: string }).id);
+      if (!data) continue;
+      const { id, values } = JSON.parse(data) as { id: string; values: Record<string, { value: unknown }> };
+      for (const point of Object.keys(values)) tally.note(id, point, values[point].value);
     }
   }
 }
 
 /**
  * Keeps eight clients busy and does what an open page does. Once every device is online, and both the page and the
- * broker have heard its values change, it runs `meanwhile` and ends. Rejects if any answer is wrong.
+ * broker have heard its values change, the clients go flat out while `meanwhile` runs. Rejects if any answer is wrong.
  */
 export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): Promise<void> => {}): Promise<void> {
   const ids = Object.keys(site.config.devices);
   const [viewer, broker] = [new Tally(), new Tally()];
   let online: Record<string, { online: boolean } | undefined> = {};
   let isRunning = true;
-  const clientPauseMs = (): number =>
-    ids.every((id) => online[id]?.online && viewer.has(id, 1)) ? 0 : FIRST_CLIENT_PAUSE_MS;
+  let clientPauseMs = FIRST_CLIENT_PAUSE_MS;
   async function repeat(work: () => Promise<unknown>, pauseMs = () => PAGE_PAUSE_MS): Promise<void> {
     for (; isRunning; await sleep(pauseMs())) await work();
   }
   async function untilAllIsHeard(): Promise<void> {
-    for (const deadline = Date.now() + DEADLINE_MS; isRunning; await sleep(PAGE_PAUSE_MS)) {
-      const missing = ids.filter((id) => !online[id]?.online || !viewer.has(id) || !broker.has(id));
+    for (const deadline = Date.now() + DEADLINE_MS; isRunning; await sleep(100)) {
+      const missing = ids.filter((id) => !online[id]?.online || !viewer.changed.has(id) || !broker.changed.has(id));
       if (missing.length === 0) return;
       if (Date.now() > deadline) throw new Error(`no values came from ${missing.join(", ")}`);
     }
   }
+  function flatOut(): Promise<unknown> {
+    clientPauseMs = 0;
+    return Promise.all([meanwhile(), sleep(FLAT_OUT_MS)]);
+  }
 
-  site.broker.onMessage = ({ topic }) => {
-    const [prefix, , id, leaf] = topic.split("/");
-    if (prefix === "ferry485" && leaf === "values") broker.note(id);
+  site.broker.onMessage = ({ topic, text }) => {
+    const [prefix, , id, leaf, point] = topic.split("/");
+    if (prefix === "ferry485" && leaf === "values") broker.note(id, point, JSON.parse(text || "null"));
   };
   const clients = await Promise.all(BUSY_CLIENTS.map(rig.connect));
   const events = (await getOk(rig, "/api/events")).body!.pipeThrough(new TextDecoderStream()).getReader();
@@ -86,10 +90,15 @@ export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): 
   const readDevices = async (): Promise<unknown> =>
     (online = (await (await getOk(rig, "/api/devices")).json()) as typeof online);
   await Promise.all([
-    ...clients.map((client) => repeat(() => client.transact(1), clientPauseMs)),
+    ...clients.map((client) =>
+      repeat(
+        () => client.transact(1),
+        () => clientPauseMs,
+      ),
+    ),
     repeat(readDevices),
     repeat(async () => (await getOk(rig, "/api/status")).json()),
     followEvents(events, viewer).then(() => isRunning && Promise.reject(new Error("the event stream ended"))),
-    untilAllIsHeard().then(meanwhile).then(stop),
+    untilAllIsHeard().then(flatOut).then(stop),
   ]).finally(stop);
 }

@@ -8,6 +8,8 @@
 /* Slots are held to the cap only between turns and when a chunk is made; this stops a loop that makes nothing else. */
 #define RESERVED_SLACK_BYTES (32 << 20)
 #define GROWTH_SLOTS_MIN (1 << 14)
+/* A census is slow, so the one that is kept may be of a moment this much below the peak. */
+#define CENSUS_STEP_BYTES 512
 
 static size_t baseline_bytes;
 static size_t limit_bytes = SIZE_MAX;
@@ -23,8 +25,8 @@ void heap_check(size_t coming_bytes) {
   bytes = heap_used_bytes() + coming_bytes;
   if (bytes > limit_bytes) fxAbort(the, XS_NOT_ENOUGH_MEMORY_EXIT);
   if (bytes <= peak_bytes) return;
+  if (bytes / CENSUS_STEP_BYTES > peak_bytes / CENSUS_STEP_BYTES) census_take();
   peak_bytes = bytes;
-  census_take();
 }
 
 void heap_follow_peak(bool follow) {
@@ -86,6 +88,8 @@ static void js_mark_baseline(txMachine *the) {
   if (options.takes_census) census_mark_baseline();
 }
 
+static void js_collect_garbage(txMachine *the) { fxCollectGarbage(the); }
+
 static void js_heap_used_bytes(txMachine *the) {
   size_t bytes = heap_used_bytes();
   return_number(bytes > baseline_bytes ? bytes - baseline_bytes : 0);
@@ -95,6 +99,7 @@ static void js_heap_limit_bytes(txMachine *the) { return_number(options.heap_byt
 
 void install_heap(void) {
   add_methods((Method[]){{"markBaseline", js_mark_baseline},
+                         {"collectGarbage", js_collect_garbage},
                          {"heapUsedBytes", js_heap_used_bytes},
                          {"heapLimitBytes", js_heap_limit_bytes},
                          {0}});

@@ -34,17 +34,17 @@ export class ClientTable {
 
   /** Counts a refusal, as does `hasRoomFor`. */
   allows(address: string, port: number): boolean {
-    return isAllowed(this.config.allow, address) || this.#refuse(address, port, NOT_ALLOWED);
+    return isAllowed(this.config.allow, address) || this.refuse(address, port, NOT_ALLOWED);
   }
 
   hasRoomFor(address: string, port: number): boolean {
-    return !this.isFull() || this.#refuse(address, port, TOO_MANY);
+    return !this.isFull() || this.refuse(address, port, TOO_MANY);
   }
 
   add(client: Client): void {
     this.clients.push(client);
     this.report.connections++;
-    this.wakeBy(this.#idleAtMs(client));
+    this.wakeBy(this.idleAtMs(client));
   }
 
   remove(client: Client): void {
@@ -55,7 +55,7 @@ export class ClientTable {
   wakeBy(atMs: number): void {
     if (atMs >= this.#timerAtMs) return;
     this.#timerAtMs = atMs;
-    this.#timer ??= this.platform.createTimer(this.#sweep.bind(this));
+    this.#timer ??= this.platform.createTimer(this.sweep.bind(this));
     this.#timer.start(Math.max(0, atMs - this.platform.nowMs()));
   }
 
@@ -69,17 +69,17 @@ export class ClientTable {
     this.#timer?.close();
   }
 
-  #refuse(address: string, port: number, why: string): false {
+  private refuse(address: string, port: number, why: string): false {
     this.report.refusedClients++;
     this.report.note(this.labelOf(address, port), why);
     return false;
   }
 
-  #idleAtMs(client: Client): number {
+  private idleAtMs(client: Client): number {
     return this.config.idleTimeoutMs === 0 ? NEVER : client.activeAtMs + this.config.idleTimeoutMs;
   }
 
-  #sweep(): void {
+  private sweep(): void {
     const nowMs = this.platform.nowMs();
     let nextAtMs = NEVER;
     this.#timerAtMs = NEVER;
@@ -89,14 +89,14 @@ export class ClientTable {
         client.wakeAtMs = NEVER;
         client.session.onWake();
       }
-      if (!client.closed && this.#idleAtMs(client) <= nowMs) this.#closeIfIdle(client, nowMs);
-      if (!client.closed) nextAtMs = Math.min(nextAtMs, client.wakeAtMs, this.#idleAtMs(client));
+      if (!client.closed && this.idleAtMs(client) <= nowMs) this.closeIfIdle(client, nowMs);
+      if (!client.closed) nextAtMs = Math.min(nextAtMs, client.wakeAtMs, this.idleAtMs(client));
     }
     this.wakeBy(nextAtMs);
   }
 
   /** A client that waits for the bus is not idle. One that leaves its replies unread is. */
-  #closeIfIdle(client: Client, nowMs: number): void {
+  private closeIfIdle(client: Client, nowMs: number): void {
     if (client.session.isBusy() && !client.blocked) {
       client.activeAtMs = nowMs;
       return;

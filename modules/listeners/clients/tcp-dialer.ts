@@ -39,8 +39,8 @@ export class TcpDialer implements Listener, StreamEvents {
     this.#table = table;
     this.#service = service;
     this.#server = server;
-    this.#timer = table.platform.createTimer(() => (this.#stream ? this.onClosed("no answer") : this.#dial()));
-    this.#dial();
+    this.#timer = table.platform.createTimer(() => (this.#stream ? this.onClosed("no answer") : this.dial()));
+    this.dial();
   }
 
   status(): ListenerStatus {
@@ -57,11 +57,11 @@ export class TcpDialer implements Listener, StreamEvents {
   }
 
   onReadable(): void {
-    this.#connectedClient()?.onReadable();
+    this.connectedClient()?.onReadable();
   }
 
   onWritable(): void {
-    this.#connectedClient()?.onWritable();
+    this.connectedClient()?.onWritable();
   }
 
   onClosed(reason: string): void {
@@ -69,31 +69,31 @@ export class TcpDialer implements Listener, StreamEvents {
     this.#table.report.note(this.#table.labelOf(host, port), `${this.#client ? "lost" : "cannot connect"}: ${reason}`);
     if (this.#client) return this.#client.close();
     this.#stream?.close();
-    this.#redialLater();
+    this.redialLater();
   }
 
-  #dial(): void {
+  private dial(): void {
     this.#stream = this.#table.platform.network.connectTcp(this.#server.host, this.#server.port, this);
     this.#timer.start(CONNECT_TIMEOUT_MS);
   }
 
-  #connectedClient(): TcpClient | undefined {
-    if (this.#client === undefined && this.#stream !== undefined) this.#onConnected(this.#stream);
+  private connectedClient(): TcpClient | undefined {
+    if (this.#client === undefined && this.#stream !== undefined) this.onConnected(this.#stream);
     return this.#client;
   }
 
-  #onConnected(stream: Stream): void {
+  private onConnected(stream: Stream): void {
     const client = new DialledClient(this.#table, this.#server.host, this.#server.port);
     this.#timer.stop();
     this.#client = client;
     this.#connectedAtMs = this.#table.platform.nowMs();
     client.stream = stream;
-    client.onGone = () => this.#redialLater();
+    client.onGone = () => this.redialLater();
     client.session = this.#service.startSession(client);
     this.#table.add(client);
   }
 
-  #redialLater(): void {
+  private redialLater(): void {
     if (this.#client && this.#table.platform.nowMs() - this.#connectedAtMs >= STABLE_MS) this.#pauseMs = PAUSE_FIRST_MS;
     this.#stream = this.#client = undefined;
     this.#timer.start(this.#pauseMs);

@@ -44,17 +44,17 @@ class UdpServer implements UdpEvents {
 
   /** Adds a peer that is there without having spoken, and stays. */
   pin(socket: UdpSocket, { host, port }: Endpoint): void {
-    const peer = this.#admit(socket, host, port);
+    const peer = this.admit(socket, host, port);
     if (peer !== undefined) peer.activeAtMs = NEVER;
   }
 
   onDatagram(bytes: Uint8Array, length: number, address: string, port: number): void {
     const socket = this.socket;
     if (socket === undefined || length === 0) return;
-    let peer = this.#find(address, port);
+    let peer = this.find(address, port);
     if (peer === undefined) {
       if (!this.#table.allows(address, port)) return;
-      peer = this.#admit(socket, address, port);
+      peer = this.admit(socket, address, port);
     }
     if (peer === undefined) {
       const reply = this.#service.busyReplyTo?.(bytes, length);
@@ -65,7 +65,7 @@ class UdpServer implements UdpEvents {
     peer.session.onDatagram(bytes, length);
   }
 
-  #find(address: string, port: number): UdpPeer | undefined {
+  private find(address: string, port: number): UdpPeer | undefined {
     const peers = this.#table.clients as UdpPeer[];
     for (let index = 0; index < peers.length; index++) {
       if (peers[index].port === port && peers[index].address === address) return peers[index];
@@ -73,9 +73,9 @@ class UdpServer implements UdpEvents {
     return undefined;
   }
 
-  #admit(socket: UdpSocket, address: string, port: number): UdpPeer | undefined {
+  private admit(socket: UdpSocket, address: string, port: number): UdpPeer | undefined {
     const table = this.#table;
-    if (table.isFull()) this.#quietestPeer()?.close();
+    if (table.isFull()) this.quietestPeer()?.close();
     if (!table.hasRoomFor(address, port)) return undefined;
     const peer = new UdpPeer(table, socket, address, port);
     peer.session = this.#service.startSession(peer);
@@ -83,7 +83,7 @@ class UdpServer implements UdpEvents {
     return peer;
   }
 
-  #quietestPeer(): Client | undefined {
+  private quietestPeer(): Client | undefined {
     let quietest: Client | undefined;
     for (const peer of this.#table.clients as UdpPeer[]) {
       if (peer.session.isBusy() || peer.session.keepsItsPlace?.()) continue;

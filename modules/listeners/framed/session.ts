@@ -1,5 +1,5 @@
 import { ACCEPTED, ANSWERED, OUTCOME_TEXTS, SENT, Transaction, type BusUser } from "../../bus/transaction.js";
-import { ByteQueue } from "../../bytes/byte-queue.js";
+import { ByteQueue, SHORT_REQUESTS_BYTES } from "../../bytes/byte-queue.js";
 import { FrameFinder, type SkippedBytesSink } from "../../protocols/frame-finder.js";
 import { BAD_CHECKSUM, HOLDS_BUS, IS_READ, NEED_MORE, NO_REPLY } from "../../protocols/protocol.js";
 import { NEVER, type Client, type DatagramSession, type StreamSession } from "../clients/client.js";
@@ -40,7 +40,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
 
   constructor(client: Client, service: FramedService) {
     const { config, platform } = client.table;
-    this.input = new ByteQueue(service.requestBytesMax, platform.copyBytes);
+    this.input = new ByteQueue(service.requestBytesMax, platform.copyBytes, SHORT_REQUESTS_BYTES);
     // One reply, and the unsolicited frame that it may find in its way.
     this.backlogBytesMax = 2 * service.bus.config.frameBytesMax;
     this.#client = client;
@@ -69,6 +69,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     const input = this.input;
     const client = this.#client;
     const nowMs = client.table.platform.nowMs();
+    this.#transaction.bytes = input.bytes;
     if (input.end - input.start > this.#seenBytes) this.#quietSinceMs = nowMs;
     for (let count = 0; this.#submittedBytes === 0 && input.end > 0 && !client.blocked; count++) {
       if (count === REQUESTS_PER_TURN) {
@@ -76,13 +77,13 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
         break;
       }
       const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
-      const length = isSilent ? this.#finder.next(true) : this.#measureFront();
+      const length = isSilent ? this.#finder.next(true) : this.measureFront();
       if (length > 0) {
-        this.#submit(length);
+        this.submit(length);
         continue;
       }
       if (length !== NEED_MORE) client.wakeAt(nowMs);
-      else if (input.end > 0) this.#awaitRest(nowMs, isSilent);
+      else if (input.end > 0) this.awaitRest(nowMs, isSilent);
       break;
     }
     this.#seenBytes = client.blocked ? 0 : input.end - input.start;
@@ -106,7 +107,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
         this.#holdEndMs = client.table.platform.nowMs() + this.#service.bus.config.holdMs;
       client.send(bytes, start, end);
     } else if (outcome !== SENT) {
-      this.#fail(outcome);
+      this.fail(outcome);
     }
     if (this.input.end > 0) this.advance();
     client.resume();
@@ -124,7 +125,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
   }
 
   /** As `Framer.measure`. Where no frame starts, it drops as much as a short turn allows. */
-  #measureFront(): number {
+  private measureFront(): number {
     const finder = this.#finder;
     const { bytes, start, end } = this.input;
     const length = finder.measure(bytes, start, end, false);
@@ -140,7 +141,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     return length;
   }
 
-  #awaitRest(nowMs: number, isSilent: boolean): void {
+  private awaitRest(nowMs: number, isSilent: boolean): void {
     const { input } = this;
     const deadlineMs = this.#quietSinceMs + (isSilent ? HALF_FRAME_MS : SILENCE_MS);
     if (nowMs < deadlineMs) return this.#client.wakeAt(deadlineMs);
@@ -149,7 +150,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.#finder.reset();
   }
 
-  #submit(length: number): void {
+  private submit(length: number): void {
     const { bytes, start } = this.input;
     const client = this.#client;
     const { protocol } = this.#finder;
@@ -168,7 +169,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
         this.#submittedBytes = length;
         return;
       }
-      this.#fail(outcome);
+      this.fail(outcome);
     } else {
       report.refusedWrites++;
       client.note(READ_ONLY);
@@ -180,7 +181,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.input.drop(length);
   }
 
-  #fail(outcome: number): void {
+  private fail(outcome: number): void {
     this.#client.table.report.failed++;
     this.#client.note(OUTCOME_TEXTS[outcome]);
   }

@@ -67,16 +67,16 @@ export class Lane implements BusUser, PduResponder {
   }
 
   advance(): void {
-    if (this.#waitsFor !== NOTHING && !this.#standsAside()) return;
+    if (this.#waitsFor !== NOTHING && !this.standsAside()) return;
     for (let left = REQUESTS_PER_TURN; this.queue.end > 0 && !this.#port.isBlocked();) {
-      if (left-- > 0) this.#start();
-      else this.#resumeSoon();
+      if (left-- > 0) this.start();
+      else this.resumeSoon();
       if (this.#waitsFor !== NOTHING) return;
     }
   }
 
   resumeIfOwed(): void {
-    if (this.#waitsFor === RESUMING) this.#resume();
+    if (this.#waitsFor === RESUMING) this.resume();
   }
 
   onSettled(_transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
@@ -84,9 +84,9 @@ export class Lane implements BusUser, PduResponder {
     if (this.#text === undefined) end -= RTU_CRC_BYTES;
     else if (outcome === ANSWERED) end = readAsciiFrame(bytes, start, bytes, start, end);
     start++;
-    if (entry !== undefined) this.#share(entry, outcome, bytes, start, end);
-    this.#conclude(outcome, bytes, start, end);
-    if (this.#waitsFor !== CLOSED) this.#resume();
+    if (entry !== undefined) this.share(entry, outcome, bytes, start, end);
+    this.conclude(outcome, bytes, start, end);
+    if (this.#waitsFor !== CLOSED) this.resume();
     if (entry !== undefined) this.#gateway.resumeLanes();
   }
 
@@ -94,46 +94,46 @@ export class Lane implements BusUser, PduResponder {
     const waitedFor = this.#waitsFor;
     if (waitedFor !== LOCAL_CALL && waitedFor !== LOCAL_REPLY) return;
     this.#waitsFor = NOTHING;
-    this.#answer(bytes, start, end);
+    this.answer(bytes, start, end);
     // A later answer comes in a turn that is not ours, and may not expect to be called again.
-    if (waitedFor === LOCAL_REPLY && this.#waitsFor === NOTHING) this.#resumeSoon();
+    if (waitedFor === LOCAL_REPLY && this.#waitsFor === NOTHING) this.resumeSoon();
   }
 
   close(): void {
-    this.#withdraw();
+    this.withdraw();
     this.#waitsFor = CLOSED;
     this.queue.end = 0;
     const { lanes } = this.#gateway;
     lanes.splice(lanes.indexOf(this), 1);
   }
 
-  #resume(): void {
+  private resume(): void {
     this.#waitsFor = NOTHING;
     if (this.queue.end > 0) this.advance();
     this.#port.onProgress();
   }
 
-  #resumeSoon(): void {
+  private resumeSoon(): void {
     this.#waitsFor = RESUMING;
     this.#gateway.resumeSoon();
   }
 
-  #start(): void {
+  private start(): void {
     const gateway = this.#gateway;
     const bus = this.#bus;
     const bytes = this.queue.bytes;
     let frameEnd = AROUND_PDU + bytes[0];
     if (this.queue.end > frameEnd) {
-      const address = this.#addressToPassTheFront();
+      const address = this.addressToPassTheFront();
       if (address !== BROADCAST_UNIT) this.queue.promote(address, gateway.frame);
       frameEnd = AROUND_PDU + bytes[0];
     }
     if (gateway.config.readOnly && !(MODBUS_RTU.traitsOf(bytes, FRAME, frameEnd) & IS_READ)) {
       gateway.report.refusedWrites++;
-      return this.#refuse(ILLEGAL_FUNCTION, READ_ONLY);
+      return this.refuse(ILLEGAL_FUNCTION, READ_ONLY);
     }
-    if (bus === undefined) return this.#askLocalUnit();
-    if (gateway.cache !== undefined && this.#useCache(gateway.cache, bus)) return;
+    if (bus === undefined) return this.askLocalUnit();
+    if (gateway.cache !== undefined && this.useCache(gateway.cache, bus)) return;
     const transaction = this.#transaction;
     if (this.#text === undefined) {
       transaction.bytes = bytes;
@@ -144,15 +144,15 @@ export class Lane implements BusUser, PduResponder {
     this.#waitsFor = BUS;
     const outcome = bus.submit(transaction);
     if (outcome === ACCEPTED) return;
-    this.#withdraw();
-    this.#conclude(outcome, bytes, 0, 0);
+    this.withdraw();
+    this.conclude(outcome, bytes, 0, 0);
   }
 
   /**
    * If the front request must wait out its unit's guard time: the address of the next that need not. Otherwise
    * BROADCAST_UNIT. No request passes a broadcast, and a broadcast passes none.
    */
-  #addressToPassTheFront(): number {
+  private addressToPassTheFront(): number {
     const bus = this.#bus;
     const { bytes, end } = this.queue;
     const front = bytes[FRAME];
@@ -165,18 +165,17 @@ export class Lane implements BusUser, PduResponder {
   }
 
   /** Takes the front request back if a later one can go first. While its unit is guarded, it cannot be on the wire. */
-  #standsAside(): boolean {
+  private standsAside(): boolean {
     // A read that is taken back between its tries would start counting them afresh.
     const isUntried = this.#waitsFor === BUS && this.#transaction.retries === 0;
-    if (!(isUntried || this.#waitsFor === SHARED_READ) || this.#addressToPassTheFront() === BROADCAST_UNIT)
-      return false;
-    this.#withdraw();
+    if (!(isUntried || this.#waitsFor === SHARED_READ) || this.addressToPassTheFront() === BROADCAST_UNIT) return false;
+    this.withdraw();
     this.#waitsFor = NOTHING;
     return true;
   }
 
   /** Lets go of the bus and the cache. Lanes that waited for this one's read then fend for themselves. */
-  #withdraw(): void {
+  private withdraw(): void {
     const entry = this.#entry;
     this.#entry = undefined;
     if (this.#waitsFor !== BUS) return;
@@ -187,11 +186,11 @@ export class Lane implements BusUser, PduResponder {
     for (let index = 0; index < lanes.length; index++) {
       if (lanes[index].#entry !== entry) continue;
       lanes[index].#entry = undefined;
-      lanes[index].#resumeSoon();
+      lanes[index].resumeSoon();
     }
   }
 
-  #askLocalUnit(): void {
+  private askLocalUnit(): void {
     const { bytes } = this.queue;
     this.#waitsFor = LOCAL_CALL;
     this.#gateway.localUnits?.serve(bytes[FRAME], bytes, PDU, PDU + bytes[0], this);
@@ -199,13 +198,13 @@ export class Lane implements BusUser, PduResponder {
   }
 
   /** True if the front request needs no transaction of its own. */
-  #useCache(cache: ReadCache, bus: Bus): boolean {
+  private useCache(cache: ReadCache, bus: Bus): boolean {
     const { bytes } = this.queue;
     const entry = cache.entryFor(bus, bytes, FRAME);
     if (entry === undefined) return false;
     if (cache.isFresh(entry, bus, bytes[FRAME])) {
       cache.hits++;
-      this.#answer(cache.bytes, entry.start, entry.end);
+      this.answer(cache.bytes, entry.start, entry.end);
       return true;
     }
     this.#entry = entry;
@@ -216,7 +215,7 @@ export class Lane implements BusUser, PduResponder {
   }
 
   /** Gives the outcome to every lane that waits for it. Only a good answer is kept for later. */
-  #share(entry: CacheEntry, outcome: number, bytes: Uint8Array, start: number, end: number): void {
+  private share(entry: CacheEntry, outcome: number, bytes: Uint8Array, start: number, end: number): void {
     const { cache, lanes } = this.#gateway;
     if (cache === undefined) return;
     this.#entry = undefined;
@@ -227,38 +226,38 @@ export class Lane implements BusUser, PduResponder {
       const lane = lanes[index];
       cache.shared++;
       lane.#entry = undefined;
-      lane.#conclude(outcome, bytes, start, end);
+      lane.conclude(outcome, bytes, start, end);
       if (lane.#waitsFor === NOTHING) lane.#waitsFor = RESUMING;
     }
   }
 
   /** Ends the front request. The span is the reply's PDU. */
-  #conclude(outcome: number, bytes: Uint8Array, start: number, end: number): void {
+  private conclude(outcome: number, bytes: Uint8Array, start: number, end: number): void {
     this.#waitsFor = NOTHING;
-    if (outcome === ANSWERED) return this.#answer(bytes, start, end);
+    if (outcome === ANSWERED) return this.answer(bytes, start, end);
     if (outcome === SENT) return this.queue.dropFront();
     this.#gateway.report.failed++;
     const hasNoPath = outcome === NO_LINK || outcome === NOT_MASTER;
-    this.#refuse(hasNoPath ? GATEWAY_NO_PATH : GATEWAY_NO_ANSWER, OUTCOME_TEXTS[outcome]);
+    this.refuse(hasNoPath ? GATEWAY_NO_PATH : GATEWAY_NO_ANSWER, OUTCOME_TEXTS[outcome]);
   }
 
-  #answer(bytes: Uint8Array, start: number, end: number): void {
+  private answer(bytes: Uint8Array, start: number, end: number): void {
     const gateway = this.#gateway;
     gateway.platform.copyBytes(gateway.frame, MBAP_HEADER_BYTES, bytes, start, end);
     gateway.report.replies++;
-    this.#reply(end - start);
+    this.reply(end - start);
   }
 
-  #refuse(exception: number, why: string): void {
+  private refuse(exception: number, why: string): void {
     const { frame, report } = this.#gateway;
     report.note(this.#port.label, why);
     frame[MBAP_HEADER_BYTES] = this.queue.bytes[PDU] | EXCEPTION_BIT;
     frame[MBAP_HEADER_BYTES + 1] = exception;
-    this.#reply(2);
+    this.reply(2);
   }
 
   /** The port may close this lane, so it is called last. */
-  #reply(pduLength: number): void {
+  private reply(pduLength: number): void {
     const ticket = this.queue.view.getInt32(TICKET);
     const tag = ticket >> 8;
     this.queue.dropFront();

@@ -47,7 +47,7 @@ export class ModbusMaster {
     if (isPlain && gateway.router.isDirect && !gateway.localUnits?.owns(unit)) {
       if (this.#lanes[0]?.queue.add(tag, unit, bytes, start, end)) return;
     }
-    this.#route(tag, bytes, start, end);
+    this.route(tag, bytes, start, end);
   }
 
   /** Starts what can be started. Call it after `ask`. */
@@ -67,7 +67,7 @@ export class ModbusMaster {
     for (const lane of this.#lanes) lane?.close();
   }
 
-  #route(tag: number, bytes: Uint8Array, start: number, end: number): void {
+  private route(tag: number, bytes: Uint8Array, start: number, end: number): void {
     const { router, report, localUnits, buses } = this.#gateway;
     const unit = router.resolve(bytes[start]);
     const code = bytes[start + 1];
@@ -79,32 +79,32 @@ export class ModbusMaster {
     if (isBroadcast && !this.#port.refusesBroadcastsAloud) tag |= SILENT;
     if (code === 0 || code >= EXCEPTION_BIT) {
       report.malformed++;
-      return this.#refuse(tag, bytes, start, ILLEGAL_FUNCTION, NOT_A_FUNCTION);
+      return this.refuse(tag, bytes, start, ILLEGAL_FUNCTION, NOT_A_FUNCTION);
     }
     if (!isWholeRequestPdu(bytes, start + 1, end)) {
       report.malformed++;
-      return this.#refuse(tag, bytes, start, ILLEGAL_DATA_VALUE, WRONG_LENGTH);
+      return this.refuse(tag, bytes, start, ILLEGAL_DATA_VALUE, WRONG_LENGTH);
     }
     if (path === NO_PATH || (isBroadcast && code <= READ_INPUT_REGISTERS)) {
       report.failed++;
-      return this.#refuse(tag, bytes, start, GATEWAY_NO_PATH, path === NO_PATH ? UNROUTED : BROADCAST_READ);
+      return this.refuse(tag, bytes, start, GATEWAY_NO_PATH, path === NO_PATH ? UNROUTED : BROADCAST_READ);
     }
     if (path === EVERY_BUS) {
       // Only one copy may be answered with an exception.
-      for (path = buses.length - 1; path > 0; path--) this.#enqueue(path, tag | SILENT, address, bytes, start, end);
+      for (path = buses.length - 1; path > 0; path--) this.enqueue(path, tag | SILENT, address, bytes, start, end);
       if (buses[0].config.framing !== undefined) tag |= SILENT;
     }
-    this.#enqueue(path, tag, address, bytes, start, end);
+    this.enqueue(path, tag, address, bytes, start, end);
   }
 
-  #enqueue(path: number, tag: number, address: number, bytes: Uint8Array, start: number, end: number): void {
+  private enqueue(path: number, tag: number, address: number, bytes: Uint8Array, start: number, end: number): void {
     const lane = (this.#lanes[path] ??= new Lane(this.#gateway, this.#port, this.#gateway.buses[path]));
     if (lane.queue.add(tag, address, bytes, start, end)) return;
     this.#gateway.report.busy++;
-    this.#refuse(tag, bytes, start, DEVICE_BUSY, QUEUE_FULL);
+    this.refuse(tag, bytes, start, DEVICE_BUSY, QUEUE_FULL);
   }
 
-  #refuse(tag: number, request: Uint8Array, start: number, exception: number, why: string): void {
+  private refuse(tag: number, request: Uint8Array, start: number, exception: number, why: string): void {
     const { frame, report } = this.#gateway;
     report.note(this.#port.label, why);
     if (tag & SILENT) return;

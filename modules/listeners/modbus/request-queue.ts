@@ -35,7 +35,7 @@ export class RequestQueue {
     const pduLength = end - start - 1;
     const at = this.end;
     const newEnd = at + AROUND_PDU + pduLength;
-    if (newEnd > this.bytes.length && !this.#grow(newEnd)) return false;
+    if (newEnd > this.bytes.length && !this.grow(newEnd)) return false;
     const bytes = this.bytes;
     bytes[at] = pduLength;
     this.view.setInt32(at + TICKET, (tag << 8) | source[start]);
@@ -64,7 +64,7 @@ export class RequestQueue {
     this.#copy(bytes, 0, scratch, 0, length);
   }
 
-  #grow(needed: number): boolean {
+  private grow(needed: number): boolean {
     if (needed > this.#bytesMax) return false;
     const larger = new Uint8Array(Math.min(2 * this.bytes.length, this.#bytesMax));
     larger.set(this.bytes);

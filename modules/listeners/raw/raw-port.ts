@@ -50,7 +50,7 @@ export class RawPort implements BusSubscriber, PacketSink {
     if (this.#receivers.push(receiver) > 1) return;
     const { packetBytes, delimiter } = this.config;
     this.#packer ??= new Packer(packetBytes, delimiterOf(delimiter), this.#platform.copyBytes);
-    this.#gapTimer ??= this.#platform.createTimer(this.#flush.bind(this));
+    this.#gapTimer ??= this.#platform.createTimer(this.flush.bind(this));
     this.bus.subscribe(this);
   }
 
@@ -65,12 +65,12 @@ export class RawPort implements BusSubscriber, PacketSink {
   }
 
   addReplyBytes(asker: PacketReceiver, bytes: Uint8Array, start: number, end: number): void {
-    this.#add(asker, bytes, start, end);
+    this.add(asker, bytes, start, end);
   }
 
   /** The asker's turn is over, or it has gone while its reply may still be on the way. */
   endReply(asker: PacketReceiver): void {
-    if (this.#owner === asker) this.#flush();
+    if (this.#owner === asker) this.flush();
     this.#lastAsker = asker;
     this.#stragglersUntilMs = this.#platform.nowMs() + (this.config.timeoutMs || this.bus.config.timeoutMs);
   }
@@ -78,7 +78,7 @@ export class RawPort implements BusSubscriber, PacketSink {
   onIdleBytes(bytes: Uint8Array, start: number, end: number, asker: object | undefined): void {
     if (asker !== undefined && asker !== this.#lastAsker) return;
     const isStraggler = asker !== undefined || this.#platform.nowMs() < this.#stragglersUntilMs;
-    this.#add(isStraggler ? this.#lastAsker : undefined, bytes, start, end);
+    this.add(isStraggler ? this.#lastAsker : undefined, bytes, start, end);
     this.#gapTimer?.start(this.gapMsFor(this.bus.line));
   }
 
@@ -92,14 +92,14 @@ export class RawPort implements BusSubscriber, PacketSink {
     this.#gapTimer?.close();
   }
 
-  #add(owner: PacketReceiver | undefined, bytes: Uint8Array, start: number, end: number): void {
-    if (owner !== this.#owner) this.#flush();
+  private add(owner: PacketReceiver | undefined, bytes: Uint8Array, start: number, end: number): void {
+    if (owner !== this.#owner) this.flush();
     this.#gapTimer?.stop();
     this.#owner = owner;
     this.#packer?.add(bytes, start, end, this);
   }
 
-  #flush(): void {
+  private flush(): void {
     this.#packer?.flush(this);
   }
 }

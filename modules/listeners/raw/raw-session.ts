@@ -56,7 +56,7 @@ export abstract class RawSession implements Session, BusUser, PacketReceiver {
     this.port.endReply(this);
     // Silence is no fault here: an unknown protocol may have nothing to answer.
     if (outcome === SENT) this.client.table.report.replies++;
-    else if (outcome !== TIMED_OUT) this.#fail(outcome);
+    else if (outcome !== TIMED_OUT) this.fail(outcome);
     if (this.client.closed) return;
     this.advance();
     this.client.resume();
@@ -95,7 +95,7 @@ export abstract class RawSession implements Session, BusUser, PacketReceiver {
     if (outcome === ACCEPTED) return;
     this.submittedBytes = 0;
     requests.drop(length);
-    this.#fail(outcome);
+    this.fail(outcome);
   }
 
   /** Call after adding to `requests`, which may move the packet that has been submitted. */
@@ -113,7 +113,7 @@ export abstract class RawSession implements Session, BusUser, PacketReceiver {
     if (!this.#heardReply) this.port.bus.hurry(this.#transaction);
   }
 
-  #fail(outcome: number): void {
+  private fail(outcome: number): void {
     this.client.table.report.failed++;
     this.client.note(OUTCOME_TEXTS[outcome]);
   }

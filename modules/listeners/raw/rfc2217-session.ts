@@ -96,7 +96,7 @@ export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
     scratch[1] = isOurs ? (agrees ? WILL : WONT) : agrees ? DO : DONT;
     scratch[2] = option;
     this.client.send(scratch, 0, 3);
-    if (verb === WILL && option === COM_PORT_OPTION) this.#answer(NOTIFY_MODEMSTATE, MODEM_STATE & this.#modemMask, 1);
+    if (verb === WILL && option === COM_PORT_OPTION) this.answer(NOTIFY_MODEMSTATE, MODEM_STATE & this.#modemMask, 1);
   }
 
   onSubnegotiation(bytes: Uint8Array, length: number): boolean {
@@ -104,69 +104,69 @@ export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
     const command = bytes[1];
     if (command === SET_BAUDRATE) {
       return (
-        length !== 6 || this.#setLine(command, bytes[2] * 0x1000000 + ((bytes[3] << 16) | (bytes[4] << 8) | bytes[5]))
+        length !== 6 || this.setLine(command, bytes[2] * 0x1000000 + ((bytes[3] << 16) | (bytes[4] << 8) | bytes[5]))
       );
     }
     if (command === SIGNATURE) {
-      if (length === 2) this.#sendSignature();
+      if (length === 2) this.sendSignature();
     } else if (command === FLOWCONTROL_SUSPEND || command === FLOWCONTROL_RESUME) {
       this.client.suspendOutput(command === FLOWCONTROL_SUSPEND);
     } else if (command === NOTIFY_MODEMSTATE) {
       // Not in the RFC: pyserial's "poll_modem" asks this way.
-      this.#answer(command, MODEM_STATE & this.#modemMask, 1);
+      this.answer(command, MODEM_STATE & this.#modemMask, 1);
     } else if (command === NOTIFY_LINESTATE) {
-      this.#answer(command, 0, 1);
+      this.answer(command, 0, 1);
     } else if (length === 3) {
-      if (command <= SET_STOPSIZE) return this.#setLine(command, bytes[2]);
-      this.#control(command, bytes[2]);
+      if (command <= SET_STOPSIZE) return this.setLine(command, bytes[2]);
+      this.control(command, bytes[2]);
     }
     return true;
   }
 
   /** Data that came before a change goes out with the old settings, so the change waits until that is submitted. */
-  #setLine(command: number, value: number): boolean {
+  private setLine(command: number, value: number): boolean {
     const line = lineAfter(this.line, command, value);
     if (line !== this.line && this.requests.length > this.submittedBytes) {
       this.endRequest();
       return false;
     }
     this.line = line;
-    this.#answer(command, lineValue(line, command), command === SET_BAUDRATE ? 4 : 1);
+    this.answer(command, lineValue(line, command), command === SET_BAUDRATE ? 4 : 1);
     return true;
   }
 
-  #control(command: number, value: number): void {
+  private control(command: number, value: number): void {
     if (command === SET_CONTROL) value = this.#controls.control(value);
     else if (command === SET_MODEMSTATE_MASK) this.#modemMask = value;
-    else if (command === PURGE_DATA) this.#purge(value);
+    else if (command === PURGE_DATA) this.purge(value);
     else if (command !== SET_LINESTATE_MASK) return;
-    this.#answer(command, value, 1);
+    this.answer(command, value, 1);
   }
 
-  #purge(buffers: number): void {
+  private purge(buffers: number): void {
     if (buffers > (PURGE_RECEIVED | PURGE_UNSENT)) return;
     if (buffers & PURGE_RECEIVED) this.port.purge(this);
     if (buffers & PURGE_UNSENT) this.requests.end = this.requests.start + this.submittedBytes;
     this.requests.drop(0);
   }
 
-  #answer(command: number, value: number, valueBytes: number): void {
+  private answer(command: number, value: number, valueBytes: number): void {
     const scratch = this.#scratch;
-    let length = this.#beginAnswer(command);
+    let length = this.beginAnswer(command);
     for (let shift = 8 * (valueBytes - 1); shift >= 0; shift -= 8) {
       if ((scratch[length++] = (value >> shift) & 0xff) === IAC) scratch[length++] = IAC;
     }
-    this.#endAnswer(length);
+    this.endAnswer(length);
   }
 
-  #sendSignature(): void {
-    const start = this.#beginAnswer(SIGNATURE);
+  private sendSignature(): void {
+    const start = this.beginAnswer(SIGNATURE);
     const text = encodeLatin1(`Ferry485 ${this.client.table.platform.system.version}`.slice(0, ANSWER_BYTES_MAX - 6));
     this.#scratch.set(text, start);
-    this.#endAnswer(start + text.length);
+    this.endAnswer(start + text.length);
   }
 
-  #beginAnswer(command: number): number {
+  private beginAnswer(command: number): number {
     const scratch = this.#scratch;
     scratch[0] = IAC;
     scratch[1] = SB;
@@ -175,7 +175,7 @@ export class Rfc2217Session extends RawStreamSession implements TelnetHandler {
     return 4;
   }
 
-  #endAnswer(length: number): void {
+  private endAnswer(length: number): void {
     this.#scratch[length] = IAC;
     this.#scratch[length + 1] = SE;
     this.client.send(this.#scratch, 0, length + 2);

@@ -36,7 +36,7 @@ export class RawStreamSession extends RawSession implements StreamSession {
     if (requests.length > this.#seenBytes) this.#pauseEndsAtMs = nowMs + this.#gapMs;
     this.followRequests();
     for (let count = 0; this.submittedBytes === 0 && requests.end > 0 && client.mayGoOn(); count++) {
-      const length = count < PACKETS_PER_TURN ? this.#packetLength(nowMs) : 0;
+      const length = count < PACKETS_PER_TURN ? this.packetLength(nowMs) : 0;
       if (length === 0) {
         client.wakeAt(count < PACKETS_PER_TURN ? this.#pauseEndsAtMs : nowMs);
         break;
@@ -64,7 +64,7 @@ export class RawStreamSession extends RawSession implements StreamSession {
   }
 
   /** 0 while the packet at the front may still grow. */
-  #packetLength(nowMs: number): number {
+  private packetLength(nowMs: number): number {
     const { bytes, start, length, capacity } = this.requests;
     const most = Math.min(length, capacity - 1);
     if (this.#delimiter !== undefined) {

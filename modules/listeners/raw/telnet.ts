@@ -33,13 +33,13 @@ export class TelnetDecoder {
   /** Moves data from `wire` to `data`, and commands to the handler, until there is no room or the handler waits. */
   decode(wire: ByteQueue, data: ByteQueue, handler: TelnetHandler): void {
     while (wire.end > 0) {
-      const count = this.#state === IN_DATA ? this.#takeData(wire, data) : this.#takeCommandByte(wire, data, handler);
+      const count = this.#state === IN_DATA ? this.takeData(wire, data) : this.takeCommandByte(wire, data, handler);
       if (count === 0) return;
       wire.drop(count);
     }
   }
 
-  #takeData({ bytes, start, end }: ByteQueue, data: ByteQueue): number {
+  private takeData({ bytes, start, end }: ByteQueue, data: ByteQueue): number {
     const commandAt = bytes.indexOf(IAC, start);
     if (commandAt === start) {
       this.#state = AFTER_IAC;
@@ -50,12 +50,12 @@ export class TelnetDecoder {
     return count;
   }
 
-  #takeCommandByte({ bytes, start }: ByteQueue, data: ByteQueue, handler: TelnetHandler): number {
+  private takeCommandByte({ bytes, start }: ByteQueue, data: ByteQueue, handler: TelnetHandler): number {
     const byte = bytes[start];
     switch (this.#state) {
       case AFTER_IAC:
         if (byte === IAC && !data.append(bytes, start, start + 1)) return 0;
-        this.#beginCommand(byte);
+        this.beginCommand(byte);
         break;
       case AFTER_VERB:
         this.#state = IN_DATA;
@@ -63,25 +63,25 @@ export class TelnetDecoder {
         break;
       case IN_SUBNEGOTIATION:
         if (byte === IAC) this.#state = AFTER_INNER_IAC;
-        else this.#keep(byte);
+        else this.keep(byte);
         break;
       default:
         if (byte === SE && !handler.onSubnegotiation(this.#parameters, this.#length)) return 0;
         // Any command but a doubled IAC ends the subnegotiation, so one that lacks its SE cannot swallow all else.
-        if (byte === IAC) this.#keep(byte);
-        else this.#beginCommand(byte);
+        if (byte === IAC) this.keep(byte);
+        else this.beginCommand(byte);
     }
     return 1;
   }
 
-  #beginCommand(byte: number): void {
+  private beginCommand(byte: number): void {
     this.#verb = byte;
     this.#length = 0;
     if (byte === SB) this.#state = IN_SUBNEGOTIATION;
     else this.#state = byte >= WILL && byte <= DONT ? AFTER_VERB : IN_DATA;
   }
 
-  #keep(byte: number): void {
+  private keep(byte: number): void {
     if (this.#length < SUBNEGOTIATION_BYTES_MAX) this.#parameters[this.#length++] = byte;
     this.#state = IN_SUBNEGOTIATION;
   }

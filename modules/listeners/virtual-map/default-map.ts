@@ -33,7 +33,7 @@ export class DefaultMap implements Layout {
 
   locate(table: number, address: number, cell: Cell): boolean {
     const isBit = table < HOLDING;
-    if (address < BLOCK_SIZE) return this.#locateHealth(isBit, address, cell);
+    if (address < BLOCK_SIZE) return this.locateHealth(isBit, address, cell);
     const device = (cell.device = this.#devices[address >> BLOCK_SHIFT]);
     const ordinal = (isBit ? address : address >> 1) & ORDINAL_MAX;
     let entry = 0;
@@ -81,7 +81,7 @@ export class DefaultMap implements Layout {
     }
   }
 
-  #locateHealth(isBit: boolean, address: number, cell: Cell): boolean {
+  private locateHealth(isBit: boolean, address: number, cell: Cell): boolean {
     const isAge = address >= AGE_OFFSET;
     cell.device = this.#devices[isAge ? address - AGE_OFFSET : address];
     cell.holds = !isAge ? ONLINE : !isBit && address < 2 * AGE_OFFSET ? AGE : HOLE;

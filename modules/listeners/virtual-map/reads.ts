@@ -69,7 +69,7 @@ export class Reads {
     this.#layoutOf = layoutOf;
     this.#timer = platform.createTimer(() => {
       this.#allowance = CELLS_PER_TURN;
-      if (this.#front !== undefined) this.#work();
+      if (this.#front !== undefined) this.work();
     });
   }
 
@@ -94,7 +94,7 @@ export class Reads {
     if (back !== undefined) back.next = read;
     else {
       this.#front = read;
-      this.#work();
+      this.work();
     }
   }
 
@@ -102,10 +102,10 @@ export class Reads {
     this.#timer.close();
   }
 
-  #work(): void {
+  private work(): void {
     this.#timer.start(0);
     const read = this.#front as Read;
-    const exception = this.#allowance > 0 ? this.#fill(read) : UNFINISHED;
+    const exception = this.#allowance > 0 ? this.fill(read) : UNFINISHED;
     if (exception === UNFINISHED) return;
     const { responder, table, count } = read;
     this.#allowance -= CELLS_PER_REQUEST;
@@ -121,7 +121,7 @@ export class Reads {
     responder?.respond(reply, 0, exception === DONE ? DATA_AT + reply[1] : DATA_AT);
   }
 
-  #fill({ unit, table, first, count }: Read): number {
+  private fill({ unit, table, first, count }: Read): number {
     const layout = this.#layoutOf(unit);
     const cell = this.#cell;
     if (layout === undefined) return ILLEGAL_DATA_ADDRESS;
@@ -135,12 +135,12 @@ export class Reads {
         this.#allowance = 0;
         return UNFINISHED;
       }
-      if (!(table < HOLDING ? this.#putBit(cell) : this.#putRegisters(cell, first, count))) return exceptionFor(cell);
+      if (!(table < HOLDING ? this.putBit(cell) : this.putRegisters(cell, first, count))) return exceptionFor(cell);
     }
     return DONE;
   }
 
-  #putBit(cell: Cell): boolean {
+  private putBit(cell: Cell): boolean {
     let number = numberIn(cell);
     if (Number.isNaN(number)) number = this.#invalidBit;
     const at = this.#filled++;
@@ -149,7 +149,7 @@ export class Reads {
   }
 
   /** A read may begin or end inside a value. */
-  #putRegisters(cell: Cell, first: number, count: number): boolean {
+  private putRegisters(cell: Cell, first: number, count: number): boolean {
     const { holds, type } = cell;
     const number = this.#number;
     const isGood = encodeNumber(number, type, holds === VACANT ? NaN : numberIn(cell));

@@ -94,8 +94,8 @@ export class VirtualMap implements LocalUnits {
     const code = bytes[start];
     const exception =
       code <= READ_INPUT_REGISTERS
-        ? this.#read(unit, bytes, start, responder)
-        : this.#write(unit, bytes, start, end, responder);
+        ? this.read(unit, bytes, start, responder)
+        : this.write(unit, bytes, start, end, responder);
     if (exception === 0) return;
     const reply = (this.#exception ??= new Uint8Array(2));
     reply[0] = code | EXCEPTION_BIT;
@@ -115,7 +115,7 @@ export class VirtualMap implements LocalUnits {
   }
 
   /** Returns an exception, or 0 once the request is taken. So does `#write`. */
-  #read(unit: number, bytes: Uint8Array, start: number, responder: PduResponder): number {
+  private read(unit: number, bytes: Uint8Array, start: number, responder: PduResponder): number {
     const table = bytes[start] - 1;
     const first = readU16be(bytes, start + 1);
     const count = readU16be(bytes, start + 3);
@@ -129,7 +129,7 @@ export class VirtualMap implements LocalUnits {
     return 0;
   }
 
-  #write(unit: number, bytes: Uint8Array, start: number, end: number, responder: PduResponder): number {
+  private write(unit: number, bytes: Uint8Array, start: number, end: number, responder: PduResponder): number {
     const code = bytes[start];
     const isBit = code === WRITE_COIL || code === WRITE_COILS;
     const isSingle = code === WRITE_COIL || code === WRITE_REGISTER;

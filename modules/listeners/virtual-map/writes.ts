@@ -112,13 +112,13 @@ export class Writes {
     let reply = request.pdu.subarray(0, REPLY_BYTES);
     try {
       if (++this.#running > WRITES_MAX) throw new Rejection(DEVICE_BUSY, `${WRITES_MAX} writes are under way already`);
-      for (const { device, name, value } of await this.#changesOf(request)) {
+      for (const { device, name, value } of await this.changesOf(request)) {
         if (this.#devices.find(device.id) !== device) throw new Rejection(DEVICE_FAILURE, `${device.id} has changed`);
         await this.#devices.setValue(device.id, name, value);
       }
     } catch (error) {
       reply = Uint8Array.of(reply[0] | EXCEPTION_BIT, exceptionOf(error));
-      this.#explain(error);
+      this.explain(error);
     }
     this.#running--;
     responder.respond(reply, 0, reply.length);
@@ -128,12 +128,12 @@ export class Writes {
     this.#timer.close();
   }
 
-  async #changesOf(request: WriteRequest): Promise<Change[]> {
+  private async changesOf(request: WriteRequest): Promise<Change[]> {
     const { layout, table, first, count } = request;
     const cell = new Cell();
     const changes: Change[] = [];
     for (let address = first; address < first + count;) {
-      await this.#nextTurn();
+      await this.nextTurn();
       if (!layout.locate(table, address, cell)) continue;
       changes.push(changeFor(request, cell, address));
       address += table === COILS ? 1 : WIDTHS[cell.type];
@@ -141,13 +141,13 @@ export class Writes {
     return changes;
   }
 
-  #nextTurn(): Promise<void> {
+  private nextTurn(): Promise<void> {
     this.#timer.start(0);
     return new Promise((wake) => this.#sleepers.push(wake));
   }
 
   /** An exception code says little, so the log says more, though not for each try of a PLC that keeps trying. */
-  #explain(error: unknown): void {
+  private explain(error: unknown): void {
     const { platform, log } = this.#devices;
     if (platform.nowMs() - this.#loggedAtMs < LOG_PAUSE_MS) return;
     this.#loggedAtMs = platform.nowMs();

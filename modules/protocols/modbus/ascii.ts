@@ -61,11 +61,11 @@ class AsciiFramer implements Framer {
     if (at >= last) return at === end || bytes[at] === CR || HEX_VALUES[bytes[at]] >= 0 ? NEED_MORE : NOT_A_FRAME;
     if (bytes[at] !== CR || bytes[at + 1] !== LF || length < ASCII_BYTES_MIN) return NOT_A_FRAME;
     if ((sum & 0xff) !== 0) return BAD_CHECKSUM;
-    return this.#isPossible(bytes, start, messageLength(length) - 1) ? length : NOT_A_FRAME;
+    return this.isPossible(bytes, start, messageLength(length) - 1) ? length : NOT_A_FRAME;
   }
 
   /** A reply's length is left to `match`, which has the request to go by. */
-  #isPossible(bytes: Uint8Array, start: number, pduLength: number): boolean {
+  private isPossible(bytes: Uint8Array, start: number, pduLength: number): boolean {
     const head = this.#requestHead;
     if (!head) return byteAt(bytes, start, 0) !== BROADCAST_UNIT && byteAt(bytes, start, 1) % EXCEPTION_BIT !== 0;
     for (let index = 0; index < head.length && index < pduLength; index++)

@@ -68,7 +68,7 @@ class RtuFramer implements Framer {
     const available = end - start;
     if (available < 2) return NEED_MORE;
     const pduLength = isReply ? replyPduLength(bytes, start + 1, end) : requestPduLength(bytes, start + 1, end);
-    if (pduLength <= 0) return pduLength === LENGTH_UNKNOWN ? this.#untilSilence(bytes, start, end, silent) : pduLength;
+    if (pduLength <= 0) return pduLength === LENGTH_UNKNOWN ? this.untilSilence(bytes, start, end, silent) : pduLength;
     const length = pduLength + AROUND_PDU;
     if (length > this.#limit) return NOT_A_FRAME;
     const checked = this.#checked;
@@ -79,11 +79,11 @@ class RtuFramer implements Framer {
       if (stop < length) return NEED_MORE;
       if (crc === 0) return length;
     }
-    return mayRunLonger(bytes[start + 1]) ? this.#untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
+    return mayRunLonger(bytes[start + 1]) ? this.untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
   }
 
   /** A CRC can hold by chance in the middle of a frame, so it counts only where the line fell quiet. */
-  #untilSilence(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
+  private untilSilence(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
     const length = end - start;
     if (length > this.#limit) return NOT_A_FRAME;
     // Not kept up as bytes arrive: in a stream of noise, every byte would start a CRC over the 256 before it.

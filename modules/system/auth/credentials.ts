@@ -103,7 +103,7 @@ export class Credentials {
     const given = hostPassword?.replace(/^[ \t]+|[ \t\r\n]+$/g, "") || undefined;
     this.#hasHostPassword = given !== undefined;
     if (given !== undefined) checkUsable(given);
-    if (given !== undefined || this.#stored.password || this.#isUnreadable) this.#adoptPassword(given);
+    if (given !== undefined || this.#stored.password || this.#isUnreadable) this.adoptPassword(given);
   }
 
   get isClaimed(): boolean {
@@ -134,10 +134,10 @@ export class Credentials {
     const iterations = this.#platform.system.isBoard ? BOARD_ITERATIONS : PC_ITERATIONS;
     const stretched = await stretchNewPassword(this.#platform.crypto, password, iterations);
     if (this.#admin !== before) throw new Refusal("another request has just changed the password", 409);
-    this.#save({ ...this.#stored, password: stretched });
-    this.#adoptPassword(password);
+    this.save({ ...this.#stored, password: stretched });
+    this.adoptPassword(password);
     this.#throttle.noteSuccess(address);
-    this.#announceRevocation();
+    this.announceRevocation();
   }
 
   /** Takes a password or a token. Undefined if it is wrong; rejects with Throttled after too many wrong passwords. */
@@ -180,17 +180,17 @@ export class Credentials {
   issueToken(name: string, scope: Scope): TokenInfo & { readonly token: string } {
     const { tokens } = this.#stored;
     if (tokens.length >= TOKENS_MAX) throw new Refusal(`there are already ${TOKENS_MAX} tokens; revoke one first`, 409);
-    const id = this.#randomHex(TOKEN_ID_BYTES);
+    const id = this.randomHex(TOKEN_ID_BYTES);
     if (tokens.some((entry) => entry.id === id)) return this.issueToken(name, scope);
-    const token = TOKEN_PREFIX + id + this.#randomHex(TOKEN_SECRET_BYTES);
+    const token = TOKEN_PREFIX + id + this.randomHex(TOKEN_SECRET_BYTES);
     const hash = encodeHex(digestOf(this.#platform.crypto, token));
-    this.#save({ ...this.#stored, tokens: [...tokens, { id, name, scope, hash }] });
+    this.save({ ...this.#stored, tokens: [...tokens, { id, name, scope, hash }] });
     return { id, name, scope, token };
   }
 
   revokeToken(id: string): void {
-    this.#save({ ...this.#stored, tokens: without(this.#stored.tokens, id, "token") });
-    this.#announceRevocation();
+    this.save({ ...this.#stored, tokens: without(this.#stored.tokens, id, "token") });
+    this.announceRevocation();
   }
 
   keys(): KeyInfo[] {
@@ -211,12 +211,12 @@ export class Credentials {
     if (keys.length >= KEYS_MAX) throw new Refusal(`there are already ${KEYS_MAX} keys; retire one first`, 409);
     const id = encodeHex(digestOf(this.#platform.crypto, decodeHex(key) ?? key), 0, KEY_ID_BYTES).toLowerCase();
     const added = { id, name, key };
-    this.#save({ ...this.#stored, keys: [...keys, added] });
+    this.save({ ...this.#stored, keys: [...keys, added] });
     return added;
   }
 
   retireKey(id: string): void {
-    this.#save({ ...this.#stored, keys: without(this.#stored.keys, id, "key") });
+    this.save({ ...this.#stored, keys: without(this.#stored.keys, id, "key") });
   }
 
   /** Factory reset. */
@@ -225,15 +225,15 @@ export class Credentials {
     this.#stored = blankRecord();
     this.#isUnreadable = false;
     if (!this.#hasHostPassword) this.#admin = undefined;
-    this.#announceRevocation();
+    this.announceRevocation();
   }
 
-  #adoptPassword(known: string | undefined): void {
+  private adoptPassword(known: string | undefined): void {
     const check = new PasswordCheck(this.#platform.crypto, this.#throttle, this.#stored.password, known);
     this.#admin = { scope: "admin", check };
   }
 
-  #save(stored: Stored): void {
+  private save(stored: Stored): void {
     if (this.#isUnreadable) throw new Refusal("the credentials are damaged, or were stored by later firmware", 409);
     if (this.#platform.firmware?.isOnTrial()) {
       // The old firmware must find them as it left them, or going back could lock the owner out.
@@ -249,11 +249,11 @@ export class Credentials {
     }
   }
 
-  #announceRevocation(): void {
+  private announceRevocation(): void {
     for (const onRevoked of [...this.#watchers]) onRevoked();
   }
 
-  #randomHex(byteCount: number): string {
+  private randomHex(byteCount: number): string {
     return encodeHex(this.#platform.crypto.randomBytes(byteCount)).toLowerCase();
   }
 }

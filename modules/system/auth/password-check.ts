@@ -41,21 +41,21 @@ export class PasswordCheck {
     this.#throttle = throttle;
     this.#stored = stored;
     this.#quickSalt = crypto.randomBytes(SALT_BYTES);
-    if (known !== undefined) this.#quickHash = this.#quickHashOf(known);
+    if (known !== undefined) this.#quickHash = this.quickHashOf(known);
   }
 
   /** Neither throttled nor counted, so only for one try by a sender that has already proved it knows the password. */
   isKnownToBe(password: string): boolean {
-    return sameDigest(this.#quickHashOf(password), this.#quickHash);
+    return sameDigest(this.quickHashOf(password), this.#quickHash);
   }
 
   /** Rejects with Throttled, for the right password too: any difference would let a guesser ignore the throttle. */
   async verify(password: string, address: string): Promise<boolean> {
     this.#throttle.check(address);
-    if (this.#quickHash) return this.#note(this.isKnownToBe(password), address);
+    if (this.#quickHash) return this.note(this.isKnownToBe(password), address);
     if (this.#waiting === WAITING_MAX) throw new Throttled(1000);
     // One at a time, so that each of many parallel guesses meets the failures of those before it.
-    const verdict = Promise.resolve(this.#lastInLine).then(() => this.#stretchAndCompare(password, address));
+    const verdict = Promise.resolve(this.#lastInLine).then(() => this.stretchAndCompare(password, address));
     this.#lastInLine = verdict.catch(() => false);
     this.#waiting++;
     try {
@@ -65,24 +65,24 @@ export class PasswordCheck {
     }
   }
 
-  async #stretchAndCompare(password: string, address: string): Promise<boolean> {
+  private async stretchAndCompare(password: string, address: string): Promise<boolean> {
     this.#throttle.check(address);
     const stored = this.#stored;
-    if (this.#quickHash || !stored) return this.#note(this.isKnownToBe(password), address);
+    if (this.#quickHash || !stored) return this.note(this.isKnownToBe(password), address);
     const salt = decodeHex(stored.salt) ?? new Uint8Array(0);
     const hash = await this.#crypto.stretch(encodeUtf8(password), salt, stored.iterations);
     const isRight = sameDigest(hash, decodeHex(stored.hash));
-    if (isRight) this.#quickHash = this.#quickHashOf(password);
-    return this.#note(isRight, address);
+    if (isRight) this.#quickHash = this.quickHashOf(password);
+    return this.note(isRight, address);
   }
 
-  #note(isRight: boolean, address: string): boolean {
+  private note(isRight: boolean, address: string): boolean {
     if (isRight) this.#throttle.noteSuccess(address);
     else this.#throttle.noteFailure(address);
     return isRight;
   }
 
-  #quickHashOf(password: string): Uint8Array {
+  private quickHashOf(password: string): Uint8Array {
     return digestOf(this.#crypto, this.#quickSalt, password);
   }
 }

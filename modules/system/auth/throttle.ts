@@ -43,7 +43,7 @@ export class Throttle {
 
   /** Throws if `address` may not try now. */
   check(address: string): void {
-    let openAtMs = this.#debtOf(address) - (ADDRESS_TRIES - 1) * ADDRESS_TRY_MS;
+    let openAtMs = this.debtOf(address) - (ADDRESS_TRIES - 1) * ADDRESS_TRY_MS;
     if (!this.#owners.has(address)) {
       openAtMs = Math.max(openAtMs, this.#strangersClearAtMs - (STRANGER_TRIES - 1) * STRANGER_TRY_MS);
     }
@@ -53,18 +53,18 @@ export class Throttle {
 
   noteFailure(address: string): void {
     const nowMs = this.#clock.nowMs();
-    const clearAtMs = Math.max(this.#debtOf(address), nowMs) + ADDRESS_TRY_MS;
+    const clearAtMs = Math.max(this.debtOf(address), nowMs) + ADDRESS_TRY_MS;
     if (this.#owners.has(address)) return remember(this.#owners, OWNERS_MAX, address, clearAtMs);
     remember(this.#strangers, STRANGERS_MAX, address, clearAtMs);
     this.#strangersClearAtMs = Math.max(this.#strangersClearAtMs, nowMs) + STRANGER_TRY_MS;
   }
 
   noteSuccess(address: string): void {
-    remember(this.#owners, OWNERS_MAX, address, this.#debtOf(address));
+    remember(this.#owners, OWNERS_MAX, address, this.debtOf(address));
     this.#strangers.delete(address);
   }
 
-  #debtOf(address: string): number {
+  private debtOf(address: string): number {
     return this.#owners.get(address) ?? this.#strangers.get(address) ?? -Infinity;
   }
 }

@@ -72,34 +72,34 @@ class MessageReader {
   /** False if it is malformed. One of no concern is skipped. */
   readQuestion(into: Question[]): boolean {
     const start = this.at;
-    const nameLength = this.#passName();
+    const nameLength = this.passName();
     const at = this.at;
     this.at += 4;
     if (nameLength === 0 || this.at > this.#bytes.length) return false;
-    if (!this.#concerns(nameLength, at)) return true;
+    if (!this.concerns(nameLength, at)) return true;
     const wantsUnicast = this.#view.getUint16(at + 2) >= CLASS_TOP_BIT;
-    into.push({ name: this.#nameAt(start), type: this.#view.getUint16(at), wantsUnicast });
+    into.push({ name: this.nameAt(start), type: this.#view.getUint16(at), wantsUnicast });
     return true;
   }
 
   readRecord(into: DnsRecord[]): boolean {
     const start = this.at;
-    const nameLength = this.#passName();
+    const nameLength = this.passName();
     const at = this.at;
     if (nameLength === 0 || at + 10 > this.#bytes.length) return false;
     const end = at + 10 + this.#view.getUint16(at + 8);
     if (end > this.#bytes.length) return false;
-    if (this.#concerns(nameLength, at)) {
+    if (this.concerns(nameLength, at)) {
       const type = this.#view.getUint16(at);
-      const data = this.#readData(type, at + 10, end);
+      const data = this.readData(type, at + 10, end);
       if (data === undefined) return false;
-      into.push({ name: this.#nameAt(start), type, ttlSeconds: this.#view.getUint32(at + 4), data });
+      into.push({ name: this.nameAt(start), type, ttlSeconds: this.#view.getUint32(at + 4), data });
     }
     this.at = end;
     return true;
   }
 
-  #concerns(nameLength: number, typeAt: number): boolean {
+  private concerns(nameLength: number, typeAt: number): boolean {
     this.#work += WORK_PER_ENTRY;
     if (!this.#nameLengths.has(nameLength)) return false;
     this.#work += WORK_PER_KEPT_ENTRY;
@@ -107,15 +107,15 @@ class MessageReader {
     return dnsClass === CLASS_IN || dnsClass === CLASS_ANY;
   }
 
-  #readData(type: number, start: number, end: number): string | undefined {
-    if (type !== TYPE_PTR && type !== TYPE_SRV) return this.#textOf(start, Math.min(end, start + DATA_BYTES_KEPT));
+  private readData(type: number, start: number, end: number): string | undefined {
+    if (type !== TYPE_PTR && type !== TYPE_SRV) return this.textOf(start, Math.min(end, start + DATA_BYTES_KEPT));
     const nameAt = type === TYPE_SRV ? start + SRV_TARGET_AT : start;
     this.at = nameAt;
-    return this.#passName() === 0 || this.at > end ? undefined : this.#textOf(start, nameAt) + this.#nameAt(nameAt);
+    return this.passName() === 0 || this.at > end ? undefined : this.textOf(start, nameAt) + this.nameAt(nameAt);
   }
 
   /** Moves past a name, and returns its uncompressed length: 0 if it is malformed, or the work limit is reached. */
-  #passName(): number {
+  private passName(): number {
     const bytes = this.#bytes;
     const start = this.at;
     let end = 0;
@@ -139,17 +139,17 @@ class MessageReader {
   }
 
   /** Only for a name that `#passName` has found sound. */
-  #nameAt(start: number): string {
+  private nameAt(start: number): string {
     const bytes = this.#bytes;
     let name = "";
     for (let from = start, at = start; ; from = at = ((bytes[at] - POINTER) << 8) | bytes[at + 1]) {
       while (bytes[at] > 0 && bytes[at] < POINTER) at += 1 + bytes[at];
-      if (bytes[at] === 0) return (name + this.#textOf(from, at + 1)).toLowerCase();
-      name += this.#textOf(from, at);
+      if (bytes[at] === 0) return (name + this.textOf(from, at + 1)).toLowerCase();
+      name += this.textOf(from, at);
     }
   }
 
-  #textOf(start: number, end: number): string {
+  private textOf(start: number, end: number): string {
     this.#work += WORK_PER_TEXT + ((end - start) >> 3);
     return decodeLatin1(this.#bytes, start, end);
   }
@@ -233,26 +233,32 @@ export class MessageWriter {
   /** The section lands at the offset that it had, so the pointers in it still hold. */
   addAsked({ count, bytes }: NonNullable<DnsMessage["asked"]>): boolean {
     if (this.#at + bytes.length > this.#bytes.length) return false;
-    this.#put(bytes);
+    this.put(bytes);
     this.#view.setUint16(QUESTIONS, count);
     return true;
   }
 
   /** Asks for all records of this one's name. */
   addProbeQuestion(record: OwnRecord, wantsUnicast: boolean): boolean {
-    return this.#begin(QUESTIONS, record, TYPE_ANY, wantsUnicast, 0);
+    return this.begin(QUESTIONS, record, TYPE_ANY, wantsUnicast, 0);
   }
 
   addRecord(section: number, record: OwnRecord, ttlSeconds: number, flushesCaches: boolean): boolean {
-    if (!this.#begin(section, record, record.type, flushesCaches, 6 + record.dataBytes.length)) return false;
+    if (!this.begin(section, record, record.type, flushesCaches, 6 + record.dataBytes.length)) return false;
     this.#view.setUint32(this.#at, ttlSeconds);
     this.#view.setUint16(this.#at + 4, record.dataBytes.length);
     this.#at += 6;
-    this.#put(record.dataBytes);
+    this.put(record.dataBytes);
     return true;
   }
 
-  #begin(section: number, { name, nameBytes }: OwnRecord, type: number, topBit: boolean, restBytes: number): boolean {
+  private begin(
+    section: number,
+    { name, nameBytes }: OwnRecord,
+    type: number,
+    topBit: boolean,
+    restBytes: number,
+  ): boolean {
     const earlier = this.#offsetsByName.get(name);
     if (this.#at + (earlier ? 2 : nameBytes.length) + 4 + restBytes > this.#bytes.length) return false;
     if (earlier) {
@@ -260,7 +266,7 @@ export class MessageWriter {
       this.#at += 2;
     } else {
       this.#offsetsByName.set(name, this.#at);
-      this.#put(nameBytes);
+      this.put(nameBytes);
     }
     this.#view.setUint16(this.#at, type);
     this.#view.setUint16(this.#at + 2, topBit ? CLASS_IN | CLASS_TOP_BIT : CLASS_IN);
@@ -269,7 +275,7 @@ export class MessageWriter {
     return true;
   }
 
-  #put(bytes: Uint8Array): void {
+  private put(bytes: Uint8Array): void {
     this.#bytes.set(bytes, this.#at);
     this.#at += bytes.length;
   }

@@ -60,21 +60,21 @@ export class MdnsResponder {
     this.#log = log;
     this.#label = hostLabelOf(name);
     this.#services = services;
-    this.#stepTimer = platform.createTimer(() => this.#step());
-    this.#answerTimer = platform.createTimer(() => this.#sendDelayed());
-    this.#open().catch((error) => log.write(`mDNS is off: ${messageOf(error)}`));
+    this.#stepTimer = platform.createTimer(() => this.step());
+    this.#answerTimer = platform.createTimer(() => this.sendDelayed());
+    this.open().catch((error) => log.write(`mDNS is off: ${messageOf(error)}`));
   }
 
   /** "boiler-room.local", once it is ours. */
   hostName(): string | undefined {
-    return this.#ownedZone() && `${this.#currentLabel()}.local`;
+    return this.ownedZone() && `${this.currentLabel()}.local`;
   }
 
   close(): void {
-    const zone = this.#ownedZone();
+    const zone = this.ownedZone();
     // A life of 0 says goodbye. The list of service types is other hosts' too, and stays.
     if (zone)
-      this.#send(
+      this.send(
         zone.records.filter(({ name }) => !name.includes("_dns-sd")),
         [],
         GROUP,
@@ -87,56 +87,56 @@ export class MdnsResponder {
     this.#socket?.close();
   }
 
-  async #open(): Promise<void> {
+  private async open(): Promise<void> {
     const onDatagram = (bytes: Uint8Array, length: number, address: string, port: number): void => {
-      if (this.#zone && this.#mayRead()) this.#onMessage(this.#zone, bytes.subarray(0, length), address, port);
+      if (this.#zone && this.mayRead()) this.onMessage(this.#zone, bytes.subarray(0, length), address, port);
     };
     this.#socket = await this.#platform.network.openUdp(PORT, { onDatagram }, { group: GROUP });
     if (this.#closed) this.#socket.close();
-    else this.#step();
+    else this.step();
   }
 
-  #currentLabel(): string {
+  private currentLabel(): string {
     return this.#nameNumber === 1 ? this.#label : `${this.#label}-${this.#nameNumber}`;
   }
 
-  #ownedZone(): Zone | undefined {
+  private ownedZone(): Zone | undefined {
     return this.#steps > PROBES ? this.#zone : undefined;
   }
 
-  #randomMs(spreadMs: number): number {
+  private randomMs(spreadMs: number): number {
     return (this.#platform.crypto.randomBytes(1)[0] * spreadMs) / 256;
   }
 
-  #startOver(waitMs: number): void {
+  private startOver(waitMs: number): void {
     const { board, version } = this.#platform.system;
     const texts = ["product=ferry485", `board=${board}`, `version=${version}`];
     const address = this.#address;
-    this.#zone = address === undefined ? undefined : new Zone(this.#currentLabel(), address, this.#services, texts);
+    this.#zone = address === undefined ? undefined : new Zone(this.currentLabel(), address, this.#services, texts);
     this.#steps = 0;
     this.#multicastAtMs.clear();
     this.#delayed.clear();
     this.#stepTimer.start(waitMs);
   }
 
-  #step(): void {
+  private step(): void {
     const network = this.#platform.network.state();
     const address = network.up ? network.address : undefined;
     if (address !== this.#address) {
       this.#address = address;
-      return this.#startOver(this.#randomMs(PROBE_GAP_MS));
+      return this.startOver(this.randomMs(PROBE_GAP_MS));
     }
     const zone = this.#zone;
     const isProbing = zone !== undefined && this.#steps < PROBES;
     this.#stepTimer.start(isProbing ? PROBE_GAP_MS : LINK_CHECK_MS);
     if (!zone || this.#steps >= PROBES + ANNOUNCEMENTS) return;
     this.#steps++;
-    if (isProbing) return this.#probe(zone);
-    this.#multicast(zone, zone.records, 0);
+    if (isProbing) return this.probe(zone);
+    this.multicast(zone, zone.records, 0);
     if (this.#steps === PROBES + ANNOUNCEMENTS) this.#conflicts = 0;
   }
 
-  #probe(zone: Zone): void {
+  private probe(zone: Zone): void {
     const unique = zone.records.filter((record) => record.isUnique);
     const writer = new MessageWriter(PACKET_BYTES_MAX, 0);
     unique.forEach((record, at) => {
@@ -144,10 +144,10 @@ export class MdnsResponder {
       if (record.name !== unique[at - 1]?.name) writer.addProbeQuestion(record, this.#platform.system.isBoard);
     });
     for (const record of unique) writer.addRecord(AUTHORITIES, record, record.ttlSeconds, false);
-    this.#transmit(writer, GROUP, PORT);
+    this.transmit(writer, GROUP, PORT);
   }
 
-  #mayRead(): boolean {
+  private mayRead(): boolean {
     const nowMs = this.#platform.nowMs();
     if (nowMs - this.#secondStartedMs >= 1000) {
       this.#secondStartedMs = nowMs;
@@ -157,58 +157,57 @@ export class MdnsResponder {
   }
 
   /** The host does not tell the subnet mask, so a public address counts as near if its first three bytes are ours. */
-  #isNear(address: string): boolean {
+  private isNear(address: string): boolean {
     return isLocalAddress(address) || this.#address?.startsWith(address.replace(/\d+$/, "")) === true;
   }
 
-  #onMessage(zone: Zone, bytes: Uint8Array, address: string, port: number): void {
+  private onMessage(zone: Zone, bytes: Uint8Array, address: string, port: number): void {
     const message = decodeMessage(bytes, zone.nameLengths);
-    if (!message || !zone.isNamedIn(message) || !this.#isNear(address)) return;
-    const isProbing = this.#ownedZone() === undefined;
+    if (!message || !zone.isNamedIn(message) || !this.isNear(address)) return;
+    const isProbing = this.ownedZone() === undefined;
     if (port !== PORT) {
-      if (!message.isResponse && !isProbing) this.#answerLegacy(zone, message, address, port);
+      if (!message.isResponse && !isProbing) this.answerLegacy(zone, message, address, port);
     } else if (message.isResponse) {
       // What comes before the first probe may be stale (section 8.1).
-      if (this.#steps > 0 && zone.conflictsWith(message, isProbing)) this.#onConflict(isProbing);
+      if (this.#steps > 0 && zone.conflictsWith(message, isProbing)) this.onConflict(isProbing);
     } else if (!isProbing) {
-      this.#answer(zone, message, address);
+      this.answer(zone, message, address);
     } else if (zone.losesTo(message)) {
       this.#steps = 0;
       this.#stepTimer.start(LOST_TIE_WAIT_MS);
     }
   }
 
-  #onConflict(isProbing: boolean): void {
+  private onConflict(isProbing: boolean): void {
     if (isProbing) {
-      if (this.#conflicts <= 1)
-        this.#log.write(`mDNS: another host has ${this.#currentLabel()}.local; adding a number`);
+      if (this.#conflicts <= 1) this.#log.write(`mDNS: another host has ${this.currentLabel()}.local; adding a number`);
       this.#nameNumber++;
     }
-    this.#startOver(++this.#conflicts >= QUICK_CONFLICTS_MAX ? CONFLICT_WAIT_MS : this.#randomMs(PROBE_GAP_MS));
+    this.startOver(++this.#conflicts >= QUICK_CONFLICTS_MAX ? CONFLICT_WAIT_MS : this.randomMs(PROBE_GAP_MS));
   }
 
-  #answer(zone: Zone, query: DnsMessage, address: string): void {
+  private answer(zone: Zone, query: DnsMessage, address: string): void {
     let answers = zone.answersTo(query.questions, query.answers);
     if (query.questions.every((question) => question.wantsUnicast)) {
       // What has not been multicast for a quarter of its life is multicast anyway, for all caches (section 5.4).
-      const fresh = answers.filter((record) => this.#msSinceMulticast(record) < (record.ttlSeconds * 1000) / 4);
-      this.#send(fresh, zone.additionalsTo(fresh), address);
+      const fresh = answers.filter((record) => this.msSinceMulticast(record) < (record.ttlSeconds * 1000) / 4);
+      this.send(fresh, zone.additionalsTo(fresh), address);
       answers = answers.filter((record) => !fresh.includes(record));
     }
-    if (query.authorities.length > 0) return this.#multicast(zone, answers, PROBE_GAP_MS);
-    if (answers.every((record) => record.isUnique)) return this.#multicast(zone, answers, REPEAT_GAP_MS);
+    if (query.authorities.length > 0) return this.multicast(zone, answers, PROBE_GAP_MS);
+    if (answers.every((record) => record.isUnique)) return this.multicast(zone, answers, REPEAT_GAP_MS);
     // Many hosts answer such a question, and must not all do so at once.
-    if (this.#delayed.size === 0) this.#answerTimer.start(SHARED_DELAY_MS_MIN + this.#randomMs(SHARED_DELAY_SPREAD_MS));
+    if (this.#delayed.size === 0) this.#answerTimer.start(SHARED_DELAY_MS_MIN + this.randomMs(SHARED_DELAY_SPREAD_MS));
     for (const record of answers) this.#delayed.add(record);
   }
 
-  #sendDelayed(): void {
-    if (this.#zone) this.#multicast(this.#zone, Array.from(this.#delayed), REPEAT_GAP_MS);
+  private sendDelayed(): void {
+    if (this.#zone) this.multicast(this.#zone, Array.from(this.#delayed), REPEAT_GAP_MS);
     this.#delayed.clear();
   }
 
   /** A plain resolver, such as dig, wants its id and its question back (section 6.7). */
-  #answerLegacy(zone: Zone, query: DnsMessage, address: string, port: number): void {
+  private answerLegacy(zone: Zone, query: DnsMessage, address: string, port: number): void {
     const answers = zone.answersTo(query.questions, []);
     if (answers.length === 0 || !query.asked) return;
     const writer = new MessageWriter(LEGACY_BYTES_MAX, RESPONSE, query.id);
@@ -219,36 +218,41 @@ export class MdnsResponder {
     } else {
       writer.markTruncated();
     }
-    this.#transmit(writer, address, port);
+    this.transmit(writer, address, port);
   }
 
-  #msSinceMulticast(record: OwnRecord): number {
+  private msSinceMulticast(record: OwnRecord): number {
     return this.#platform.nowMs() - (this.#multicastAtMs.get(record) ?? -Infinity);
   }
 
-  #multicast(zone: Zone, records: readonly OwnRecord[], gapMs: number): void {
-    const due = records.filter((record) => this.#msSinceMulticast(record) >= gapMs);
+  private multicast(zone: Zone, records: readonly OwnRecord[], gapMs: number): void {
+    const due = records.filter((record) => this.msSinceMulticast(record) >= gapMs);
     for (const record of due) this.#multicastAtMs.set(record, this.#platform.nowMs());
-    this.#send(due, zone.additionalsTo(due), GROUP);
+    this.send(due, zone.additionalsTo(due), GROUP);
   }
 
   /** Answers that do not fit go in a further packet; additionals that do not fit are left out. */
-  #send(answers: readonly OwnRecord[], additionals: readonly OwnRecord[], address: string, ttlSeconds?: number): void {
+  private send(
+    answers: readonly OwnRecord[],
+    additionals: readonly OwnRecord[],
+    address: string,
+    ttlSeconds?: number,
+  ): void {
     if (answers.length === 0) return;
     let writer = new MessageWriter(PACKET_BYTES_MAX, RESPONSE);
     const add = (section: number, record: OwnRecord): boolean =>
       writer.addRecord(section, record, ttlSeconds ?? record.ttlSeconds, record.isUnique);
     for (const record of answers) {
       if (add(ANSWERS, record)) continue;
-      this.#transmit(writer, address, PORT);
+      this.transmit(writer, address, PORT);
       writer = new MessageWriter(PACKET_BYTES_MAX, RESPONSE);
       add(ANSWERS, record);
     }
     for (const record of additionals) add(ADDITIONALS, record);
-    this.#transmit(writer, address, PORT);
+    this.transmit(writer, address, PORT);
   }
 
-  #transmit({ bytes }: MessageWriter, address: string, port: number): void {
+  private transmit({ bytes }: MessageWriter, address: string, port: number): void {
     this.#socket?.send(bytes, 0, bytes.length, address, port);
   }
 }

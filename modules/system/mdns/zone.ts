@@ -82,7 +82,7 @@ export class Zone {
       if (!earlier) this.records.push(recordOf(directory, TYPE_PTR, kind));
     }
     for (const record of this.records) {
-      this.#byName.set(record.name, this.#named(record.name).concat(record));
+      this.#byName.set(record.name, this.named(record.name).concat(record));
       this.nameLengths.add(record.nameBytes.length);
     }
   }
@@ -96,12 +96,12 @@ export class Zone {
   answersTo(questions: readonly Question[], known: readonly DnsRecord[]): OwnRecord[] {
     const answers = new Set<OwnRecord>();
     for (const { name, type } of questions) {
-      const matches = this.#named(name).filter((record) => type === TYPE_ANY || record.type === type);
+      const matches = this.named(name).filter((record) => type === TYPE_ANY || record.type === type);
       if (matches.length === 0 && name === this.#onlyIpv4.name) answers.add(this.#onlyIpv4);
       for (const record of matches) answers.add(record);
     }
     for (const theirs of known) {
-      const ours = this.#named(theirs.name).find((record) => isSameRecord(record, theirs));
+      const ours = this.named(theirs.name).find((record) => isSameRecord(record, theirs));
       if (ours && 2 * theirs.ttlSeconds >= ours.ttlSeconds) answers.delete(ours);
     }
     return Array.from(answers);
@@ -109,7 +109,7 @@ export class Zone {
 
   /** What the asker would ask for next (RFC 6763 section 12). */
   additionalsTo(answers: readonly OwnRecord[]): OwnRecord[] {
-    const instances = answers.flatMap((answer) => (answer.type === TYPE_PTR ? this.#named(answer.data) : []));
+    const instances = answers.flatMap((answer) => (answer.type === TYPE_PTR ? this.named(answer.data) : []));
     const extra = instances.filter((record) => record.isUnique);
     if (answers.concat(extra).some(({ type }) => type === TYPE_SRV || type === TYPE_A)) {
       extra.push(this.records[0], this.#onlyIpv4);
@@ -120,7 +120,7 @@ export class Zone {
   /** While probing, any other record of one of our names is a conflict; later, only one of the same type (section 9). */
   conflictsWith(response: DnsMessage, isProbing: boolean): boolean {
     return response.answers.concat(response.authorities, response.additionals).some((theirs) => {
-      const ours = this.#named(theirs.name);
+      const ours = this.named(theirs.name);
       if (!ours[0]?.isUnique || theirs.ttlSeconds === 0 || theirs.type === TYPE_NSEC) return false;
       const rival = ours.find(({ type }) => type === theirs.type);
       return rival ? rival.data !== theirs.data : isProbing;
@@ -130,7 +130,7 @@ export class Zone {
   /** Of two hosts that probe for a name at once, the one whose records sort later goes on (RFC 6762 section 8.2). */
   losesTo(probe: DnsMessage): boolean {
     return probe.questions.some(({ name }) => {
-      const ours = this.#named(name).slice().sort(compareRecords);
+      const ours = this.named(name).slice().sort(compareRecords);
       if (!ours[0]?.isUnique) return false;
       const theirs = probe.authorities.filter((record) => record.name === name).sort(compareRecords);
       const differsAt = theirs.findIndex((record, at) => at >= ours.length || !isSameRecord(record, ours[at]));
@@ -138,7 +138,7 @@ export class Zone {
     });
   }
 
-  #named(name: string): readonly OwnRecord[] {
+  private named(name: string): readonly OwnRecord[] {
     return this.#byName.get(name) ?? [];
   }
 }

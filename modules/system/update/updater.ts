@@ -68,7 +68,7 @@ export class Updater {
     this.#log = log;
     this.#keys = keys;
     this.#store = new RecordStore(platform, "update");
-    this.#timer = platform.createTimer(() => this.#onTimer());
+    this.#timer = platform.createTimer(() => this.onTimer());
     const slots = platform.firmware;
     if (!slots) return;
     this.#state = "idle";
@@ -77,8 +77,8 @@ export class Updater {
     } catch (error) {
       log.write(`update: its record cannot be read: ${messageOf(error)}`);
     }
-    if (slots.isOnTrial()) this.#beginTrial();
-    else this.#conclude(slots);
+    if (slots.isOnTrial()) this.beginTrial();
+    else this.conclude(slots);
   }
 
   get trial(): Trial | undefined {
@@ -111,11 +111,11 @@ export class Updater {
 
   /** Resolves once the image is set to boot; the restart follows by itself. A Refusal leaves all as it was. */
   async install(source: ImageSource, options: InstallOptions): Promise<Attempt> {
-    const slots = this.#slotsIfIdle();
+    const slots = this.slotsIfIdle();
     this.#state = "receiving";
     this.#refused = undefined;
     try {
-      const attempt = await this.#receive(slots, new ImageReader(source, this.#platform.crypto), options);
+      const attempt = await this.receive(slots, new ImageReader(source, this.#platform.crypto), options);
       this.#state = "restarting";
       this.#timer.start(RESTART_AT_LATEST_MS);
       this.#log.write(`update: restarting into ${attempt.to}`);
@@ -144,7 +144,7 @@ export class Updater {
     this.#timer.stop();
     this.#trial = undefined;
     this.#state = "idle";
-    this.#conclude(slots);
+    this.conclude(slots);
   }
 
   /** Restarts into the old firmware, which will report `reason`. Does nothing unless a trial is under way. */
@@ -154,7 +154,7 @@ export class Updater {
     this.#state = "restarting";
     this.#timer.stop();
     const { pending, last } = this.#record;
-    if (pending) this.#remember({ last, pending: { ...pending, reason: reason.slice(0, REASON_CHARS_MAX) } });
+    if (pending) this.remember({ last, pending: { ...pending, reason: reason.slice(0, REASON_CHARS_MAX) } });
     this.#log.write(`update: going back, because ${reason}`);
     this.#platform.system.restart();
   }
@@ -164,7 +164,7 @@ export class Updater {
     this.#timer.close();
   }
 
-  #slotsIfIdle(): FirmwareSlots {
+  private slotsIfIdle(): FirmwareSlots {
     const slots = this.#platform.firmware;
     if (!slots) throw new Refusal("this host has no firmware slots: update it as you would any other program", 501);
     if (this.#trial) throw new Refusal("the running firmware is still on trial: try again when that has ended", 409);
@@ -175,11 +175,11 @@ export class Updater {
     return slots;
   }
 
-  async #receive(slots: FirmwareSlots, reader: ImageReader, options: InstallOptions): Promise<Attempt> {
+  private async receive(slots: FirmwareSlots, reader: ImageReader, options: InstallOptions): Promise<Attempt> {
     const header = await reader.readHeader();
     const signer = await reader.findSigner(this.#keys());
     if (!signer) throw new Refusal("the image's signature matches none of this bridge's update keys");
-    this.#checkFit(header, slots, options.force);
+    this.checkFit(header, slots, options.force);
     reader.checkAnnouncedLength(header);
 
     this.#incoming = { header, reader };
@@ -193,7 +193,7 @@ export class Updater {
       }
       const attempt = { id: (this.#record.last?.id ?? 0) + 1, from: this.#platform.system.version, to: header.version };
       const { attended, trialSeconds } = options;
-      this.#activate(slot, { ...attempt, fromSlot: slots.running, trialSeconds, attended, baseline, activated: false });
+      this.activate(slot, { ...attempt, fromSlot: slots.running, trialSeconds, attended, baseline, activated: false });
       return attempt;
     } catch (error) {
       slot.abort();
@@ -201,7 +201,7 @@ export class Updater {
     }
   }
 
-  #checkFit({ board, version, lengthBytes }: ImageHeader, slots: FirmwareSlots, force: boolean): void {
+  private checkFit({ board, version, lengthBytes }: ImageHeader, slots: FirmwareSlots, force: boolean): void {
     const system = this.#platform.system;
     if (board.toLowerCase() !== system.board.toLowerCase()) {
       throw new Refusal(`the image is for the board ${board}, and this one is ${system.board}`, 409);
@@ -215,19 +215,19 @@ export class Updater {
   }
 
   /** The record comes first: new firmware must never boot without the terms of its trial. */
-  #activate(slot: SlotWriter, pending: PendingUpdate): void {
+  private activate(slot: SlotWriter, pending: PendingUpdate): void {
     const last = this.#record.last;
     this.#store.save({ last, pending });
     try {
       slot.activate();
     } catch (error) {
-      this.#remember({ last });
+      this.remember({ last });
       throw new Refusal(`the firmware cannot be booted here: ${messageOf(error)}`);
     }
-    this.#remember({ last, pending: { ...pending, activated: true } });
+    this.remember({ last, pending: { ...pending, activated: true } });
   }
 
-  #beginTrial(): void {
+  private beginTrial(): void {
     const pending = this.#record.pending;
     const lengthMs = (pending?.trialSeconds ?? TRIAL_SECONDS_DEFAULT) * 1000;
     this.#state = "trial";
@@ -249,17 +249,17 @@ export class Updater {
     if (pending && this.#keys().length === 0) this.failTrial("it found no update key, so no update could follow it");
   }
 
-  #conclude(slots: FirmwareSlots): void {
+  private conclude(slots: FirmwareSlots): void {
     const pending = this.#record.pending;
     if (!pending) return;
     const last = outcomeOf(pending, slots.running, this.#platform.system.restartReason);
     this.#log.write(`update to ${last.to}: ${last.outcome}${last.reason ? `, because ${last.reason}` : ""}`);
     if (this.#store.hasNewerFormat()) this.#record = { last };
-    else this.#remember({ last });
+    else this.remember({ last });
   }
 
   /** For what is only reported: flash that fails here must not stop a boot, a restart or a rollback. */
-  #remember(record: UpdateRecord): void {
+  private remember(record: UpdateRecord): void {
     this.#record = record;
     try {
       this.#store.save(record);
@@ -268,7 +268,7 @@ export class Updater {
     }
   }
 
-  #onTimer(): void {
+  private onTimer(): void {
     const trial = this.#trial;
     if (trial)
       this.failTrial(`after ${trial.lengthMs / 1000} s it was still waiting for ${trial.waitingFor.join(", and ")}`);

@@ -1,0 +1,95 @@
+/**
+ * Sends a long answer, a piece per turn, as the socket takes it. It waits by callback: on XS, each suspended async
+ * function would hold about a kilobyte for as long as the answer lasts.
+ */
+import { encodeUtf8 } from "../bytes/text.js";
+import type { Channel } from "./channel.js";
+import { STALL_MS } from "./limits.js";
+
+export interface PiecesOwner {
+  /** Called once. `failure` is what the producer threw. */
+  onPiecesEnded(hasBegun: boolean, failure?: { readonly error: unknown }): void;
+}
+
+export class PieceSender {
+  readonly #owner: PiecesOwner;
+  readonly #channel: Channel;
+  readonly #pieces: Iterator<string | Uint8Array>;
+  readonly #isChunked: boolean;
+  /** It leaves with the first piece, so that a producer that throws at once still gets its status through. */
+  #head: string;
+  readonly #unsent: Uint8Array[] = [];
+  #sentOfFirst = 0;
+  #isLast = false;
+
+  constructor(
+    owner: PiecesOwner,
+    channel: Channel,
+    pieces: Iterator<string | Uint8Array>,
+    head: string,
+    isChunked: boolean,
+  ) {
+    this.#owner = owner;
+    this.#channel = channel;
+    this.#pieces = pieces;
+    this.#head = head;
+    this.#isChunked = isChunked;
+  }
+
+  resumeIn(delayMs: number): void {
+    this.#channel.callBack(delayMs, this.resume.bind(this));
+  }
+
+  private resume(): void {
+    const channel = this.#channel;
+    let failure;
+    try {
+      if (this.#unsent.length === 0 && !channel.isClosed) this.produce();
+      this.flush();
+      const isDrained = this.#unsent.length === 0;
+      if (!isDrained && channel.leftMs <= 0) channel.close();
+      if (!channel.isClosed && !(isDrained && this.#isLast)) return this.resumeIn(isDrained ? 0 : channel.leftMs);
+    } catch (error) {
+      failure = { error };
+    }
+    try {
+      this.#pieces.return?.();
+    } catch (error) {
+      failure ??= { error };
+    }
+    this.#owner.onPiecesEnded(this.#head === "", failure);
+  }
+
+  private produce(): void {
+    const { done, value } = this.#pieces.next();
+    if (!done && value.length === 0) return;
+    const piece = done ? new Uint8Array(0) : typeof value === "string" ? encodeUtf8(value) : value;
+    const lead = this.#isChunked ? `${this.#head}${piece.length.toString(16)}\r\n` : this.#head;
+    const parts = [encodeUtf8(lead), piece, encodeUtf8(this.#isChunked ? "\r\n" : "")];
+    // Bytes may be the whole page, in flash: they are not copied.
+    if (done || typeof value === "string") this.#unsent.push(joined(parts));
+    else this.#unsent.push(...parts);
+    this.#head = "";
+    this.#isLast = done === true;
+    this.#channel.allow(STALL_MS);
+  }
+
+  private flush(): void {
+    for (const unsent = this.#unsent; unsent.length > 0; this.#sentOfFirst = 0) {
+      const count = unsent[0].length > 0 ? this.#channel.writeNow(unsent[0], this.#sentOfFirst) : 0;
+      if (count > 0) this.#channel.allow(STALL_MS);
+      this.#sentOfFirst += count;
+      if (this.#sentOfFirst < unsent[0].length) return;
+      unsent.shift();
+    }
+  }
+}
+
+/** So that they leave in one packet. */
+function joined([lead, piece, trail]: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(lead.length + piece.length + trail.length);
+  whole.set(lead);
+  whole.set(piece, lead.length);
+  whole.set(trail, lead.length + piece.length);
+  return whole;
+}

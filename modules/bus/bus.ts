@@ -371,7 +371,10 @@ export class Bus implements LinkEvents {
   /** Bytes have kept coming for a whole timeout, or longer than the longest frame takes if that is more. */
   #isJammed(): boolean {
     const crowdedMs = this.#quietSinceMs - this.#crowdedSinceMs;
-    return crowdedMs > this.config.timeoutMs && crowdedMs > this.config.frameBytesMax * this.#link.characterMs;
+    if (crowdedMs <= this.config.timeoutMs) return false;
+    // What comes while the bus rests keeps nothing from the wire.
+    const keptMs = Math.min(crowdedMs, this.#quietSinceMs - this.#restEndMs);
+    return keptMs > this.config.timeoutMs && keptMs > this.config.frameBytesMax * this.#link.characterMs;
   }
 
   #launch(transaction: Transaction, nowMs: number): number {
@@ -403,7 +406,9 @@ export class Bus implements LinkEvents {
     const flight = this.#flight;
     flight.replyEnd = flight.replyStart;
     if (flight.sentMs > this.#quietSinceMs) this.#quietSinceMs = Math.min(flight.sentMs, nowMs);
-    if (outcome !== SENT || !flight.protocol) this.#guard(nowMs, Math.max(0, flight.dueMs - nowMs), outcome === SENT);
+    if (outcome !== SENT || !flight.protocol) {
+      this.#guard(nowMs, Math.max(0, flight.dueMs - nowMs), outcome === SENT && !flight.fearsLateReply);
+    }
     if (!flight.protocol) return;
     if (outcome === SENT) this.counters.broadcasts++;
     else if (!flight.isGuess) {

@@ -40,7 +40,7 @@ export class Flight {
   deadlineMs = 0;
   /** How long the bus must rest after the answer. */
   restMs = 0;
-  /** A probe got no answer, so one may yet come. */
+  /** A probe got no answer, or raw bytes only a copy of themselves, so one may yet come. */
   fearsLateReply = false;
   /** The answer. */
   reply: Uint8Array;
@@ -274,14 +274,13 @@ export class Flight {
       this.#rawEchoLeft = 0;
       break;
     }
-    // What may be an echo does not end the wait for a reply; but only what is known for one is kept from the sender.
-    if (copyEnd < end) {
-      this.#heardRaw = true;
-      const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
-      this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs());
-    }
+    // A copy that is not known to be an echo is passed on, but the reply may be yet to come.
     if (this.echo.isPresent) start = copyEnd;
     if (start === end) return IN_FLIGHT;
+    this.#heardRaw = true;
+    this.fearsLateReply = copyEnd === end;
+    const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
+    this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs());
     this.#audience.tap?.onWire(TAP_REPLY, undefined, this.#label, bytes, start, end);
     try {
       this.transaction?.user.onRawBytes?.(bytes, start, end);

@@ -21,6 +21,8 @@ export const CROWDS = {
     ...[ModbusTcpVisit, ModbusTcpVisit, ModbusTcpVisit],
     ...[SpinelVisit, SpinelVisit, SpinelVisit, UmbVisit, UmbVisit],
   ],
+  modbus: [ModbusTcpVisit, ModbusTcpVisit, ModbusTcpVisit, ModbusTcpVisit, ModbusUdpVisit, RtuOverTcpVisit],
+  raw: [RawVisit, RawVisit, RawVisit],
 } satisfies Record<string, VisitKind[]>;
 
 /** Ids and stamps have 16 bits. */

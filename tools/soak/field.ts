@@ -45,6 +45,8 @@ const PROBE_TIMEOUT_MS = 100;
 /** Covers the time for which a FIFO holds bytes back. */
 const MARGIN_MS = 12;
 const SPLIT_MS_MAX = 8;
+/** A longer frame would put the reply behind it past the timeout. */
+const REPEATED_BYTES_MAX = 40;
 const SPINEL_LENGTH_OFFSET = 3;
 
 /** Whether a Modbus CRC holds by chance over a span that starts among the first `leadBytes`, and passes them. */
@@ -72,6 +74,7 @@ export class Field {
   /** The bridge's frame that was under way then reached nobody whole. */
   #cutAtMs = -Infinity;
   #previous: Answer | undefined;
+  readonly #latestOf = new Map<number, Answer>();
 
   constructor(wire: WatchedWire, ledger: Ledger, settings: Settings, random: Random) {
     this.#wire = wire;
@@ -110,16 +113,24 @@ export class Field {
     if (fault === "silence") this.#ledger.count(fault);
     else this.#reply(answer, frame, fault);
     this.#previous = answer;
+    this.#latestOf.set(meaning.device, answer);
   }
 
   #drawFault(frame: WireFrame, { family }: Meaning): Fault | undefined {
     if (!this.isFaulty || !this.#random.chance(this.#settings.faultRate)) return undefined;
     const fault = this.#random.pick(FIELD_FAULTS);
-    const previous = this.#previous;
-    if (fault === "repeated" && !(previous && canBeToldApart(previous.asked, previous.reply, frame.bytes))) return;
+    if (fault === "repeated" && !this.#earlierAnswer(frame.bytes)) return undefined;
     // To raw bytes anything is a reply, so theirs must not dawdle once something else may have passed for it.
     const isDelayed = fault === "late" || fault === "slow";
     return family === "raw" && isDelayed && this.#pendingUntilMs >= frame.startMs ? undefined : fault;
+  }
+
+  /** One to repeat ahead of the reply to `frame`: the same device's if that can be told apart, or else the last. */
+  #earlierAnswer(frame: Uint8Array): Answer | undefined {
+    return [this.#latestOf.get(meaningOf(frame).device), this.#previous].find(
+      (answer) =>
+        answer && answer.reply.length <= REPEATED_BYTES_MAX && canBeToldApart(answer.asked, answer.reply, frame),
+    );
   }
 
   #carryOut({ bytes, endMs }: WireFrame, meaning: Meaning): Answer {
@@ -152,7 +163,8 @@ export class Field {
       const isUndisturbed = this.#busyUntilMs < startMs;
       // A reply behind noise is known for one only once the line has been quiet for a while.
       answer.knownMs = nowMs + durationMs + (fault || !isUndisturbed ? this.#settings.timeoutMs : 1);
-      if (answer.request && isReadable && isUndisturbed) answer.request.isOwed = true;
+      const { request } = answer;
+      if (request && request === this.#wire.latest && isReadable && isUndisturbed) request.isOwed = true;
       const cut = fault === "split" ? random.integer(1, bytes.length - 1) : bytes.length;
       this.#send(cut < bytes.length ? bytes.subarray(0, cut) : bytes, line);
       this.#busyUntilMs = nowMs + durationMs;
@@ -190,7 +202,7 @@ export class Field {
       return { bytes: joinBytes(reply, reply), isReadable: true };
     }
     if (fault !== "noise" && fault !== "repeated") return { bytes: reply, isReadable: fault !== "late" };
-    const earlier = fault === "repeated" ? this.#previous : undefined;
+    const earlier = fault === "repeated" ? this.#earlierAnswer(answer.asked) : undefined;
     if (earlier) earlier.isRepeated = true;
     const lead = earlier?.reply ?? random.bytes(random.integer(1, 6));
     const bytes = joinBytes(lead, reply, random.bytes(random.integer(0, 1)));

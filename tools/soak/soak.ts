@@ -5,6 +5,7 @@ import { Violation, type Counts } from "./ledger.js";
 import { World } from "./world.js";
 
 export const EPISODE_TRANSACTIONS = 5000;
+const CROWD_MIX = ["everyone", "everyone", "everyone", "everyone", "eight", "modbus", "modbus", "raw"] as const;
 
 export interface SoakOptions {
   readonly seed: number;
@@ -14,6 +15,7 @@ export interface SoakOptions {
   readonly episodeTransactions?: number;
   /** Episodes do not depend on each other, so a replay can start at the one that failed. */
   readonly firstEpisode?: number;
+  /** Left out, it differs from one episode to the next. */
   readonly crowd?: keyof typeof CROWDS;
   /** As for `VirtualClock`. */
   readonly runJobs?: () => Promise<unknown>;
@@ -33,8 +35,9 @@ export async function soak(options: SoakOptions): Promise<SoakResult> {
   for (let episode = options.firstEpisode ?? 0; counts.transactions < transactions; episode++) {
     const world = new World(firstSeed + 2 * episode, counts, options.runJobs);
     options.onEpisode?.(episode, world);
+    const crowd = options.crowd ?? world.random.pick(CROWD_MIX);
     try {
-      await new Episode(world, CROWDS[options.crowd ?? "everyone"]).run(Math.min(transactions, episodeTransactions));
+      await new Episode(world, CROWDS[crowd]).run(Math.min(transactions, episodeTransactions));
     } catch (error) {
       if (!(error instanceof Violation)) throw error;
       return { counts, violation: { rule: error.rule, message: error.message, episode } };

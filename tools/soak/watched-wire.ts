@@ -22,13 +22,14 @@ function gapMsFor({ family }: Meaning, line: LineSettings): number {
 export class WatchedWire extends Wire {
   /** Frames that the bridge has sent. */
   transactions = 0;
+  /** Whose frame was the bridge's last. */
+  latest: Request | undefined;
   readonly #ledger: Ledger;
   readonly #settings: Settings;
   /** When bytes were last handed to a receiver, which is all that the bridge can know of others' frames. */
   #heardMs = -Infinity;
   #ownEndMs = -Infinity;
   #restEndMs = -Infinity;
-  #previous: Request | undefined;
 
   constructor(clock: Clock, seed: number, settings: Settings, ledger: Ledger) {
     super(clock, { ...settings, seed, record: false });
@@ -54,7 +55,9 @@ export class WatchedWire extends Wire {
     else if (meaning.id !== NO_ID) this.#ledger.fail("invented frame", `nobody asked for ${encodeHex(frame)}`);
     // Until the probe is answered too, the write's own reply cannot be told from an echo.
     else if (isProbe(frame)) this.#ledger.requests[wordAt(frame, 2)].isOwed = false;
-    this.#previous = request;
+    // A raw client that does not wait may send over its own reply.
+    if (meaning.family === "raw" && this.latest && this.latest.asker === request?.asker) this.latest.isOwed = false;
+    this.latest = request;
   }
 
   #judgeTiming(frame: Uint8Array, meaning: Meaning, line: LineSettings): void {
@@ -69,7 +72,7 @@ export class WatchedWire extends Wire {
   }
 
   #judgeSequence(request: Request | undefined): void {
-    const enable = this.#previous;
+    const enable = this.latest;
     const nowMs = this.clock.nowMs();
     if (enable?.meaning.code !== SPINEL_ENABLE || enable.answeredMs > nowMs) return;
     if (request?.asker === enable.asker) return this.#ledger.count("heldSequences");

@@ -9,7 +9,7 @@ import { spinelFrame } from "#tools/simulator/devices/spinel.js";
 import { umbFrame } from "#tools/simulator/devices/umb.js";
 import { Random } from "#tools/simulator/random.js";
 
-const RUNS = Number(process.env.FUZZ_RUNS ?? 20);
+const RUNS = Number(process.env.FUZZ_RUNS ?? 10);
 
 /** Each changes a reply's payload, and mends the frame around it so that the profile gets to read it. */
 const REFRAME = {

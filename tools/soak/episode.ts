@@ -59,9 +59,10 @@ export class Episode {
     const bridge = await clock.resolve(startBridge(platform, { config, password: PASSWORD }));
     this.#startLoad();
 
-    while (wire.transactions < transactions && ledger.requests.length < REQUESTS_MAX) {
+    const isDone = (): boolean => wire.transactions >= transactions || ledger.requests.length >= REQUESTS_MAX;
+    while (!isDone()) {
       const seen = wire.transactions;
-      await this.#until("the bus to carry a request", () => wire.transactions > seen);
+      await this.#until("the bus to carry a request", () => wire.transactions > seen || isDone());
     }
     await this.#recover();
     await this.#checkPlaces();

@@ -134,12 +134,14 @@ export class Devices implements DeviceHost, RunnerHost {
     const after = (holds ? ahead : atOnce(this.plan(configs))).devices;
     const before = this.#devices;
     this.#devices = after;
-    for (let at = 0; at < before.length; at++) if (!after.includes(before[at])) this.#news.remove(before[at]);
+    const present = new Set(after);
+    const known = new Set(before);
+    for (let at = 0; at < before.length; at++) if (!present.has(before[at])) this.#news.remove(before[at]);
     const nowMs = this.platform.nowMs();
     for (let at = 0; at < after.length; at++) {
       const device = after[at];
       const config = configs[device.id];
-      const isNew = !before.includes(device);
+      const isNew = !known.has(device);
       if (isNew || config.pollMs !== device.config.pollMs)
         device.dueMs = nowMs + (device.profile.poll ? 0 : config.pollMs);
       if (isNew || config.label !== device.config.label) this.#news.announce(device, NEW_POINTS | NEW_HEALTH);
@@ -289,7 +291,8 @@ export class Devices implements DeviceHost, RunnerHost {
     this.#lanes = [...new Set(buses)].map((bus) => {
       const lane = this.#lanes.find((candidate) => candidate.bus === bus) ?? new Lane(this, bus);
       const devices = this.#devices.filter((_device, at) => buses[at] === bus);
-      for (let at = 0; at < devices.length; at++) if (!lane.devices.includes(devices[at])) lane.expect(devices[at]);
+      const known = new Set(lane.devices);
+      for (let at = 0; at < devices.length; at++) if (!known.has(devices[at])) lane.expect(devices[at]);
       lane.setDevices(devices);
       return lane;
     });

@@ -57,7 +57,8 @@ export class Lane implements BusSubscriber {
 
   setDevices(devices: readonly Device[]): void {
     const before = this.devices;
-    for (let at = 0; at < before.length; at++) if (!devices.includes(before[at])) this.#drop(before[at]);
+    const staying = new Set(devices);
+    for (let at = 0; at < before.length; at++) if (!staying.has(before[at])) this.#drop(before[at]);
     this.#poller.devices = devices;
     this.#poller.wake();
   }

@@ -60,6 +60,14 @@ test("the joined firmware boots, and serves the families of profiles that were c
   t.throws(() => readFamilies("quito"), { message: /no family of profiles "quito"; there are ad4, / });
 });
 
+test("a larger flash gets its own partitions and size, which manifest.json does not overrule", async (t) => {
+  const { build } = (await application(t, { hasLargeFlash: true })).manifest;
+  t.regex(read(build.PARTITIONS_FILE), /^ota_1, app, ota_1, 0x400000, 0x3c0000$/m);
+  t.regex(read(build.SDKCONFIGPATH, "sdkconfig.defaults"), /ROLLBACK_ENABLE=y[^]*FLASHSIZE_8MB=y/);
+  // mcconfig lets an included manifest's values win.
+  t.is(JSON.parse(read(ROOT, "manifest.json")).build, undefined);
+});
+
 test("the page is put in if it has been built", async (t) => {
   const page = join(temporaryDirectory(t), "index.html.gz");
   t.notRegex((await application(t, { page })).main, /new Resource/);

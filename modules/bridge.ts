@@ -134,6 +134,7 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
     return readConfigInTurns(source, this.platform, this.kinds, {
       blocks: this.parts.virtualMap.memory.blocks,
       wasAccepted,
+      inForce: this.keeper?.current.devices,
     });
   }
 

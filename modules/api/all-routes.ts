@@ -56,7 +56,7 @@ const GROUPS: readonly Group[] = Object.freeze([
   ),
   group(["/api/decode"], (it) => decodeRoutes(it.platform)),
   group(["/api/config"], (it) =>
-    configRoutes(it.keeper, (source) => inTurns(it.platform, it.readInTurns(source)), it.platform.system.isBoard),
+    configRoutes(it.keeper, (source) => inTurns(it.platform, it.readInTurns(source)), it.platform.system),
   ),
   group(["/api/claim", "/api/password", "/api/tokens", "/api/keys"], ({ credentials }) => authRoutes(credentials)),
   group(["/api/time"], ({ clock }) => timeRoutes(clock)),

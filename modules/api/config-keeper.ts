@@ -70,12 +70,12 @@ export class ConfigKeeper {
     const { isBoard, defaultSerial } = platform.system;
     this.current = target.read(given ?? defaultConfig(isBoard, defaultSerial ? {} : undefined));
     this.#source = given === undefined ? "default" : "given";
-    this.#givenDigest = given === undefined ? undefined : this.#digestOf(given);
-    this.#timer = platform.createTimer(() => (this.#fallback ? void this.#revert() : platform.system.restart()));
+    this.#givenDigest = given === undefined ? undefined : this.digestOf(given);
+    this.#timer = platform.createTimer(() => (this.#fallback ? void this.revert() : platform.system.restart()));
     try {
       // Even reading it may be what fills the heap.
       if ((platform.system.failedStarts ?? 0) >= 2 * FAILED_STARTS_BEFORE_RESCUE) throw new Error("it was not read");
-      this.#loadStored();
+      this.loadStored();
     } catch (error) {
       this.#problems.push(`the stored config is not in force: ${messageOf(error)}`);
       // The default listeners would open the bus to clients that the owner may have shut out.
@@ -112,7 +112,7 @@ export class ConfigKeeper {
     this.#isChanging = true;
     try {
       const next = typeof source === "function" ? await source() : source;
-      await this.#changeTo(next, await this.#target.plan?.(next));
+      await this.changeTo(next, await this.#target.plan?.(next));
     } finally {
       this.#isChanging = false;
     }
@@ -120,7 +120,7 @@ export class ConfigKeeper {
 
   confirm(): void {
     if (!this.#fallback || this.#isChanging) throw new Refusal("no change is waiting to be confirmed", 409);
-    this.#keep();
+    this.keep();
   }
 
   /** Follows a command that has changed a device's address or speed. The device has, so this is never reverted. */
@@ -138,13 +138,13 @@ export class ConfigKeeper {
     this.#timer.close();
   }
 
-  #digestOf(given: unknown): string {
+  private digestOf(given: unknown): string {
     const hash = this.#platform.crypto.sha256();
     hash.update(encodeUtf8(JSON.stringify(given)));
     return encodeHex(hash.digest(), 0, 8);
   }
 
-  #loadStored(): void {
+  private loadStored(): void {
     if (this.#store.hasNewerFormat()) this.#problems.push("later firmware stored a config that this one cannot read");
     const stored = this.#store.load() as StoredConfig | undefined;
     if (!stored) return;
@@ -155,7 +155,7 @@ export class ConfigKeeper {
     this.#source = "stored";
   }
 
-  #keep(): void {
+  private keep(): void {
     this.#store.save({ replaces: this.#givenDigest, config: this.current } satisfies StoredConfig);
     this.#timer.stop();
     this.#fallback = undefined;
@@ -164,34 +164,34 @@ export class ConfigKeeper {
     this.#log.write("a new config is stored");
   }
 
-  #awaitConfirmation(fallback: Config): void {
+  private awaitConfirmation(fallback: Config): void {
     const waitMs = this.current.network.confirmSeconds * 1000;
     this.#fallback = fallback;
     this.#revertMs = this.#platform.nowMs() + waitMs;
     this.#timer.start(waitMs);
   }
 
-  async #changeTo(next: Config, plan: Plan | undefined): Promise<void> {
+  private async changeTo(next: Config, plan: Plan | undefined): Promise<void> {
     const before = this.current;
     const lastStored = this.#fallback ?? before;
     try {
       this.current = next;
       const failures = await this.#target.apply(next, plan);
       if (failures.length > 0) throw new Refusal(failures[0], 409);
-      if (sameJson(reachOf(next), reachOf(lastStored))) this.#keep();
-      else this.#awaitConfirmation(lastStored);
+      if (sameJson(reachOf(next), reachOf(lastStored))) this.keep();
+      else this.awaitConfirmation(lastStored);
     } catch (error) {
-      await this.#restore(before, await this.#target.plan?.(before));
+      await this.restore(before, await this.#target.plan?.(before));
       throw error;
     }
   }
 
-  async #restore(config: Config, plan: Plan | undefined): Promise<void> {
+  private async restore(config: Config, plan: Plan | undefined): Promise<void> {
     this.current = config;
     for (const failure of await this.#target.apply(config, plan)) this.#log.write(failure);
   }
 
-  async #revert(): Promise<void> {
+  private async revert(): Promise<void> {
     if (!this.#fallback) return;
     if (this.#isChanging) return this.#timer.start(100);
     this.#isChanging = true;
@@ -201,7 +201,7 @@ export class ConfigKeeper {
       // A command may have amended it meanwhile.
       const fallback = this.#fallback;
       this.#fallback = undefined;
-      await this.#restore(fallback, plan);
+      await this.restore(fallback, plan);
     } finally {
       this.#isChanging = false;
     }

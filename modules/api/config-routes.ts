@@ -1,5 +1,8 @@
 import type { Route } from "../http/route.js";
+import type { System } from "../platform.js";
 import { Refusal } from "../system/errors.js";
+import { requireHeapRoom } from "../system/heap-room.js";
+import { heapGrowthOf } from "./config-cost.js";
 import type { ConfigKeeper } from "./config-keeper.js";
 import { keepingSecrets, secretsToEnter, withoutSecrets } from "./config-secrets.js";
 import type { Config } from "./config.js";
@@ -12,7 +15,7 @@ const PC_BODY_BYTES_MAX = 1024 * 1024;
 export function configRoutes(
   keeper: ConfigKeeper,
   read: (source: unknown) => Promise<Config>,
-  isBoard: boolean,
+  system: System,
 ): Route[] {
   return [
     {
@@ -29,10 +32,15 @@ export function configRoutes(
       method: "PUT",
       path: "/api/config",
       access: "admin",
-      bodyBytesMax: isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
+      bodyBytesMax: system.isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
       async handle({ body }) {
         if (body === undefined) throw new Refusal("send the whole config as the request's body");
-        await keeper.change(async () => keepingSecrets(await read(body), keeper.current));
+        await keeper.change(() =>
+          read(body).then((next) => {
+            requireHeapRoom(system, heapGrowthOf(keeper.current, next), "this config");
+            return keepingSecrets(next, keeper.current);
+          }),
+        );
         const secretsNeeded = secretsToEnter(body, keeper.current);
         const { revertsInSeconds } = keeper.status();
         const stored = revertsInSeconds === undefined;

@@ -14,6 +14,7 @@ import type { Platform } from "../platform.js";
 import { Fields, readFields, readFieldsInTurns } from "../system/fields.js";
 import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
 import { readNetworkConfig, type NetworkConfig } from "../system/network-config.js";
+import { sameJson } from "../system/same-json.js";
 import { readTimeConfig, type TimeConfig } from "../system/sntp.js";
 import { atOnce, type Turns } from "../system/turns.js";
 import { readUpdateConfig, type UpdateConfig } from "../system/update/config.js";
@@ -46,6 +47,8 @@ export interface ReadOptions {
   readonly blocks?: Blocks;
   /** A command may since have moved a device onto a virtual unit. That unit then gives way, and the config stands. */
   readonly wasAccepted?: boolean;
+  /** The devices in force. Those that come again unchanged are shared, and so take no more RAM. */
+  readonly inForce?: Config["devices"];
 }
 
 /** The config of a bridge that was given none, as a user would write it. `bus` is its one bus, if it has one. */
@@ -83,6 +86,23 @@ function* readBuses(fields: Fields, defaultSerial: string | undefined, busesMax:
   return buses;
 }
 
+function readDevices(
+  fields: Fields,
+  busNames: string[],
+  devicesMax: number,
+  inForce: Config["devices"],
+): Turns<Config["devices"]> {
+  const maps: unknown[] = [];
+  return fields.entriesInTurns<DeviceConfig>("devices", devicesMax, function* (entry, id): Turns<DeviceConfig> {
+    const read = yield* readDeviceConfigInTurns(entry, busNames);
+    const known = maps.indexOf(read.registers);
+    // Devices of one kind share the text of their register map.
+    const device = sameJson(read, inForce[id]) ? inForce[id] : known < 0 ? read : { ...read, registers: maps[known] };
+    if (known < 0 && device.registers !== undefined) maps.push(device.registers);
+    return device;
+  });
+}
+
 function refuseSharedPorts(fields: Fields, config: Config, kinds: readonly ListenerKind[]): void {
   const owners = new Map([[`tcp ${config.http.port}`, "http.port"]]);
   config.listeners.forEach(({ protocol, port }, index) => {
@@ -102,7 +122,7 @@ export function* readConfigInTurns(
   source: unknown,
   platform: Platform,
   kinds: readonly ListenerKind[],
-  { blocks = {}, wasAccepted }: ReadOptions = {},
+  { blocks = {}, wasAccepted, inForce = {} }: ReadOptions = {},
 ): Turns<Config> {
   const { isBoard, defaultSerial } = platform.system;
   const limits = isBoard ? BOARD_LIMITS : PC_LIMITS;
@@ -111,9 +131,7 @@ export function* readConfigInTurns(
   if (version !== VERSION) fields.refuse("version", `this firmware reads version ${VERSION}, not ${version}`);
   const buses = yield* readBuses(fields, defaultSerial, limits.buses);
   const busNames = Object.keys(buses);
-  const devices = yield* fields.entriesInTurns("devices", limits.devices, (device) =>
-    readDeviceConfigInTurns(device, busNames),
-  );
+  const devices = yield* readDevices(fields, busNames, limits.devices, inForce);
   const name = readName(fields, platform);
   function* section<Section>(field: string, read: (fields: Fields) => Section): Turns<Section> {
     yield 0;

@@ -138,19 +138,19 @@ export class RunningParts {
       if (this.#isClosed) throw new Refusal(CLOSED, 503);
     };
     const failures: string[] = [];
-    const wanted = this.#listenersOf(config);
+    const wanted = this.listenersOf(config);
     const outdated = [...this.buses.values()].filter((bus) => !sameJson(bus.config, config.buses[bus.name]));
-    const kept = this.#closeListenersBut(wanted, outdated);
+    const kept = this.closeListenersBut(wanted, outdated);
     const needsHttp = this.#http.vacateUnless(config.http);
-    this.#replaceBuses(config, outdated);
+    this.replaceBuses(config, outdated);
     this.monitor.followBuses();
     this.vitals.followBuses();
     this.devices.apply(config.devices, plan);
     this.applyVirtualMap(config);
     await pause();
-    this.#applyAddress(config);
-    this.#applyLorawan(config);
-    this.#applyMqtt(config);
+    this.applyAddress(config);
+    this.applyLorawan(config);
+    this.applyMqtt(config);
     await pause();
 
     try {
@@ -172,7 +172,7 @@ export class RunningParts {
     }
     this.listeners = listeners;
     await pause();
-    this.#applyNetworkServices(config);
+    this.applyNetworkServices(config);
     await pause();
     return failures;
   }
@@ -195,7 +195,7 @@ export class RunningParts {
     this.buses.clear();
   }
 
-  #listenersOf({ listeners, discovery }: Config): readonly ListenerConfig[] {
+  private listenersOf({ listeners, discovery }: Config): readonly ListenerConfig[] {
     const isTaken = ({ protocol, port }: ListenerConfig): boolean =>
       port === JSON_UDP_PORT && kindOf(protocol, this.#kinds).transport === "udp";
     if (!discovery || listeners.some(isTaken)) return listeners;
@@ -204,7 +204,7 @@ export class RunningParts {
   }
 
   /** Returns, for each wanted listener, the open one that can stay, with its clients. */
-  #closeListenersBut(wanted: readonly ListenerConfig[], outdated: readonly Bus[]): (Listener | undefined)[] {
+  private closeListenersBut(wanted: readonly ListenerConfig[], outdated: readonly Bus[]): (Listener | undefined)[] {
     const kept: (Listener | undefined)[] = [];
     for (const { config, listener } of this.listeners) {
       // A listener may name buses in fields of its own, such as routes.
@@ -218,14 +218,14 @@ export class RunningParts {
     return kept;
   }
 
-  #replaceBuses(config: Config, outdated: readonly Bus[]): void {
+  private replaceBuses(config: Config, outdated: readonly Bus[]): void {
     for (const bus of outdated) {
       this.buses.delete(bus.name);
       bus.close();
     }
     for (const name of Object.keys(config.buses)) {
       if (this.buses.has(name)) continue;
-      const bus = this.#createBus(name, config.buses[name]);
+      const bus = this.createBus(name, config.buses[name]);
       if (bus.config.iqrf) bus.expect(DPA);
       const former = outdated.find(
         ({ config }) => config.serial === bus.config.serial && config.tcp === bus.config.tcp,
@@ -235,12 +235,12 @@ export class RunningParts {
     }
   }
 
-  #createBus(name: string, config: BusConfig): Bus {
+  private createBus(name: string, config: BusConfig): Bus {
     if (isSlave(config)) return new SlaveBus(name, config, this.#context);
     return new (config.framing ? ModbusTcpBus : Bus)(name, config, this.#platform, this.#log);
   }
 
-  #applyAddress({ name, network }: Config): void {
+  private applyAddress({ name, network }: Config): void {
     const isFirst = this.#address.part === undefined;
     const label = hostLabelOf(name);
     const fixed = staticAddressOf(network);
@@ -251,13 +251,13 @@ export class RunningParts {
     else timer.start(ADDRESS_CHANGE_DELAY_MS);
   }
 
-  #applyLorawan({ lorawan }: Config): void {
+  private applyLorawan({ lorawan }: Config): void {
     if (!this.#lorawan.vacateUnless(lorawan) || !lorawan) return;
     const options = { platform: this.#platform, log: this.#log, clock: this.#clock, devices: this.devices };
     this.#lorawan.part = new LorawanLink(options, lorawan);
   }
 
-  #applyMqtt({ name, mqtt }: Config): void {
+  private applyMqtt({ name, mqtt }: Config): void {
     if (!this.#mqtt.vacateUnless([name, mqtt]) || !mqtt?.enabled) return;
     this.#mqtt.part = new MqttLink({
       platform: this.#platform,
@@ -268,7 +268,7 @@ export class RunningParts {
     });
   }
 
-  #applyNetworkServices({ name, time, mdns }: Config): void {
+  private applyNetworkServices({ name, time, mdns }: Config): void {
     if (this.#sntp.vacateUnless(time) && time.sntp) {
       this.#sntp.part = new SntpClient(this.#platform, time, this.#clock, this.#log);
     }

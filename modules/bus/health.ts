@@ -1,7 +1,8 @@
 import type { BusProtocol } from "../protocols/protocol.js";
 
-/** Modbus's 247 units and a few more. The table starts small and doubles as devices are first asked. */
+/** Modbus's 247 units and a few more. The table starts small and grows as devices are first asked. */
 const DEVICES_MAX = 256;
+const ROWS_PER_GROWTH = 8;
 const BACKOFF_LONGEST_MS = 30_000;
 /** A first pause of five timeouts leaves the others five sixths of the bus. */
 const BACKOFF_FIRST_TIMEOUTS = 5;
@@ -37,8 +38,8 @@ export interface DeviceHealthStatus {
   readonly latencyMaxMs: number;
 }
 
-function grown<Table extends Int32Array | Uint32Array | Float64Array>(table: Table): Table {
-  const larger = new (table.constructor as new (length: number) => Table)(2 * table.length);
+function grown<Table extends Int32Array | Uint32Array | Float64Array>(table: Table, rowLength: number): Table {
+  const larger = new (table.constructor as new (length: number) => Table)(table.length + ROWS_PER_GROWTH * rowLength);
   larger.set(table);
   return larger;
 }
@@ -198,9 +199,9 @@ export class DeviceHealth {
       if (poorest < 0 || this.#counts[row * COUNTS + ANSWERS] < this.#counts[poorest * COUNTS + ANSWERS]) poorest = row;
     }
     if (rows === DEVICES_MAX) return Math.max(poorest, 0);
-    this.#keys = grown(this.#keys);
-    this.#counts = grown(this.#counts);
-    this.#times = grown(this.#times);
+    this.#keys = grown(this.#keys, 1);
+    this.#counts = grown(this.#counts, COUNTS);
+    this.#times = grown(this.#times, TIMES);
     return rows;
   }
 }

@@ -19,8 +19,14 @@ export const IDENTIFIED = 1;
 export const STARTED = 2;
 
 export type DeviceStatus = "starting" | "online" | "offline" | "wrong-model";
-/** On XS, a literal in its place would allocate at each use. */
-const ONLINE = "online";
+const STATUSES: readonly DeviceStatus[] = Object.freeze(["starting", "online", "offline", "wrong-model"]);
+const ONLINE = 1;
+const STATUS_MASK = 3;
+const PROGRESS_SHIFT = 2;
+const NEWS_SHIFT = 10;
+const MISSED_POLLS_SHIFT = 18;
+const PART_MAX = 0xff;
+
 export type Quality = "good" | "invalid" | "stale" | "unread";
 
 /** `value` is null unless `quality` is "good". */
@@ -55,7 +61,6 @@ export class Device implements DeviceContext {
   profile: Profile;
   config: DeviceConfig;
   points: PointTable;
-  status: DeviceStatus = "starting";
   /** What the device says that it is. */
   declare model: string | undefined;
   /** What went wrong in the last poll. */
@@ -66,14 +71,13 @@ export class Device implements DeviceContext {
   dueMs: number;
   /** Monotonic time of the last reading or answered poll. */
   heardMs = -Infinity;
-  missedPolls = 0;
-  progress = 0;
-  news = 0;
+  /** `status`, `progress`, `news` and `missedPolls` as bits: each property takes 16 bytes in every device. */
+  private packed = 0;
   declare private memory: Record<string, unknown> | undefined;
-  readonly #host: DeviceHost;
+  private readonly host: DeviceHost;
 
   constructor(host: DeviceHost, id: string, profile: Profile, config: DeviceConfig, points: PointTable) {
-    this.#host = host;
+    this.host = host;
     this.id = id;
     this.profile = profile;
     this.config = config;
@@ -82,8 +86,37 @@ export class Device implements DeviceContext {
     this.dueMs = host.platform.nowMs() + (profile.poll ? 0 : config.pollMs);
   }
 
+  get status(): DeviceStatus {
+    return STATUSES[this.packed & STATUS_MASK];
+  }
+
   get online(): boolean {
-    return this.status === ONLINE;
+    return (this.packed & STATUS_MASK) === ONLINE;
+  }
+
+  get progress(): number {
+    return (this.packed >> PROGRESS_SHIFT) & PART_MAX;
+  }
+
+  set progress(bits: number) {
+    this.pack(PROGRESS_SHIFT, bits);
+  }
+
+  get news(): number {
+    return (this.packed >> NEWS_SHIFT) & PART_MAX;
+  }
+
+  set news(bits: number) {
+    this.pack(NEWS_SHIFT, bits);
+  }
+
+  /** It stops at 255, far above any `offlineAfter`. */
+  get missedPolls(): number {
+    return (this.packed >> MISSED_POLLS_SHIFT) & PART_MAX;
+  }
+
+  set missedPolls(count: number) {
+    this.pack(MISSED_POLLS_SHIFT, Math.min(count, PART_MAX));
   }
 
   get state(): Record<string, unknown> {
@@ -107,7 +140,7 @@ export class Device implements DeviceContext {
 
   /** Since the device was last heard; Infinity if never. Allocates nothing. */
   ageMs(): number {
-    return this.#host.platform.nowMs() - this.heardMs;
+    return this.host.platform.nowMs() - this.heardMs;
   }
 
   valueAt(index: number, point = this.points.at(index)): ValueView {
@@ -116,7 +149,7 @@ export class Device implements DeviceContext {
     if (!store.isRead(index)) {
       return { value: null, unit, quality: "unread", reason: "not read yet", ageMs: null, time: null };
     }
-    const { clock, platform, reasons } = this.#host;
+    const { clock, platform, reasons } = this.host;
     const atMs = store.timeAt(index);
     const nowMs = store.isUtc(index) ? clock.nowMs() : platform.nowMs();
     const ageMs = nowMs === undefined ? null : Math.max(0, Math.round(nowMs - atMs));
@@ -134,7 +167,7 @@ export class Device implements DeviceContext {
   report(reading: Reading): void {
     if (this.status === "wrong-model") return;
     const { value, unit, timeMs } = reading;
-    const { platform, reasons } = this.#host;
+    const { platform, reasons } = this.host;
     let index = this.points.indexOf(reading.name);
     if (index < 0) index = this.addReported(reading.name);
     if (index < 0) return;
@@ -147,7 +180,7 @@ export class Device implements DeviceContext {
     const reason = isGood ? 0 : reasons.codeOf(reading.reason);
     const atMs = timeMs ?? platform.nowMs();
     if (this.store.put(index, isGood ? value : 0, reason, atMs, timeMs !== undefined)) {
-      this.#host.announce(this, NEW_VALUES);
+      this.host.announce(this, NEW_VALUES);
     }
   }
 
@@ -163,11 +196,11 @@ export class Device implements DeviceContext {
   }
 
   reconfigure(patch: Readonly<Record<string, unknown>>): void {
-    this.#host.reconfigure(this, patch);
+    this.host.reconfigure(this, patch);
   }
 
   peers(): DeviceContext[] {
-    return this.#host.peersOf(this);
+    return this.host.peersOf(this);
   }
 
   polled(answered: boolean): void {
@@ -177,17 +210,17 @@ export class Device implements DeviceContext {
   }
 
   sleep(durationMs: number): void {
-    this.dueMs = Math.max(this.dueMs, this.#host.platform.nowMs() + durationMs);
+    this.dueMs = Math.max(this.dueMs, this.host.platform.nowMs() + durationMs);
   }
 
   utcMs(): number | undefined {
-    return this.#host.clock.nowMs();
+    return this.host.clock.nowMs();
   }
 
   heard(): void {
-    this.heardMs = this.#host.platform.nowMs();
-    this.missedPolls = 0;
-    if (this.status !== "wrong-model") this.setStatus("online");
+    this.heardMs = this.host.platform.nowMs();
+    this.packed &= ~(PART_MAX << MISSED_POLLS_SHIFT);
+    if (!this.online && this.status !== "wrong-model") this.setStatus("online");
   }
 
   /** With a `fault`, the device has answered with an error, so what this poll did not bring is invalid at once. */
@@ -201,44 +234,48 @@ export class Device implements DeviceContext {
       if (++this.missedPolls >= offlineAfter) return this.setStatus("offline");
     }
     const { store, points } = this;
-    const { platform, reasons } = this.#host;
+    const { platform, reasons } = this.host;
     if (fault !== undefined) {
       for (const index of store.missing()) {
         if (points.templateAt(index).steady) continue;
-        if (store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false)) this.#host.announce(this, NEW_VALUES);
+        if (store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false)) this.host.announce(this, NEW_VALUES);
       }
     }
     for (const index of store.countPoll(offlineAfter)) {
-      if (!points.templateAt(index).steady && store.markStale(index)) this.#host.announce(this, NEW_VALUES);
+      if (!points.templateAt(index).steady && store.markStale(index)) this.host.announce(this, NEW_VALUES);
     }
   }
 
   setStatus(status: DeviceStatus): void {
     if (status === this.status) return;
     if (status !== "online" || this.status !== "starting") {
-      this.#host.log.write(
+      this.host.log.write(
         `device ${this.id}: ${status}${status !== "online" && this.problem ? `: ${this.problem}` : ""}`,
       );
     }
-    this.status = status;
+    this.packed = (this.packed & ~STATUS_MASK) | STATUSES.indexOf(status);
     let news = NEW_HEALTH;
     if (status === "offline" || status === "wrong-model") {
       this.progress = 0;
       for (let index = 0; index < this.points.length; index++) if (this.store.markStale(index)) news |= NEW_VALUES;
     }
-    this.#host.announce(this, news);
+    this.host.announce(this, news);
   }
 
   setProblem(problem: string | undefined): void {
     if (problem === this.problem) return;
     this.problem = problem;
-    this.#host.announce(this, NEW_HEALTH);
+    this.host.announce(this, NEW_HEALTH);
   }
 
   // Not #private: on XS, such a method costs memory in every instance.
+  private pack(shift: number, value: number): void {
+    this.packed = (this.packed & ~(PART_MAX << shift)) | (value << shift);
+  }
+
   private usePoints(points: PointTable): void {
-    this.points = this.#host.share(points);
-    this.#host.announce(this, NEW_POINTS);
+    this.points = this.host.share(points);
+    this.host.announce(this, NEW_POINTS);
   }
 
   private addReported(name: string): number {
@@ -256,7 +293,7 @@ export class Device implements DeviceContext {
     if (!store.isRead(index)) return false;
     if (store.isUtc(index)) return store.timeAt(index) >= Math.floor(utcMs);
     const nowMs = this.utcMs();
-    return nowMs !== undefined && store.timeAt(index) - this.#host.platform.nowMs() + nowMs > utcMs;
+    return nowMs !== undefined && store.timeAt(index) - this.host.platform.nowMs() + nowMs > utcMs;
   }
 }
 

@@ -112,7 +112,7 @@ export class Devices implements DeviceHost, RunnerHost {
       const config = configs[id];
       let device = byId.get(id);
       if (!device || !isSameDevice(device.config, config)) {
-        const profile = this.#profileOf(config);
+        const profile = this.profileOf(config);
         const last = lastPoints.get(profile);
         const built = profile.pointsFor ? yield* profile.pointsFor(config) : (last ?? pointsOf(profile));
         yield 0;
@@ -147,7 +147,7 @@ export class Devices implements DeviceHost, RunnerHost {
       if (isNew || config.label !== device.config.label) this.#news.announce(device, NEW_POINTS | NEW_HEALTH);
       device.config = config;
     }
-    this.#assignLanes();
+    this.assignLanes();
   }
 
   close(): void {
@@ -167,7 +167,7 @@ export class Devices implements DeviceHost, RunnerHost {
     // Until it has been discovered, a point may yet turn up.
     const mayTurnUp = device.profile.start && !(device.progress & STARTED) && device.points.indexOf(name) < 0;
     if (!mayTurnUp) checkWrite(device, name, value);
-    const lane = this.#laneOf(device);
+    const lane = this.laneOf(device);
     await lane.run(device, setValue(device, name, value));
     lane.pollSoon(device);
     return device.valueAt(device.points.indexOf(name));
@@ -192,8 +192,8 @@ export class Devices implements DeviceHost, RunnerHost {
     if (command.effect === "dangerous" && !isConfirmed) {
       throw new Refusal(`${command.name} can cut the device off or wipe its settings: add "confirm": true`);
     }
-    if (command.changes?.address) this.#refuseTakenAddress(device, command, args[command.changes.address]);
-    const lane = this.#laneOf(device);
+    if (command.changes?.address) this.refuseTakenAddress(device, command, args[command.changes.address]);
+    const lane = this.laneOf(device);
     const result = await lane.run(device, runCommand(device, command, args));
     if (command.effect !== "read") lane.pollSoon(device);
     return result;
@@ -211,7 +211,7 @@ export class Devices implements DeviceHost, RunnerHost {
     const matched = yield* matchMessage(device.profile, undefined, frame, device.config);
     if (!matched) throw new Refusal(`${device.profile.name} knows no such message`);
     yield 0;
-    yield* this.#laneOf(device).receive(device, matched, args);
+    yield* this.laneOf(device).receive(device, matched, args);
     return matched.decoded.result;
   }
 
@@ -248,13 +248,13 @@ export class Devices implements DeviceHost, RunnerHost {
     const config = readDeviceConfig(new Fields({ ...old, ...patch }), [old.bus], this.profiles);
     const changed = differences(old, config);
     if (changed.length === 0) return;
-    const lane = this.#laneOf(device);
+    const lane = this.laneOf(device);
     lane.abortPoll(device);
     this.#changes++;
     device.config = config;
     device.progress = 0;
     if (config.profile !== old.profile) {
-      const profile = (device.profile = this.#profileOf(config));
+      const profile = (device.profile = this.profileOf(config));
       device.definePoints(profile.pointsFor ? atOnce(profile.pointsFor(config)) : pointsOf(profile));
       lane.expect(device);
       lane.setDevices(lane.devices);
@@ -263,7 +263,7 @@ export class Devices implements DeviceHost, RunnerHost {
     this.#options.onConfigChange(device.id, Object.fromEntries(changed.map((key) => [key, config[key]])));
   }
 
-  #refuseTakenAddress(device: Device, { dialect }: Command, address: unknown): void {
+  private refuseTakenAddress(device: Device, { dialect }: Command, address: unknown): void {
     const protocol = dialect.protocol?.(device.config);
     if (!protocol || address === device.config.address) return;
     const owner = this.peersOf(device).find((peer) => peer.config.address === address && speaks(peer, protocol));
@@ -273,19 +273,19 @@ export class Devices implements DeviceHost, RunnerHost {
     }
   }
 
-  #profileOf(config: DeviceConfig): Profile {
+  private profileOf(config: DeviceConfig): Profile {
     const profile = this.profiles.find((candidate) => candidate.name === config.profile);
     if (!profile) throw new Refusal(`there is no profile "${config.profile}"`);
     return profile;
   }
 
-  #laneOf(device: Device): Lane {
+  private laneOf(device: Device): Lane {
     const lane = this.#lanes.find((candidate) => candidate.devices.includes(device));
     if (!lane) throw new Refusal("the devices have been shut down", 503);
     return lane;
   }
 
-  #assignLanes(): void {
+  private assignLanes(): void {
     const buses = this.#devices.map(({ config }) => (config.bus ? this.#options.buses.get(config.bus) : undefined));
     for (const lane of this.#lanes) if (!buses.includes(lane.bus)) lane.close();
     this.#lanes = [...new Set(buses)].map((bus) => {
@@ -293,7 +293,7 @@ export class Devices implements DeviceHost, RunnerHost {
       const devices = this.#devices.filter((_device, at) => buses[at] === bus);
       const known = new Set(lane.devices);
       for (let at = 0; at < devices.length; at++) if (!known.has(devices[at])) lane.expect(devices[at]);
-      lane.setDevices(devices);
+      lane.setDevices(devices.length === this.#devices.length ? this.#devices : devices);
       return lane;
     });
   }

@@ -27,7 +27,8 @@ function* identify(device: Device): Steps<Values | undefined> {
   const model = result && identity.model(result).slice(0, 64);
   // A device that is not the same as before has other points.
   if (model !== device.model) device.progress &= ~STARTED;
-  device.model = model;
+  // Devices of one model share its text.
+  device.model = (device.peers() as Device[]).find((peer) => peer.model === model)?.model ?? model;
   if (identity.verdict(result) === "no") {
     const why = `it ${model ? `identifies as "${model}"` : "does not identify itself"}, which is not a ${name}`;
     device.setProblem(why);

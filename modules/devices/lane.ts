@@ -47,7 +47,7 @@ export class Lane implements BusSubscriber {
     this.bus = bus;
     this.#poller = new Poller(host, bus);
     this.#commands = new Runner(host, bus, "command");
-    this.#timer = host.platform.createTimer(() => this.#readInbox());
+    this.#timer = host.platform.createTimer(() => this.readInbox());
     bus?.subscribe(this);
   }
 
@@ -58,7 +58,7 @@ export class Lane implements BusSubscriber {
   setDevices(devices: readonly Device[]): void {
     const before = this.devices;
     const staying = new Set(devices);
-    for (let at = 0; at < before.length; at++) if (!staying.has(before[at])) this.#drop(before[at]);
+    for (let at = 0; at < before.length; at++) if (!staying.has(before[at])) this.drop(before[at]);
     this.#poller.devices = devices;
     this.#poller.wake();
   }
@@ -97,7 +97,7 @@ export class Lane implements BusSubscriber {
     if (readings.length > 0) yield 0;
     yield* reportAll(device, readings, READINGS_PER_TURN);
     if (!message.respond) return;
-    this.run(device, message.respond(device, decoded.result)).catch((error: unknown) => this.#complain(device, error));
+    this.run(device, message.respond(device, decoded.result)).catch((error: unknown) => this.complain(device, error));
   }
 
   onUnsolicited(protocol: BusProtocol, bytes: Uint8Array, start: number, end: number): void {
@@ -120,7 +120,7 @@ export class Lane implements BusSubscriber {
     this.#timer.close();
   }
 
-  #drop(device: Device): void {
+  private drop(device: Device): void {
     const why = new Refusal(`${device.id} was removed or changed`, 409);
     this.#poller.abort(device, why);
     this.#commands.abort(device, why);
@@ -128,14 +128,14 @@ export class Lane implements BusSubscriber {
     this.#inbox = this.#inbox.filter((arrival) => arrival.device !== device);
   }
 
-  #readInbox(): void {
+  private readInbox(): void {
     const arrival = this.#inbox[0];
     if (!arrival) return;
     let isDone = true;
     try {
-      isDone = (this.#delivery ??= this.#open(arrival)).next().done === true;
+      isDone = (this.#delivery ??= this.open(arrival)).next().done === true;
     } catch (error) {
-      this.#complain(arrival.device, error);
+      this.complain(arrival.device, error);
     }
     if (isDone) {
       this.#delivery = undefined;
@@ -144,7 +144,7 @@ export class Lane implements BusSubscriber {
     if (this.#inbox.length > 0) this.#timer.start(0);
   }
 
-  *#open({ device, protocol, frame }: Arrival): Steps {
+  private *open({ device, protocol, frame }: Arrival): Steps {
     const { profile, config } = device;
     // The same message means other things on other models. A device that is never polled is taken on trust.
     const isUnconfirmed = profile.identity && !(device.progress & IDENTIFIED) && !device.online && config.pollMs > 0;
@@ -153,7 +153,7 @@ export class Lane implements BusSubscriber {
     if (matched) yield* this.receive(device, matched);
   }
 
-  #complain(device: Device, error: unknown): void {
+  private complain(device: Device, error: unknown): void {
     this.#host.log.write(`device ${device.id}: ${messageOf(error)}`);
   }
 }

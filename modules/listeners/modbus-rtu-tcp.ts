@@ -8,7 +8,7 @@ import { serveTcp } from "./clients/tcp-server.js";
 import type { ListenerKind } from "./listener.js";
 import { readModbusConfig, type ModbusListenerConfig } from "./modbus/config.js";
 import type { ModbusGateway } from "./modbus/gateway.js";
-import { backlogBytesFor, ModbusSession, modbusService } from "./modbus/session.js";
+import { backlogBytesFor, ModbusSession, ModbusService } from "./modbus/session.js";
 
 /** The pause that ends a request whose function does not tell its length. */
 const SILENCE_MS = 20;
@@ -107,5 +107,5 @@ export const MODBUS_RTU_TCP_LISTENER = Object.freeze<ListenerKind<ModbusListener
   transport: "tcp",
   defaultPort: 4002,
   read: readModbusConfig,
-  open: (config, context) => serveTcp(modbusService(config, context, RtuOverTcpSession)),
+  open: (config, context) => serveTcp(new ModbusService(config, context, RtuOverTcpSession)),
 });

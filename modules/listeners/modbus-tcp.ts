@@ -7,7 +7,7 @@ import { serveTcp } from "./clients/tcp-server.js";
 import type { ListenerKind } from "./listener.js";
 import { readModbusConfig, type ModbusListenerConfig } from "./modbus/config.js";
 import type { ModbusGateway } from "./modbus/gateway.js";
-import { backlogBytesFor, ModbusSession, modbusService } from "./modbus/session.js";
+import { backlogBytesFor, ModbusSession, ModbusService } from "./modbus/session.js";
 
 /** Long enough for TCP to resend a lost segment twice. */
 const HALF_FRAME_MS = 5000;
@@ -75,5 +75,5 @@ export const MODBUS_TCP_LISTENER = Object.freeze<ListenerKind<ModbusListenerConf
   transport: "tcp",
   defaultPort: 502,
   read: readModbusConfig,
-  open: (config, context) => serveTcp(modbusService(config, context, ModbusTcpSession)),
+  open: (config, context) => serveTcp(new ModbusService(config, context, ModbusTcpSession)),
 });

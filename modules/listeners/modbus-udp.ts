@@ -12,7 +12,7 @@ import type { DatagramSession } from "./clients/client.js";
 import { serveUdp } from "./clients/udp-server.js";
 import type { ListenerKind } from "./listener.js";
 import { readModbusConfig, type ModbusListenerConfig } from "./modbus/config.js";
-import { ModbusSession, modbusService } from "./modbus/session.js";
+import { ModbusService, ModbusSession } from "./modbus/session.js";
 
 /** Keeps a datagram's turn short, and what one datagram can draw from the bridge small. */
 const REQUESTS_PER_DATAGRAM = 32;
@@ -59,5 +59,6 @@ export const MODBUS_UDP_LISTENER = Object.freeze<ListenerKind<ModbusListenerConf
   transport: "udp",
   defaultPort: 502,
   read: readModbusConfig,
-  open: (config, context) => serveUdp({ ...modbusService(config, context, ModbusUdpSession), busyReplyTo }),
+  open: (config, context) =>
+    serveUdp(Object.assign(new ModbusService(config, context, ModbusUdpSession), { busyReplyTo })),
 });

@@ -68,15 +68,15 @@ export class Fields {
   }
 
   number(name: string, min: number, max: number, fallback?: number): number {
-    return this.#numeric(name, min, max, fallback, false);
+    return this.numeric(name, min, max, fallback, false);
   }
 
   integer(name: string, min: number, max: number, fallback?: number): number {
-    return this.#numeric(name, min, max, fallback, true);
+    return this.numeric(name, min, max, fallback, true);
   }
 
   boolean(name: string, fallback?: boolean): boolean {
-    const value = this.#present(name, fallback);
+    const value = this.present(name, fallback);
     const word = typeof value === "string" ? value.trim().toLowerCase() : value;
     if (word === true || word === "true") return true;
     if (word === false || word === "false") return false;
@@ -84,14 +84,14 @@ export class Fields {
   }
 
   text(name: string, charsMax: number, fallback?: string): string {
-    const value = this.#present(name, fallback);
+    const value = this.present(name, fallback);
     if (typeof value !== "string") return this.refuse(name, `must be text, not ${show(value)}`);
     if (value.length > charsMax) this.refuse(name, `is longer than ${charsMax} characters`);
     return value;
   }
 
   choice<Choice extends string>(name: string, choices: readonly Choice[], fallback?: Choice): Choice {
-    const value = this.#present(name, fallback);
+    const value = this.present(name, fallback);
     const word = typeof value === "object" ? undefined : String(value).trim().toLowerCase();
     return (
       choices.find((choice) => choice.toLowerCase() === word) ??
@@ -106,7 +106,7 @@ export class Fields {
 
   /** Reads a list, which counts as empty if it is left out. */
   list<Item>(name: string, itemsMax: number, read: (item: unknown, path: string) => Item): Item[] {
-    return this.#items(name, itemsMax).map((item, index) => read(item, `${this.pathOf(name)}[${index}]`));
+    return this.items(name, itemsMax).map((item, index) => read(item, `${this.pathOf(name)}[${index}]`));
   }
 
   /** As `list`, an item a turn. */
@@ -116,7 +116,7 @@ export class Fields {
     read: (item: unknown, path: string) => Item | Turns<Item>,
   ): Turns<Item[]> {
     const items: Item[] = [];
-    for (const item of this.#items(name, itemsMax)) {
+    for (const item of this.items(name, itemsMax)) {
       yield 0;
       items.push(yield* resultOf(read(item, `${this.pathOf(name)}[${items.length}]`)));
     }
@@ -162,19 +162,19 @@ export class Fields {
     }
   }
 
-  #items(name: string, itemsMax: number): unknown[] {
+  private items(name: string, itemsMax: number): unknown[] {
     const value = this.raw(name) ?? [];
     if (!Array.isArray(value)) return this.refuse(name, `must be a list, not ${show(value)}`);
     if (value.length > itemsMax) this.refuse(name, `has ${value.length} entries; the limit is ${itemsMax}`);
     return value;
   }
 
-  #present(name: string, fallback: unknown): unknown {
+  private present(name: string, fallback: unknown): unknown {
     return this.raw(name) ?? fallback ?? this.refuse(name, "is required");
   }
 
-  #numeric(name: string, min: number, max: number, fallback: number | undefined, whole: boolean): number {
-    const value = this.#present(name, fallback);
+  private numeric(name: string, min: number, max: number, fallback: number | undefined, whole: boolean): number {
+    const value = this.present(name, fallback);
     const number = numberFrom(value);
     if (number >= min && number <= max && (!whole || Number.isInteger(number))) return number;
     return this.refuse(name, `must be a ${whole ? "whole " : ""}number from ${min} to ${max}, not ${show(value)}`);

@@ -32,7 +32,7 @@ export class Feed {
   constructor(platform: Platform, ring: FrameRing, build: (entry: Entry) => Turns<FrameLine>) {
     this.#ring = ring;
     this.#build = build;
-    this.#timer = platform.createTimer(() => this.#work());
+    this.#timer = platform.createTimer(() => this.work());
   }
 
   /** Returns the function that ends the subscription. */
@@ -55,19 +55,19 @@ export class Feed {
     this.#timer.close();
   }
 
-  #work(): void {
+  private work(): void {
     this.#isAwake = false;
-    const steps = this.#steps ?? this.#beginLine();
+    const steps = this.#steps ?? this.beginLine();
     this.#steps = undefined;
     const step = steps?.next();
-    if (step?.done) this.#deliver(step.value);
+    if (step?.done) this.deliver(step.value);
     else this.#steps = steps;
     if (this.#steps || this.#seq < this.#ring.nextSeq) return this.wake();
-    const stalled = this.#viewers.filter((viewer) => !this.#tellDropped(viewer));
+    const stalled = this.#viewers.filter((viewer) => !this.tellDropped(viewer));
     if (stalled.length > 0) this.#timer.start(RETRY_MS);
   }
 
-  #beginLine(): Turns<FrameLine> | undefined {
+  private beginLine(): Turns<FrameLine> | undefined {
     const { firstSeq } = this.#ring;
     if (this.#seq < firstSeq) {
       for (const viewer of this.#viewers) viewer.dropped += Math.max(0, firstSeq - Math.max(this.#seq, viewer.fromSeq));
@@ -79,14 +79,14 @@ export class Feed {
     return this.#viewers.some((viewer) => wants(viewer, entry)) ? this.#build(entry) : undefined;
   }
 
-  #deliver(line: FrameLine): void {
+  private deliver(line: FrameLine): void {
     for (const viewer of this.#viewers) {
-      if (wants(viewer, line) && !(this.#tellDropped(viewer) && viewer.sink.send("frame", line))) viewer.dropped++;
+      if (wants(viewer, line) && !(this.tellDropped(viewer) && viewer.sink.send("frame", line))) viewer.dropped++;
     }
   }
 
   /** True once the viewer knows of all that it has lost. */
-  #tellDropped(viewer: Viewer): boolean {
+  private tellDropped(viewer: Viewer): boolean {
     if (viewer.dropped > 0 && viewer.sink.send("dropped", { count: viewer.dropped })) viewer.dropped = 0;
     return viewer.dropped === 0;
   }

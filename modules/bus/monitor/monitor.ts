@@ -80,14 +80,14 @@ export class Monitor {
 
   /** Sends `frame` and `dropped` events, from now on. Returns the function that ends that. */
   watch(sink: LineSink, buses?: readonly string[]): () => void {
-    const session = this.#use();
+    const session = this.use();
     const remove = session.feed.add(sink, buses);
     let isWatching = true;
     return () => {
       if (!isWatching) return;
       isWatching = false;
       remove();
-      this.#release(session);
+      this.release(session);
     };
   }
 
@@ -100,14 +100,14 @@ export class Monitor {
     if (this.#recordings.length >= RECORDINGS_MAX) {
       throw new Refusal(`${RECORDINGS_MAX} captures are being recorded already; try again`, 503);
     }
-    const session = this.#use();
+    const session = this.use();
     const fromSeq = session.ring.nextSeq;
     const endMs = this.#platform.nowMs() + durationMs;
     return new Promise((resolve) => {
       const finish = (): void => {
         this.#recordings = this.#recordings.filter((other) => other !== finish);
         timer.close();
-        this.#release(session);
+        this.release(session);
         resolve(fromSeq);
       };
       const timer = this.#platform.createTimer(() => {
@@ -130,7 +130,7 @@ export class Monitor {
       const entry = ring.get(seq);
       if (!entry) encoder.noteDropped(1);
       if (entry?.bus === bus) {
-        const steps = this.#lineOf(entry, ring);
+        const steps = this.lineOf(entry, ring);
         let step = steps.next();
         for (; !step.done; step = steps.next()) yield nothing;
         yield nothing;
@@ -150,16 +150,16 @@ export class Monitor {
     for (const tap of session.taps.values()) tap.close();
   }
 
-  #lineOf(entry: Entry, ring: FrameRing): Turns<FrameLine> {
+  private lineOf(entry: Entry, ring: FrameRing): Turns<FrameLine> {
     const isHeard = this.#buses.get(entry.bus)?.config.listenOnly ?? false;
     return lineOf(entry, ring.get(entry.requestSeq), isHeard, this.#wording);
   }
 
-  #use(): Session {
+  private use(): Session {
     if (!this.#session) {
       const platform = this.#platform;
       const ring = new FrameRing(this.#size.entries, this.#size.bytes, platform.copyBytes, () => feed.wake());
-      const feed: Feed = new Feed(platform, ring, (entry) => this.#lineOf(entry, ring));
+      const feed: Feed = new Feed(platform, ring, (entry) => this.lineOf(entry, ring));
       this.#session = { ring, feed, taps: new Map(), linger: platform.createTimer(() => this.close()), users: 0 };
       this.followBuses();
     }
@@ -168,7 +168,7 @@ export class Monitor {
     return this.#session;
   }
 
-  #release(session: Session): void {
+  private release(session: Session): void {
     if (--session.users === 0 && session === this.#session) session.linger.start(LINGER_MS);
   }
 }

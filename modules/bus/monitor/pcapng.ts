@@ -130,7 +130,7 @@ export class PcapngEncoder {
   begin(buses: readonly string[] = []): Uint8Array {
     const head: Part[] = [BYTE_ORDER_MAGIC, VERSION_1_0, LENGTH_UNKNOWN, LENGTH_UNKNOWN];
     const section = block(SECTION_BLOCK, head.concat(textOption(SECTION_APPLICATION, "Ferry485")));
-    return joined([section, ...buses.map((bus) => this.#introduce(bus))]);
+    return joined([section, ...buses.map((bus) => this.introduce(bus))]);
   }
 
   /** Lines were lost here. The next packet says so. */
@@ -147,9 +147,9 @@ export class PcapngEncoder {
       : { tags: dataTags(line.protocol ?? "RS485", words), payload: bytes };
     const options = textOption(COMMENT, message ? `${words}; ${line.protocol} on the wire: ${line.hex}` : words);
     if (line.direction) options.push(...numberOption(PACKET_FLAGS, line.direction === "out" ? OUTBOUND : INBOUND));
-    this.#lastUs = Math.round(this.#utcMsOf(line) * 1000);
-    const introduction = this.#introduce(line.bus);
-    const packet = this.#packet(this.#buses.indexOf(line.bus), tags, payload, line.length - bytes.length, options);
+    this.#lastUs = Math.round(this.utcMsOf(line) * 1000);
+    const introduction = this.introduce(line.bus);
+    const packet = this.packet(this.#buses.indexOf(line.bus), tags, payload, line.length - bytes.length, options);
     return introduction.length > 0 ? joined([introduction, packet]) : packet;
   }
 
@@ -157,10 +157,10 @@ export class PcapngEncoder {
   end(): Uint8Array {
     const nothing = new Uint8Array(0);
     if (this.#dropped === 0 || this.#buses.length === 0) return nothing;
-    return this.#packet(0, dataTags("RS485", "lines were lost"), nothing, 0, []);
+    return this.packet(0, dataTags("RS485", "lines were lost"), nothing, 0, []);
   }
 
-  #packet(busIndex: number, tags: Part[], payload: Uint8Array, cutBytes: number, options: Part[]): Uint8Array {
+  private packet(busIndex: number, tags: Part[], payload: Uint8Array, cutBytes: number, options: Part[]): Uint8Array {
     if (this.#dropped > 0) {
       options.push(...textOption(COMMENT, `${this.#dropped} lines were lost before this one`));
       options.push((PACKET_DROP_COUNT << 16) + 8, 0, this.#dropped);
@@ -171,7 +171,7 @@ export class PcapngEncoder {
     return block(PACKET_BLOCK, head.concat(tags, [END, payload], options));
   }
 
-  #introduce(bus: string): Uint8Array {
+  private introduce(bus: string): Uint8Array {
     if (this.#buses.includes(bus)) return new Uint8Array(0);
     this.#buses.push(bus);
     // Microseconds are the default resolution, and a snap length of 0 is no limit.
@@ -179,7 +179,7 @@ export class PcapngEncoder {
   }
 
   /** `time` has whole milliseconds only, so the uptime spaces the packets. */
-  #utcMsOf({ time, uptimeMs }: FrameLine): number {
+  private utcMsOf({ time, uptimeMs }: FrameLine): number {
     const offsetMs = time === null ? undefined : Date.parse(time) - uptimeMs;
     this.#offsetMs ??= offsetMs ?? (this.#nowMs ?? uptimeMs) - uptimeMs;
     if (offsetMs !== undefined && Math.abs(offsetMs - this.#offsetMs) > CLOCK_STEP_MS) this.#offsetMs = offsetMs;

@@ -43,7 +43,7 @@ export class Recorder implements BusTap {
     this.#asker = new Origin(bus.name);
     this.#stranger = new Origin(bus.name);
     this.#run = new ByteQueue(RUN_BYTES_MAX, platform.copyBytes);
-    this.#timer = platform.createTimer(() => this.#endRun());
+    this.#timer = platform.createTimer(() => this.endRun());
     bus.tap = this;
   }
 
@@ -57,14 +57,14 @@ export class Recorder implements BusTap {
   ): void {
     const nowMs = this.#platform.nowMs();
     if (kind === TAP_NOISE || kind === TAP_BAD_CHECKSUM || (kind === TAP_REPLY && !protocol)) {
-      return this.#join(kind, nowMs, bytes, start, end);
+      return this.join(kind, nowMs, bytes, start, end);
     }
     if (kind === TAP_TIMEOUT) {
       this.#heldTimeoutMs = nowMs;
-      if (this.#run.end === 0) this.#endRun();
+      if (this.#run.end === 0) this.endRun();
       return;
     }
-    if (this.#run.end > 0) this.#endRun();
+    if (this.#run.end > 0) this.endRun();
     const isAskers = kind === TAP_REQUEST || kind === TAP_REPLY || kind === TAP_ECHO;
     const origin = isAskers ? this.#asker : this.#stranger;
     origin.protocol = protocol;
@@ -76,18 +76,18 @@ export class Recorder implements BusTap {
   }
 
   close(): void {
-    this.#endRun();
+    this.endRun();
     this.#timer.close();
     this.#bus.tap = undefined;
   }
 
-  #join(kind: number, nowMs: number, bytes: Uint8Array, start: number, end: number): void {
+  private join(kind: number, nowMs: number, bytes: Uint8Array, start: number, end: number): void {
     const run = this.#run;
     const { timeoutMs, silenceMs } = this.#bus.config;
     const isRaw = kind === TAP_REPLY;
-    if (run.end > 0 && isRaw !== (this.#runKind === TAP_REPLY)) this.#endRun();
+    if (run.end > 0 && isRaw !== (this.#runKind === TAP_REPLY)) this.endRun();
     while (start < end) {
-      if (run.room === 0) this.#endRun();
+      if (run.room === 0) this.endRun();
       if (run.end === 0) {
         this.#runKind = kind;
         this.#runMs = nowMs;
@@ -101,7 +101,7 @@ export class Recorder implements BusTap {
     if (isRaw) this.#timer.start(silenceMs);
   }
 
-  #endRun(): void {
+  private endRun(): void {
     const run = this.#run;
     if (run.end > 0) {
       const isAskers = this.#isAwaitingReply || this.#runKind === TAP_REPLY;

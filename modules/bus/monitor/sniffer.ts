@@ -72,14 +72,14 @@ export class Sniffer implements BusSubscriber {
     this.#request = new ByteQueue(frameBytesMax, platform.copyBytes);
     this.#asker = new Origin(bus.name);
     this.#stranger = new Origin(bus.name);
-    this.#timer = platform.createTimer(() => this.#work());
+    this.#timer = platform.createTimer(() => this.work());
     bus.subscribe(this);
   }
 
   onIdleBytes(bytes: Uint8Array, start: number, end: number): void {
     const queue = this.#queue;
     // The cutting has fallen behind: what waits is shown uncut.
-    if (end - start > queue.room) while (queue.length > 0) this.#skip(Math.min(queue.length, this.#noise.room));
+    if (end - start > queue.room) while (queue.length > 0) this.skip(Math.min(queue.length, this.#noise.room));
     queue.append(bytes, start, end);
     this.#bursts.add(end - start, this.#platform.nowMs());
     this.#timer.start(0);
@@ -90,31 +90,31 @@ export class Sniffer implements BusSubscriber {
     this.#timer.close();
   }
 
-  #work(): void {
+  private work(): void {
     const nowMs = this.#platform.nowMs();
     let wakeMs = nowMs;
     for (let step = 0; step < STEPS_PER_TURN && wakeMs <= nowMs; step++) {
-      wakeMs = this.#queue.length > 0 ? this.#step(nowMs) : this.#idle(nowMs);
+      wakeMs = this.#queue.length > 0 ? this.step(nowMs) : this.idle(nowMs);
     }
     if (wakeMs < Infinity) this.#timer.start(wakeMs - nowMs);
   }
 
   /** Returns when there is more to do. */
-  #idle(nowMs: number): number {
+  private idle(nowMs: number): number {
     const silentMs = this.#bursts.lastMs + this.#silenceMs;
     if (nowMs < silentMs) return silentMs;
-    this.#endNoise();
-    if (nowMs >= this.#deadlineMs) this.#giveUpRequest(this.#deadlineMs);
+    this.endNoise();
+    if (nowMs >= this.#deadlineMs) this.giveUpRequest(this.#deadlineMs);
     return this.#deadlineMs;
   }
 
   /** Reads on from the front of the queue, and cuts there once that is settled. Returns when there is more to do. */
-  #step(nowMs: number): number {
+  private step(nowMs: number): number {
     const { bytes, start } = this.#queue;
     const bursts = this.#bursts;
     const candidates = this.#candidates;
     if (this.#readBytes === 0) {
-      if (bursts.startsAfterPause) this.#endNoise();
+      if (bursts.startsAfterPause) this.endNoise();
       candidates.reset(this.#noise.end === 0);
     }
     const burstEnd = bursts.ends[this.#readBursts];
@@ -125,21 +125,21 @@ export class Sniffer implements BusSubscriber {
     candidates.measure(bytes, start, start + end, isAtPause);
 
     const isAtSilence = isAtPause && (isLast || bursts.pausesMs[this.#readBursts] >= this.#silenceMs);
-    if (candidates.found && (isAtSilence || !candidates.isOpen)) this.#take(candidates.found);
-    else if (!candidates.isOpen) this.#skip(1);
+    if (candidates.found && (isAtSilence || !candidates.isOpen)) this.take(candidates.found);
+    else if (!candidates.isOpen) this.skip(1);
     else if (end < burstEnd) return nowMs;
     else if (!isAtPause) return silentMs;
     else if (isLast) {
       const giveUpMs = silentMs + this.#bus.config.timeoutMs;
       if (nowMs < giveUpMs) return giveUpMs;
-      this.#skip(1);
+      this.skip(1);
       // One silence within a frame may be this host's own delay; two are not.
-    } else if (isAtSilence && ++this.#silences > 1) this.#skip(1);
+    } else if (isAtSilence && ++this.#silences > 1) this.skip(1);
     else this.#readBursts++;
     return nowMs;
   }
 
-  #take({ protocol, request, reply }: Candidate): void {
+  private take({ protocol, request, reply }: Candidate): void {
     const { bytes, start } = this.#queue;
     const asker = this.#asker;
     const isAsked = reply > 0 && this.#deadlineMs < Infinity && asker.protocol === protocol;
@@ -147,9 +147,9 @@ export class Sniffer implements BusSubscriber {
     const isUnsolicited = reply > 0 && protocol.isUnsolicited(bytes, start, start + reply);
     const isRequest = relation === UNRELATED && !isUnsolicited && request > 0;
     const end = start + (isRequest ? request : reply);
-    this.#endNoise();
-    const atMs = this.#drop(end - start);
-    if (isRequest) return this.#onRequest(protocol, atMs, bytes, start, end);
+    this.endNoise();
+    const atMs = this.drop(end - start);
+    if (isRequest) return this.onRequest(protocol, atMs, bytes, start, end);
     if (relation === UNRELATED) {
       this.#stranger.protocol = protocol;
       this.#ring.add(this.#stranger, isUnsolicited ? TAP_UNSOLICITED : TAP_LATE, atMs, bytes, start, end);
@@ -159,9 +159,9 @@ export class Sniffer implements BusSubscriber {
     this.#deadlineMs = relation === ANSWER ? Infinity : atMs + this.#bus.config.timeoutMs;
   }
 
-  #onRequest(protocol: BusProtocol, atMs: number, bytes: Uint8Array, start: number, end: number): void {
+  private onRequest(protocol: BusProtocol, atMs: number, bytes: Uint8Array, start: number, end: number): void {
     const asker = this.#asker;
-    if (this.#deadlineMs < Infinity) this.#giveUpRequest(Math.min(atMs, this.#deadlineMs));
+    if (this.#deadlineMs < Infinity) this.giveUpRequest(Math.min(atMs, this.#deadlineMs));
     asker.protocol = protocol;
     asker.requestSeq = NO_REQUEST;
     asker.requestSeq = this.#ring.add(asker, TAP_REQUEST, atMs, bytes, start, end);
@@ -171,22 +171,22 @@ export class Sniffer implements BusSubscriber {
     this.#deadlineMs = atMs + Math.max(this.#bus.config.timeoutMs, protocol.replyTimeoutMs?.(bytes, start, end) ?? 0);
   }
 
-  #giveUpRequest(atMs: number): void {
+  private giveUpRequest(atMs: number): void {
     this.#ring.add(this.#asker, TAP_TIMEOUT, atMs, this.#request.bytes, 0, 0);
     this.#deadlineMs = Infinity;
   }
 
-  #skip(count: number): void {
+  private skip(count: number): void {
     const { bytes, start } = this.#queue;
     const noise = this.#noise;
     // Further into a run, some checksum fails by chance.
     if (noise.end === 0) this.#noiseKind = this.#candidates.hasBadChecksum() ? TAP_BAD_CHECKSUM : TAP_NOISE;
     noise.append(bytes, start, start + count);
-    this.#noiseMs = this.#drop(count);
-    if (noise.room === 0) this.#endNoise();
+    this.#noiseMs = this.drop(count);
+    if (noise.room === 0) this.endNoise();
   }
 
-  #endNoise(): void {
+  private endNoise(): void {
     const noise = this.#noise;
     if (noise.end === 0) return;
     this.#stranger.protocol = undefined;
@@ -197,7 +197,7 @@ export class Sniffer implements BusSubscriber {
   }
 
   /** Returns when the last of the bytes came. */
-  #drop(count: number): number {
+  private drop(count: number): number {
     this.#queue.drop(count);
     this.#readBytes = this.#readBursts = this.#silences = 0;
     return this.#bursts.drop(count);

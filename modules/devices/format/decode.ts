@@ -26,6 +26,38 @@ export { atOnce, type Turns };
 const NUMBER_CHARS_MAX = 32;
 const FIELDS_PER_TURN = 14;
 
+// What is under way at one level of a table. On XS, a generator for each level would take several times the RAM.
+const FIELDS = 0;
+const LIST = 1;
+const TAGGED = 2;
+
+interface FieldsTask {
+  readonly kind: typeof FIELDS;
+  readonly fields: readonly Field[];
+  readonly record: Values;
+  at: number;
+  /** For fields behind a length: where the data around them ends. */
+  readonly outerEnd: number | undefined;
+}
+
+interface ListTask {
+  readonly kind: typeof LIST;
+  readonly field: ListField;
+  readonly record: Values;
+  readonly wanted: number | undefined;
+  readonly items: Value[];
+  readonly outerPlace: number;
+  item?: Values;
+  itemAt: number;
+}
+
+interface TaggedTask {
+  readonly kind: typeof TAGGED;
+  readonly tags: readonly (readonly [number, ...Field[]])[];
+  readonly record: Values;
+  readonly seen: number[];
+}
+
 class Decoder implements Cursor {
   readonly bytes: Uint8Array;
   readonly args: Values;
@@ -37,6 +69,7 @@ class Decoder implements Cursor {
   /** Fields decoded in this turn. */
   work = 0;
   readonly #outer: Values[] = [];
+  readonly #tasks: (FieldsTask | ListTask | TaggedTask)[] = [];
 
   constructor(bytes: Uint8Array, args: Values) {
     this.bytes = bytes;
@@ -59,28 +92,59 @@ class Decoder implements Cursor {
     return form === "decimal" ? Number(found) + 0 : parseInt(found, 16);
   }
 
-  *fields(fields: readonly Field[], record: Values, from = 0): Turns {
-    for (let at = from; at < fields.length; at++) {
-      if (this.work++ >= FIELDS_PER_TURN) yield (this.work = 0);
-      const field = fields[at];
-      if (field.type === "number") this.#meaning(field, this.number(field.wire, field.name), record);
-      else yield* this.#field(field, record) ?? [];
+  /** Does one turn's share. True once all is decoded. */
+  run(): boolean {
+    for (let task; (task = this.#tasks[this.#tasks.length - 1]);) {
+      if (task.kind === LIST) this.nextItem(task);
+      else if (task.kind === TAGGED) this.nextTag(task);
+      else if (task.at >= task.fields.length) this.endFields(task);
+      else if (!this.nextFields(task)) return false;
     }
+    return true;
   }
 
-  /** Decodes a simple field, or returns the work of one that holds others. */
-  #field(field: Exclude<Field, NumberField>, record: Values): Turns | undefined {
+  begin(fields: readonly Field[], record: Values, at = 0, outerEnd?: number): void {
+    this.#tasks.push({ kind: FIELDS, fields, record, at, outerEnd });
+  }
+
+  /** Goes as far as the next field that is not a number. False if the turn is over. */
+  private nextFields(task: FieldsTask): boolean {
+    const { fields, record } = task;
+    while (task.at < fields.length) {
+      if (this.work++ >= FIELDS_PER_TURN) {
+        this.work = 0;
+        return false;
+      }
+      const field = fields[task.at++];
+      if (field.type !== "number") {
+        this.field(field, record);
+        break;
+      }
+      this.meaning(field, this.number(field.wire, field.name), record);
+    }
+    return true;
+  }
+
+  private endFields({ outerEnd }: FieldsTask): void {
+    this.#tasks.pop();
+    if (outerEnd === undefined) return;
+    this.at = this.end;
+    this.end = outerEnd;
+  }
+
+  /** Decodes a simple field, or begins one that holds others. */
+  private field(field: Exclude<Field, NumberField>, record: Values): void {
     switch (field.type) {
       case "bits": {
         const whole = this.number(field.wire, field.name ?? field.parts[0].name);
         if (field.name) record[field.name] = whole;
-        for (const part of field.parts) this.#meaning(part, (whole >>> part.shift) % 2 ** part.width, record);
+        for (const part of field.parts) this.meaning(part, (whole >>> part.shift) % 2 ** part.width, record);
         this.work += field.parts.length >> 1;
         break;
       }
       case "text":
       case "hex":
-        this.#keep(field, this.#text(field), record);
+        this.keep(field, this.text(field), record);
         break;
       case "constant":
         for (const byte of field.bytes) {
@@ -92,31 +156,32 @@ class Decoder implements Cursor {
         this.take(field.size ?? this.end - this.at, "its spare bytes");
         break;
       case "bitmap":
-        this.#bitmap(field, record);
+        this.bitmap(field, record);
         break;
       case "custom":
         if (!field.decode) throw new Misfit(`${field.name} cannot be decoded`);
-        this.#keep(field, field.decode(this, record), record);
+        this.keep(field, field.decode(this, record), record);
         break;
       case "list":
-        return this.#list(field, record);
+        return this.beginList(field, record);
       case "optional":
-        return this.at < this.end ? this.fields(field.fields, record) : undefined;
+        if (this.at < this.end) this.begin(field.fields, record);
+        break;
       case "sized":
-        return this.#sized(field.wire, field.fields, record);
+        return this.beginSized(field.wire, field.fields, record);
       case "tagged":
-        return this.#tagged(field.tags, record);
+        this.#tasks.push({ kind: TAGGED, tags: field.tags, record, seen: [] });
+        break;
       case "variant": {
-        const key = field.on === BYTES_LEFT ? this.end - this.at : this.#lookUp(field.on, record);
+        const key = field.on === BYTES_LEFT ? this.end - this.at : this.lookUp(field.on, record);
         const chosen = field.cases.find((entry) => entry[0] === key)?.[1] ?? field.otherwise;
-        if (chosen) return this.fields(chosen, record);
+        if (chosen) return this.begin(chosen, record);
         throw new Misfit(`no layout is known for ${field.on === BYTES_LEFT ? `${key} bytes` : `${field.on} ${key}`}`);
       }
     }
-    return undefined;
   }
 
-  #meaning(field: Meaning & { name: string }, raw: number, record: Values): void {
+  private meaning(field: Meaning & { name: string }, raw: number, record: Values): void {
     let reason = whyInvalid(raw, field, record);
     const value = reason === undefined ? valueOf(raw, field) : undefined;
     if (value === undefined) {
@@ -124,31 +189,31 @@ class Decoder implements Cursor {
       record[`${field.name}Reason`] = reason;
       record[`${field.name}Raw`] = Number.isFinite(raw) ? raw : null;
     }
-    this.#keep(field, value ?? null, record, reason);
+    this.keep(field, value ?? null, record, reason);
   }
 
-  #keep(field: { name: string; point?: string }, value: Value, record: Values, reason?: string): void {
+  private keep(field: { name: string; point?: string }, value: Value, record: Values, reason?: string): void {
     record[field.name] = value;
     if (field.point === undefined || value === undefined) return;
-    this.readings.push({ name: this.#pointName(field.point, record), value: value as Reading["value"], reason });
+    this.readings.push({ name: this.pointName(field.point, record), value: value as Reading["value"], reason });
   }
 
-  #pointName(pattern: string, record: Values): string {
+  private pointName(pattern: string, record: Values): string {
     const open = pattern.indexOf("{");
     if (open < 0) return pattern;
     const close = pattern.indexOf("}");
     const key = pattern.slice(open + 1, close);
-    const filling = key === "#" ? this.#place : this.#lookUp(key, record);
-    return this.#pointName(pattern.slice(0, open) + filling + pattern.slice(close + 1), record);
+    const filling = key === "#" ? this.#place : this.lookUp(key, record);
+    return this.pointName(pattern.slice(0, open) + filling + pattern.slice(close + 1), record);
   }
 
-  #lookUp(name: string, record: Values): Value {
+  private lookUp(name: string, record: Values): Value {
     let value = record[name];
     for (let at = this.#outer.length - 1; value === undefined && at >= 0; at--) value = this.#outer[at][name];
     return value === undefined ? this.args[name] : value;
   }
 
-  #text(field: TextField): string {
+  private text(field: TextField): string {
     const stop = field.until === undefined ? -1 : this.bytes.indexOf(field.until.charCodeAt(0), this.at);
     const size = field.size ?? (stop < 0 ? this.end : Math.min(stop, this.end)) - this.at;
     const start = this.take(size, field.name);
@@ -157,7 +222,7 @@ class Decoder implements Cursor {
     return field.untrimmed ? text : text.replaceAll("\0", " ").trim();
   }
 
-  #bitmap(field: BitmapField, record: Values): void {
+  private bitmap(field: BitmapField, record: Values): void {
     const size = field.size ?? Math.max(1, this.end - this.at);
     const start = this.take(size, field.name);
     const around = field.point?.split("{#}");
@@ -176,48 +241,48 @@ class Decoder implements Cursor {
     this.work += around ? size : size >> 2;
   }
 
-  *#list(field: ListField, record: Values): Turns {
-    const { of, count, name } = field;
-    const fields = isFieldList(of) ? of : [of];
-    const given = typeof count === "string" ? this.#lookUp(count, record) : count;
+  private beginList(field: ListField, record: Values): void {
+    const { count, name } = field;
+    const given = typeof count === "string" ? this.lookUp(count, record) : count;
     const wanted = typeof count === "object" ? this.number(count, name) : (given as number | undefined);
-    const items: Value[] = [];
-    const outerPlace = this.#place;
     this.#outer.push(record);
-    while (wanted === undefined ? this.at < this.end : items.length < wanted) {
-      const before = this.at;
-      const item: Values = {};
-      this.#place = items.length + 1;
-      yield* this.fields(fields, item);
-      if (this.at === before) throw new Misfit(`${name} has a part that is not known, at byte ${before}`);
-      items.push(fields === of ? item : item[(of as { name: string }).name]);
-    }
-    this.#outer.pop();
-    this.#place = outerPlace;
-    if (items.length < (field.min ?? 0)) throw new Misfit(`the data ends before ${name}`);
-    record[name] = items;
+    this.#tasks.push({ kind: LIST, field, record, wanted, items: [], outerPlace: this.#place, itemAt: 0 });
   }
 
-  *#sized(wire: Wire, fields: readonly Field[], record: Values): Turns {
+  /** Takes the item that has just been decoded, if any, and begins the next or ends the list. */
+  private nextItem(task: ListTask): void {
+    const { field, items, item, wanted } = task;
+    const { of, name } = field;
+    if (item) {
+      if (this.at === task.itemAt) throw new Misfit(`${name} has a part that is not known, at byte ${this.at}`);
+      items.push(isFieldList(of) ? item : item[(of as { name: string }).name]);
+    }
+    if (wanted === undefined ? this.at < this.end : items.length < wanted) {
+      task.itemAt = this.at;
+      this.#place = items.length + 1;
+      return this.begin(isFieldList(of) ? of : [of], (task.item = {}));
+    }
+    this.#tasks.pop();
+    this.#outer.pop();
+    this.#place = task.outerPlace;
+    if (items.length < (field.min ?? 0)) throw new Misfit(`the data ends before ${name}`);
+    task.record[name] = items;
+  }
+
+  private beginSized(wire: Wire, fields: readonly Field[], record: Values): void {
     const size = this.number(wire, "a length");
-    const outerEnd = this.end;
+    this.begin(fields, record, 0, this.end);
     this.at = this.take(size, `the ${size} bytes that it announces`);
     this.end = this.at + size;
-    yield* this.fields(fields, record);
-    this.at = this.end;
-    this.end = outerEnd;
   }
 
-  *#tagged(tags: readonly (readonly [number, ...Field[]])[], record: Values): Turns {
-    const seen: number[] = [];
-    while (this.at < this.end) {
-      const id = this.bytes[this.at];
-      const tag = tags.find((entry) => entry[0] === id);
-      if (!tag || seen.includes(id)) return;
-      seen.push(id);
-      this.at++;
-      yield* this.fields(tag as readonly Field[], record, 1);
-    }
+  private nextTag({ tags, seen, record }: TaggedTask): void {
+    const id = this.bytes[this.at];
+    const tag = this.at < this.end && !seen.includes(id) ? tags.find((entry) => entry[0] === id) : undefined;
+    if (!tag) return void this.#tasks.pop();
+    seen.push(id);
+    this.at++;
+    this.begin(tag as readonly Field[], record, 1);
   }
 }
 
@@ -225,7 +290,8 @@ class Decoder implements Cursor {
 export function* decodeInTurns(fields: readonly Field[], bytes: Uint8Array, args: Values = {}): Turns<Decoded> {
   const decoder = new Decoder(bytes, args);
   const result: Values = {};
-  yield* decoder.fields(fields, result);
+  decoder.begin(fields, result);
+  while (!decoder.run()) yield 0;
   if (decoder.at < bytes.length) {
     throw new Misfit(`the data has ${bytes.length} bytes, where ${decoder.at} were expected`);
   }

@@ -48,20 +48,26 @@ export function* send(device: DeviceContext, command: Command, given: Values, op
   return decoded.result;
 }
 
-/** Runs a command of the device's profile, reports its readings and returns its result. */
-export function* call(
+/**
+ * Runs a command of the device's profile, reports its readings and returns its result. It is no
+ * generator itself, as each that a poll is inside holds most of a kilobyte.
+ */
+export function call(
   device: DeviceContext,
   which: Command | string,
   args: Values = {},
   options?: RequestOptions,
 ): Steps<Values> {
   const command = typeof which === "string" ? commandNamed(device.profile.commands, which) : which;
-  if (!command.run && !command.changes) return yield* send(device, command, args, options);
+  if (!command.run && !command.changes) return send(device, command, args, options);
   const checked = encodeFields(command.request ?? [], args).args;
-  const result = yield* command.run?.(device, checked, command) ?? send(device, command, checked, options);
-  if (command.changes) {
-    const changes = Object.entries(command.changes).filter((change) => checked[change[1]] !== undefined);
-    device.reconfigure(Object.fromEntries(changes.map((change) => [change[0], checked[change[1]]])));
-  }
+  const steps = command.run?.(device, checked, command) ?? send(device, command, checked, options);
+  return command.changes ? thenReconfigure(device, steps, command.changes, checked) : steps;
+}
+
+function* thenReconfigure(device: DeviceContext, steps: Steps<Values>, changes: object, args: Values): Steps<Values> {
+  const result = yield* steps;
+  const given = Object.entries(changes).filter((change) => args[change[1]] !== undefined);
+  device.reconfigure(Object.fromEntries(given.map((change) => [change[0], args[change[1]]])));
   return result;
 }

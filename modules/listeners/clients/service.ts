@@ -1,5 +1,5 @@
 import type { Closable } from "../../platform.js";
-import type { Listener } from "../listener.js";
+import type { Listener, ListenerStatus } from "../listener.js";
 import type { Client, DatagramSession, Session, StreamSession } from "./client.js";
 import type { ClientTable } from "./client-table.js";
 import type { TcpClient } from "./tcp-client.js";
@@ -20,14 +20,24 @@ export interface DatagramService extends Service<Client, DatagramSession> {
   busyReplyTo?(bytes: Uint8Array, length: number): Uint8Array | undefined;
 }
 
-export function listenerOf(socket: Closable & { port: number }, service: StreamService | DatagramService): Listener {
-  return {
-    port: socket.port,
-    status: () => ({ ...service.table.status(socket.port), ...service.status?.() }),
-    close() {
-      socket.close();
-      service.table.close();
-      service.close();
-    },
-  };
+export class ServiceListener implements Listener {
+  readonly port: number;
+  private readonly socket: Closable;
+  private readonly service: StreamService | DatagramService;
+
+  constructor(socket: Closable & { port: number }, service: StreamService | DatagramService) {
+    this.port = socket.port;
+    this.socket = socket;
+    this.service = service;
+  }
+
+  status(): ListenerStatus {
+    return { ...this.service.table.status(this.port), ...this.service.status?.() };
+  }
+
+  close(): void {
+    this.socket.close();
+    this.service.table.close();
+    this.service.close();
+  }
 }

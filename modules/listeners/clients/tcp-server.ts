@@ -1,7 +1,7 @@
 import type { IncomingConnection } from "../../platform.js";
 import type { Listener } from "../listener.js";
 import type { ClientTable } from "./client-table.js";
-import { listenerOf, type StreamService } from "./service.js";
+import { ServiceListener, type StreamService } from "./service.js";
 import { TcpClient } from "./tcp-client.js";
 
 /** A client that closes and reconnects at once may arrive before we have heard that its old connection ended. */
@@ -24,5 +24,5 @@ export async function serveTcp(service: StreamService): Promise<Listener> {
     client.session = service.startSession(client);
     table.add(client);
   }
-  return listenerOf(await table.platform.network.listenTcp(table.config.port, onConnection), service);
+  return new ServiceListener(await table.platform.network.listenTcp(table.config.port, onConnection), service);
 }

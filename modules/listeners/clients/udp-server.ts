@@ -3,7 +3,7 @@ import type { UdpEvents, UdpSocket } from "../../platform.js";
 import type { Listener } from "../listener.js";
 import { Client, NEVER, type DatagramSession } from "./client.js";
 import type { ClientTable } from "./client-table.js";
-import { listenerOf, type DatagramService } from "./service.js";
+import { ServiceListener, type DatagramService } from "./service.js";
 
 class UdpPeer extends Client<DatagramSession> {
   readonly address: string;
@@ -99,5 +99,5 @@ export async function serveUdp(service: DatagramService, fixedPeer?: Endpoint): 
   const server = new UdpServer(service);
   const socket = (server.socket = await platform.network.openUdp(config.port, server));
   if (fixedPeer !== undefined) server.pin(socket, fixedPeer);
-  return listenerOf(socket, service);
+  return new ServiceListener(socket, service);
 }

@@ -60,17 +60,28 @@ export abstract class ModbusSession implements Session, MasterPort {
   }
 }
 
-export function modbusService<Peer extends Client, Kind extends Session>(
-  config: ModbusListenerConfig,
-  context: ListenerContext,
-  SessionKind: new (client: Peer, gateway: ModbusGateway) => Kind,
-): Service<Peer, Kind> {
-  const table = new ClientTable(config, context);
-  const gateway = new ModbusGateway(config, context, table.report);
-  return {
-    table,
-    startSession: (client) => new SessionKind(client, gateway),
-    status: () => gateway.status(),
-    close: () => gateway.close(),
-  };
+type SessionClass<Peer, Kind> = new (client: Peer, gateway: ModbusGateway) => Kind;
+
+export class ModbusService<Peer extends Client, Kind extends Session> implements Service<Peer, Kind> {
+  readonly table: ClientTable;
+  private readonly gateway: ModbusGateway;
+  private readonly SessionKind: SessionClass<Peer, Kind>;
+
+  constructor(config: ModbusListenerConfig, context: ListenerContext, SessionKind: SessionClass<Peer, Kind>) {
+    this.table = new ClientTable(config, context);
+    this.gateway = new ModbusGateway(config, context, this.table.report);
+    this.SessionKind = SessionKind;
+  }
+
+  startSession(client: Peer): Kind {
+    return new this.SessionKind(client, this.gateway);
+  }
+
+  status(): Record<string, unknown> {
+    return this.gateway.status();
+  }
+
+  close(): void {
+    this.gateway.close();
+  }
 }

@@ -62,6 +62,7 @@ export const NATIVE: Native = Object.freeze({
   resetReason: native("ferry_reset_reason"),
   restart: native("ferry_restart"),
   freeBytes: native("ferry_free_bytes"),
+  collectGarbage: native("ferry_collect_garbage"),
   heapUsedBytes: native("ferry_heap_used_bytes"),
   pinHoldLow: native("ferry_pin_hold_low"),
   pinStaysLow: native("ferry_pin_stays_low"),

@@ -118,6 +118,7 @@ export interface Native {
   restart(): void;
   freeBytes(): number;
   /** The whole JavaScript stack counts as used. */
+  collectGarbage(): void;
   heapUsedBytes(): number;
   pinHoldLow(pin: number): void;
   /** Blocks while the pin is low, for `durationMs` at most. */

@@ -99,6 +99,10 @@ export class BoardSystem implements System {
     };
   }
 
+  collectGarbage(): void {
+    this.#loop.native.collectGarbage();
+  }
+
   restart(): void {
     this.#log.noteRestart();
     this.#loop.native.restart();

@@ -4,6 +4,7 @@ import { refusalFor } from "../http/router.js";
 import type { ListenerContext } from "../listeners/listener.js";
 import type { Timer } from "../platform.js";
 import { Refusal } from "../system/errors.js";
+import { UDP_PARTY } from "../system/guests.js";
 import { Allowance } from "./json-udp-rate.js";
 import { encodeEvent, type Peer, type RequestId } from "./json-udp-wire.js";
 
@@ -21,16 +22,19 @@ export interface LeaseTerms {
 }
 
 class Lease implements EventSink {
+  readonly party = UDP_PARTY;
   terms: LeaseTerms;
   isOver = false;
   readonly #context: ListenerContext;
   readonly #timer: Timer;
+  readonly #onOver: () => void;
   readonly #allowance = new Allowance(EVENTS_PER_SECOND, EVENT_BURST);
   #unsubscribe: (() => void) | undefined;
   #confirmation: Uint8Array | undefined;
 
-  constructor(context: ListenerContext, terms: LeaseTerms) {
+  constructor(context: ListenerContext, terms: LeaseTerms, onOver: () => void) {
     this.terms = terms;
+    this.#onOver = onOver;
     this.#context = context;
     this.#timer = context.platform.createTimer(() => this.close());
   }
@@ -38,6 +42,7 @@ class Lease implements EventSink {
   /** The confirmation goes before the first event, but not before a refusal. */
   start(subscribe: (sink: EventSink) => () => void, confirmation: Uint8Array): void {
     this.#confirmation = confirmation;
+    this.#context.guests?.add(this);
     this.#timer.start(LEASE_MS);
     const unsubscribe = subscribe(this);
     this.confirm();
@@ -64,10 +69,20 @@ class Lease implements EventSink {
     return true;
   }
 
+  mayBeSentAway(): boolean {
+    return true;
+  }
+
+  abort(): void {
+    this.close();
+  }
+
   close(): void {
     if (this.isOver) return;
     this.isOver = true;
+    this.#context.guests?.remove(this);
     this.#timer.close();
+    this.#onOver();
     try {
       this.#unsubscribe?.();
     } catch (error) {
@@ -91,7 +106,7 @@ export class Leases {
   }
 
   get count(): number {
-    return this.#leases.filter((lease) => !lease.isOver).length;
+    return this.#leases.length;
   }
 
   /** An address and port has one lease; asking for another path replaces it. */
@@ -102,9 +117,8 @@ export class Leases {
       if (isSamePeer && path === terms.path && !lease.isOver) return lease.renew(terms, confirmation);
       if (isSamePeer || !lease.terms.isAdmitted()) lease.close();
     }
-    this.#leases = this.#leases.filter((lease) => !lease.isOver);
     if (this.#leases.length >= LEASES_MAX) throw new Refusal(`all ${LEASES_MAX} event leases are taken`, 503);
-    const lease = new Lease(this.#context, terms);
+    const lease = new Lease(this.#context, terms, this.forgetEnded.bind(this));
     this.#leases.push(lease);
     try {
       lease.start(subscribe, confirmation);
@@ -116,5 +130,9 @@ export class Leases {
 
   close(): void {
     for (const lease of this.#leases) lease.close();
+  }
+
+  private forgetEnded(): void {
+    this.#leases = this.#leases.filter((lease) => !lease.isOver);
   }
 }

@@ -12,6 +12,7 @@ import { isAllowed, isLocalAddress } from "../system/address-filter.js";
 import type { Grant } from "../system/auth/credentials.js";
 import { findToken } from "../system/auth/secrets.js";
 import { Refusal } from "../system/errors.js";
+import { NO_MEMORY, REQUEST_BYTES, UDP_PARTY } from "../system/guests.js";
 import { JsonReader } from "../system/json-text.js";
 import { LEASE_MS, Leases } from "./json-udp-leases.js";
 import { Allowance, SenderRates } from "./json-udp-rate.js";
@@ -100,11 +101,15 @@ class JsonUdpListener implements Listener, UdpEvents {
     }
     const nowMs = platform.nowMs();
     const hasRoom = this.#inFlight < (platform.system.isBoard ? BOARD_IN_FLIGHT_MAX : PC_IN_FLIGHT_MAX);
-    const isWithinLimits = hasRoom && this.#rates.take(address, nowMs);
+    const isWithinLimits = hasRoom && this.#rates.take(address, nowMs) && this.hasMemory(this.#inFlight);
     if (!isWithinLimits) this.#counts.dropped++;
-    if (!isWithinLimits && !this.#rateNotices.take(nowMs)) return;
+    if (!isWithinLimits && !(this.#rateNotices.take(nowMs) && this.hasMemory(0))) return;
     const datagram = length <= DATAGRAM_BYTES_MAX ? new Uint8Array(bytes.subarray(0, length)) : undefined;
     void this.serve(datagram, { address, port }, isWithinLimits);
+  }
+
+  private hasMemory(othersInFlight: number): boolean {
+    return this.#context.guests?.makeRoom(UDP_PARTY, REQUEST_BYTES, othersInFlight) ?? true;
   }
 
   private async serve(datagram: Uint8Array | undefined, peer: Peer, isWithinLimits: boolean): Promise<void> {
@@ -117,6 +122,7 @@ class JsonUdpListener implements Listener, UdpEvents {
       if (message === undefined || isAnswer(message)) return;
       id = readId(message);
       if (!isWithinLimits) throw new Refusal("too many requests; further ones are dropped until they slow down", 429);
+      if (!this.hasMemory(this.#inFlight - 1)) throw new Refusal(NO_MEMORY, 503);
       this.#counts.requests++;
       this.send(await this.dispatch(peer, id, readRequest(message)), peer);
     } catch (error) {

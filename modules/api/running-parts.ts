@@ -19,6 +19,7 @@ import type { Closable, Platform } from "../platform.js";
 import { DPA } from "../protocols/iqrf/dpa.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
+import { Guests } from "../system/guests.js";
 import type { Log } from "../system/log.js";
 import { MdnsResponder } from "../system/mdns/responder.js";
 import { hostLabelOf, type Service } from "../system/mdns/zone.js";
@@ -107,7 +108,14 @@ export class RunningParts {
     this.#clock = clock;
     this.#router = router;
     this.#kinds = kinds;
-    this.#context = { platform, log, clock, buses: this.buses, localUnits: this.virtualMap };
+    this.#context = {
+      platform,
+      log,
+      clock,
+      guests: new Guests(platform),
+      buses: this.buses,
+      localUnits: this.virtualMap,
+    };
   }
 
   get lorawan(): LorawanLink | undefined {
@@ -154,7 +162,14 @@ export class RunningParts {
     await pause();
 
     try {
-      if (needsHttp) this.#http.part = await openHttpServer(config.http, this.#platform, this.#log, this.#router);
+      if (needsHttp)
+        this.#http.part = await openHttpServer(
+          config.http,
+          this.#platform,
+          this.#log,
+          this.#router,
+          this.#context.guests,
+        );
     } catch (error) {
       failures.push(messageOf(error));
     }

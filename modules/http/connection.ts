@@ -4,7 +4,8 @@
  */
 import { END_OF_STREAM } from "../bytes/byte-queue.js";
 import type { Grant } from "../system/auth/credentials.js";
-import type { Refusal } from "../system/errors.js";
+import { Refusal } from "../system/errors.js";
+import { NO_MEMORY, REQUEST_BYTES } from "../system/guests.js";
 import type { Channel } from "./channel.js";
 import { Exchange, type Asker } from "./exchange.js";
 import { HEAD_MS, IDLE_MS, LINGER_MS, LINGER_QUIET_MS, SLOW_CLIENT_MS, SLOW_HANDLER_MS, STALL_MS } from "./limits.js";
@@ -28,6 +29,10 @@ export class Connection implements Asker {
     this.#server = server;
   }
 
+  get party(): string {
+    return this.address;
+  }
+
   get isAnswering(): boolean {
     return this.#exchange !== undefined;
   }
@@ -42,15 +47,30 @@ export class Connection implements Asker {
     return waitedMs >= SLOW_CLIENT_MS ? waitedMs : 0;
   }
 
+  mayBeSentAway(): boolean {
+    return !this.#exchange?.isInHandler;
+  }
+
+  requireRoom(): void {
+    const { guests, connections } = this.#server;
+    if (guests.makeRoom(this.address, REQUEST_BYTES, -1) || connections.size <= 1) return;
+    throw new Refusal(NO_MEMORY, 503);
+  }
+
   /** Takes a place among the server's connections, and gives it up when the client has gone. */
   start(): void {
     this.#server.connections.add(this);
+    this.#server.guests.add(this);
     this.awaitRequest(HEAD_MS);
+  }
+
+  abort(): void {
+    this.close();
   }
 
   close(): void {
     this.channel.close();
-    this.#server.connections.delete(this);
+    this.leave();
   }
 
   /** Answers without regard to what was asked, and closes. */
@@ -63,9 +83,14 @@ export class Connection implements Asker {
   onAnswered(exchange: Exchange): void {
     this.#exchange = undefined;
     this.#isServed = true;
-    if (exchange.becameEventStream) this.#server.connections.delete(this);
+    if (exchange.becameEventStream) this.leave();
     else if (exchange.keepsAlive) this.awaitRequest(IDLE_MS);
     else void this.lingerAndClose(exchange.body.unreadBytes);
+  }
+
+  private leave(): void {
+    this.#server.connections.delete(this);
+    this.#server.guests.remove(this);
   }
 
   private awaitRequest(limitMs: number): void {
@@ -90,7 +115,9 @@ export class Connection implements Asker {
       while (!head.isComplete) {
         if (!channel.pending) return this.close();
         channel.take(head.feed(channel.pending));
-        if (!head.isComplete) await channel.receive();
+        if (head.isComplete) break;
+        this.requireRoom();
+        await channel.receive();
       }
     } catch (error) {
       return this.refuse(refusalFor(error, this.#server.log, "http: a request"));

@@ -49,6 +49,7 @@ export class EventStream implements EventSink {
     }
     this.start();
     this.#server.eventStreams.add(this);
+    this.#server.guests.add(this);
     this.#stopWatching = this.#server.router.gate.credentials.watch(this.#channel.wake.bind(this.#channel));
     this.tendAfter(0);
   }
@@ -67,6 +68,14 @@ export class EventStream implements EventSink {
   close(): void {
     this.#isEnding = true;
     this.#channel.wake();
+  }
+
+  get party(): string {
+    return this.#channel.address;
+  }
+
+  mayBeSentAway(): boolean {
+    return true;
   }
 
   abort(): void {
@@ -100,6 +109,7 @@ export class EventStream implements EventSink {
   private end(): void {
     this.#channel.close();
     this.#server.eventStreams.delete(this);
+    this.#server.guests.remove(this);
     this.#stopWatching?.();
     try {
       this.#unsubscribe?.();

@@ -19,6 +19,8 @@ type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
 
 export interface Asker extends Caller {
+  /** Throws a Refusal if the heap is too full for its request to go on. */
+  requireRoom(): void;
   onAnswered(exchange: Exchange): void;
 }
 
@@ -58,6 +60,7 @@ export class Exchange implements Delivery, PiecesOwner {
     const caller = this.#caller;
     try {
       await this.#channel.pause();
+      caller.requireRoom();
       router.gate.checkSite(head.host, head.origin);
       const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
       const { route } = match;
@@ -67,6 +70,7 @@ export class Exchange implements Delivery, PiecesOwner {
       await this.#channel.pause();
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
+      caller.requireRoom();
       this.isInHandler = true;
       const response = await route.handle({
         params: match.params,

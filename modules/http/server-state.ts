@@ -1,9 +1,10 @@
 import type { Closable, Platform } from "../platform.js";
+import type { Guest, Guests } from "../system/guests.js";
 import type { Log } from "../system/log.js";
 import type { Router } from "./router.js";
 
 /** A connection, as the server sees it when it needs room or is closing. */
-export interface Occupant extends Closable {
+export interface Occupant extends Closable, Guest {
   readonly isAnswering: boolean;
   readonly dispensability: number;
 }
@@ -12,6 +13,7 @@ export interface Occupant extends Closable {
 export interface ServerState {
   readonly platform: Platform;
   readonly log: Log;
+  readonly guests: Guests;
   readonly router: Router;
   readonly eventStreamsMax: number;
   readonly connections: Set<Occupant>;

@@ -2,12 +2,13 @@
 import type { IncomingConnection, Platform } from "../platform.js";
 import { isAllowed } from "../system/address-filter.js";
 import { messageOf, Refusal } from "../system/errors.js";
+import { type Guest, Guests, leaverFor, REQUEST_BYTES } from "../system/guests.js";
 import type { Log } from "../system/log.js";
 import { Channel } from "./channel.js";
 import type { HttpConfig } from "./config.js";
 import { Connection } from "./connection.js";
 import type { Router } from "./router.js";
-import type { Occupant, ServerState } from "./server-state.js";
+import type { ServerState } from "./server-state.js";
 
 const READ_BYTES = 1024;
 /** Clients that are being told that there is no place for them. */
@@ -38,11 +39,12 @@ class Doorway {
   readonly #turnedAway: Connection[] = [];
   #scratch: Uint8Array | undefined;
 
-  constructor(config: HttpConfig, platform: Platform, log: Log, router: Router) {
+  constructor(config: HttpConfig, platform: Platform, log: Log, router: Router, guests: Guests) {
     this.#config = config;
     this.state = {
       platform,
       log,
+      guests,
       router,
       eventStreamsMax: config.eventStreamsMax,
       connections: new Set(),
@@ -59,7 +61,13 @@ class Doorway {
       this.denied++;
       return;
     }
-    const hasPlace = this.makePlace();
+    const { guests, connections } = this.state;
+    // Even a refusal takes memory. The first client is always taken, so that the config can be put right.
+    if (!guests.makeRoom(incoming.address, REQUEST_BYTES) && connections.size > 0) {
+      this.state.refusals++;
+      return;
+    }
+    const hasPlace = this.makePlace(incoming.address);
     this.#scratch ??= new Uint8Array(READ_BYTES);
     const connection = new Connection(this.state, new Channel(incoming, this.state.platform, this.#scratch));
     if (hasPlace) connection.start();
@@ -75,10 +83,10 @@ class Doorway {
     }
   }
 
-  private makePlace(): boolean {
+  private makePlace(address: string): boolean {
     const { connections } = this.state;
     if (connections.size < this.#config.connectionsMax) return true;
-    let leaver: Occupant | undefined;
+    let leaver: Guest | undefined;
     let highest = 0;
     for (const connection of connections) {
       const { dispensability } = connection;
@@ -86,7 +94,8 @@ class Doorway {
       highest = dispensability;
       leaver = connection;
     }
-    leaver?.close();
+    leaver ??= leaverFor(address, connections);
+    leaver?.abort();
     return leaver !== undefined;
   }
 
@@ -106,8 +115,9 @@ export async function openHttpServer(
   platform: Platform,
   log: Log,
   router: Router,
+  guests = new Guests(platform),
 ): Promise<HttpServer> {
-  const doorway = new Doorway(config, platform, log, router);
+  const doorway = new Doorway(config, platform, log, router, guests);
   const listener = await platform.network
     .listenTcp(config.port, (incoming) => doorway.admit(incoming))
     .catch((error: unknown) => {

@@ -2,6 +2,7 @@
 import type { Bus } from "../bus/bus.js";
 import type { Platform } from "../platform.js";
 import type { Fields } from "../system/fields.js";
+import type { Guests } from "../system/guests.js";
 import type { Log } from "../system/log.js";
 import type { WallClock } from "../system/wall-clock.js";
 import type { LocalUnits } from "./modbus/local-units.js";
@@ -10,6 +11,8 @@ export interface ListenerContext {
   readonly platform: Platform;
   readonly log: Log;
   readonly clock?: WallClock;
+  /** Without it, only the listener's own limits hold. */
+  readonly guests?: Guests;
   readonly buses: ReadonlyMap<string, Bus>;
   readonly localUnits: LocalUnits | undefined;
 }

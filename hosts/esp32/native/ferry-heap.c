@@ -24,6 +24,8 @@ txMachine *modCloneMachine(txCreation *creation, const char *) {
   return the;
 }
 
+void ferry_collect_garbage(txMachine *the) { fxCollectGarbage(the); }
+
 // A release build has no instrumentation to ask.
 void ferry_heap_used_bytes(txMachine *the) {
   txSize slots = the->currentHeapCount + (the->stackTop - the->stackBottom);

@@ -1,5 +1,6 @@
 import type { Platform, Timer } from "../../platform.js";
 import { isAllowed } from "../../system/address-filter.js";
+import type { Guests } from "../../system/guests.js";
 import type { ServiceConfig } from "../config.js";
 import type { ListenerContext, ListenerStatus } from "../listener.js";
 import { Report } from "../report.js";
@@ -7,6 +8,7 @@ import { NEVER, type Client } from "./client.js";
 
 const NOT_ALLOWED = "refused: its address is not in the listener's allow list";
 const TOO_MANY = "refused: the listener has as many clients as clientsMax allows";
+const NO_MEMORY = "refused: the bridge has no memory for another client just now";
 
 /** A listener's clients. One timer serves them all, and runs only while one of them has a deadline. */
 export class ClientTable {
@@ -15,12 +17,14 @@ export class ClientTable {
   readonly report: Report;
   /** Go through it backwards wherever a client may close on the way. */
   readonly clients: Client[] = [];
+  readonly #guests: Guests | undefined;
   #timer: Timer | undefined = undefined;
   #timerAtMs = NEVER;
 
   constructor(config: ServiceConfig, context: ListenerContext) {
     this.platform = context.platform;
     this.config = config;
+    this.#guests = context.guests;
     this.report = new Report(context);
   }
 
@@ -32,22 +36,29 @@ export class ClientTable {
     return this.clients.length >= this.config.clientsMax;
   }
 
-  /** Counts a refusal, as does `hasRoomFor`. */
+  /** Counts a refusal. */
   allows(address: string, port: number): boolean {
     return isAllowed(this.config.allow, address) || this.refuse(address, port, NOT_ALLOWED);
   }
 
-  hasRoomFor(address: string, port: number): boolean {
-    return !this.isFull() || this.refuse(address, port, TOO_MANY);
+  /** Whether the heap can take another client. The first is always taken, however little the config has left. */
+  makeRoom(party: string): boolean {
+    return (this.#guests?.makeRoom(party) ?? true) || this.clients.length === 0;
+  }
+
+  refuseForRoom(address: string, port: number): void {
+    this.refuse(address, port, this.isFull() ? TOO_MANY : NO_MEMORY);
   }
 
   add(client: Client): void {
+    this.#guests?.add(client);
     this.clients.push(client);
     this.report.connections++;
     this.wakeBy(this.idleAtMs(client));
   }
 
   remove(client: Client): void {
+    this.#guests?.remove(client);
     const index = this.clients.indexOf(client);
     if (index >= 0) this.clients.splice(index, 1);
   }

@@ -3,6 +3,7 @@
  * client arrives and end with it, so nothing that was meant for one client can reach a later one.
  */
 import type { ByteQueue } from "../../bytes/byte-queue.js";
+import type { Guest } from "../../system/guests.js";
 import type { ClientTable } from "./client-table.js";
 
 export interface Session {
@@ -29,11 +30,14 @@ export interface DatagramSession extends Session {
   keepsItsPlace?(): boolean;
 }
 
+const GAVE_WAY = "closed: its address held the most connections, and another client needed room";
+
 export const NEVER = Infinity;
 
-export abstract class Client<Kind extends Session = Session> {
+export abstract class Client<Kind extends Session = Session> implements Guest {
   /** "modbus-tcp 192.0.2.7:50312" */
   readonly label: string;
+  party: string;
   readonly table: ClientTable;
   /** Set by whoever makes the client, before its first event. */
   session!: Kind;
@@ -45,6 +49,7 @@ export abstract class Client<Kind extends Session = Session> {
 
   constructor(table: ClientTable, address: string, port: number) {
     this.label = table.labelOf(address, port);
+    this.party = address;
     this.table = table;
     this.activeAtMs = table.platform.nowMs();
   }
@@ -73,8 +78,17 @@ export abstract class Client<Kind extends Session = Session> {
     this.wakeAt(this.table.platform.nowMs() + delayMs);
   }
 
+  mayBeSentAway(isUrgent: boolean): boolean {
+    return isUrgent || this.blocked || !this.session.isBusy();
+  }
+
   note(message: string): void {
     this.table.report.note(this.label, message);
+  }
+
+  abort(): void {
+    this.note(GAVE_WAY);
+    this.close();
   }
 
   close(): void {

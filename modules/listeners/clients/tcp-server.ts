@@ -1,4 +1,5 @@
 import type { IncomingConnection } from "../../platform.js";
+import { leaverFor } from "../../system/guests.js";
 import type { Listener } from "../listener.js";
 import type { ClientTable } from "./client-table.js";
 import { ServiceListener, type StreamService } from "./service.js";
@@ -18,7 +19,8 @@ export async function serveTcp(service: StreamService): Promise<Listener> {
     const { address, port } = incoming;
     if (!table.allows(address, port)) return;
     if (table.isFull()) noticeEndedClients(table);
-    if (!table.hasRoomFor(address, port)) return;
+    if (table.isFull()) leaverFor(address, table.clients)?.abort();
+    if (table.isFull() || !table.makeRoom(address)) return table.refuseForRoom(address, port);
     const client = new TcpClient(table, address, port);
     client.stream = incoming.accept(client);
     client.session = service.startSession(client);

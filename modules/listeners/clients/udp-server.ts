@@ -1,5 +1,6 @@
 import type { Endpoint } from "../../bus/config.js";
 import type { UdpEvents, UdpSocket } from "../../platform.js";
+import { UDP_PARTY } from "../../system/guests.js";
 import type { Listener } from "../listener.js";
 import { Client, NEVER, type DatagramSession } from "./client.js";
 import type { ClientTable } from "./client-table.js";
@@ -12,6 +13,7 @@ class UdpPeer extends Client<DatagramSession> {
 
   constructor(table: ClientTable, socket: UdpSocket, address: string, port: number) {
     super(table, address, port);
+    this.party = UDP_PARTY;
     this.address = address;
     this.port = port;
     this.#socket = socket;
@@ -20,6 +22,10 @@ class UdpPeer extends Client<DatagramSession> {
   /** Sending is no sign of life: a datagram to a peer that has gone does not fail. */
   send(bytes: Uint8Array, start: number, end: number): void {
     if (!this.closed) this.#socket.send(bytes, start, end - start, this.address, this.port);
+  }
+
+  override mayBeSentAway(isUrgent: boolean): boolean {
+    return this.activeAtMs !== NEVER && (isUrgent || !(this.session.isBusy() || this.session.keepsItsPlace?.()));
   }
 
   resume(): void {
@@ -75,8 +81,11 @@ class UdpServer implements UdpEvents {
 
   private admit(socket: UdpSocket, address: string, port: number): UdpPeer | undefined {
     const table = this.#table;
-    if (table.isFull()) this.quietestPeer()?.close();
-    if (!table.hasRoomFor(address, port)) return undefined;
+    if (table.isFull() || !table.makeRoom(UDP_PARTY)) {
+      const leaver = this.quietestPeer();
+      if (leaver === undefined) return void table.refuseForRoom(address, port);
+      leaver.close();
+    }
     const peer = new UdpPeer(table, socket, address, port);
     peer.session = this.#service.startSession(peer);
     table.add(peer);
@@ -86,7 +95,7 @@ class UdpServer implements UdpEvents {
   private quietestPeer(): Client | undefined {
     let quietest: Client | undefined;
     for (const peer of this.#table.clients as UdpPeer[]) {
-      if (peer.session.isBusy() || peer.session.keepsItsPlace?.()) continue;
+      if (!peer.mayBeSentAway(false)) continue;
       if (peer.activeAtMs < (quietest?.activeAtMs ?? NEVER)) quietest = peer;
     }
     return quietest;

@@ -52,6 +52,7 @@ export class FakeChip {
       resetReason: () => resetReason,
       restart: () => this.restarts++,
       freeBytes: () => 90_000,
+      collectGarbage() {},
       heapUsedBytes: () => 40_000,
       pinHoldLow: (pin) => this.pinsHeldLow.push(pin),
       pinStaysLow: (pin) => pin === pressedPin,

@@ -1,0 +1,117 @@
+/**
+ * Everyone on the LAN who holds some of the heap. Each server has its own limit, but a board has no room for all of
+ * them to be full at once. So when places or memory run short, the party that holds the most gives way.
+ */
+import type { Platform } from "../platform.js";
+
+/** For what the guests that are in go on to take, and for polls and events. */
+const RESERVE_BYTES = 20 * 1024;
+/** Below this, every party with more than one place gives way, even if the bridge is at work for it. */
+const LAST_RESERVE_BYTES = 16 * 1024;
+/** A party that holds nothing yet is let in while this much is free. */
+const FIRST_PLACE_BYTES = 10 * 1024;
+/** Roughly the least that a guest frees by leaving. */
+const GUEST_BYTES = 2 * 1024;
+const LEAVERS_MAX = 6;
+/** A collection takes milliseconds, so its result stands until this much has been allocated, or for this long. */
+const RECOUNT_BYTES = 4 * 1024;
+const RECOUNT_MS = 250;
+
+/** What a request to the API takes while it is under way. */
+export const REQUEST_BYTES = 6 * 1024;
+export const NO_MEMORY = "the bridge has no memory for another request just now; try again";
+
+/** The sender of a datagram can be forged, so all senders count as one party. */
+export const UDP_PARTY = "udp";
+
+export interface Guest {
+  /** Its address, or UDP_PARTY. */
+  readonly party: string;
+  /** One that waits for an answer goes only if it is urgent, or not at all. */
+  mayBeSentAway(isUrgent: boolean): boolean;
+  abort(): void;
+}
+
+function heldBy(guests: Iterable<Guest>, party: string): number {
+  let count = 0;
+  for (const guest of guests) if (guest.party === party) count++;
+  return count;
+}
+
+/** The first guest that may be sent away, of the party that holds the most, if that is more than `above`. */
+function greediestOf(guests: Iterable<Guest>, above: number, isUrgent: boolean): Guest | undefined {
+  const counts = new Map<string, number>();
+  for (const guest of guests) counts.set(guest.party, (counts.get(guest.party) ?? 0) + 1);
+  let most = above;
+  let greediest: Guest | undefined;
+  for (const guest of guests) {
+    const count = counts.get(guest.party) ?? 0;
+    if (count <= most || !guest.mayBeSentAway(isUrgent)) continue;
+    most = count;
+    greediest = guest;
+  }
+  return greediest;
+}
+
+/**
+ * Who gives way to `party` at a full server: the oldest guest of a party that holds at least two places more. So nobody
+ * loses their only place, and two parties never take one from each other in turns.
+ */
+export function leaverFor(party: string, guests: Iterable<Guest>): Guest | undefined {
+  return greediestOf(guests, heldBy(guests, party) + 1, false);
+}
+
+export class Guests {
+  readonly #platform: Platform;
+  readonly #all: Guest[] = [];
+  #liveBytes = 0;
+  #countedAtMs = -Infinity;
+
+  constructor(platform: Platform) {
+    this.#platform = platform;
+  }
+
+  add(guest: Guest): void {
+    this.#all.push(guest);
+  }
+
+  remove(guest: Guest): void {
+    const index = this.#all.indexOf(guest);
+    if (index >= 0) this.#all.splice(index, 1);
+  }
+
+  /**
+   * Whether `party` may take more memory; others may be sent away for it. `heldBesides` corrects the count of its other
+   * places: -1 if it is a guest that asks.
+   */
+  makeRoom(party: string, neededBytes = 0, heldBesides = 0): boolean {
+    const freeBytes = this.freeBytes(neededBytes) - neededBytes;
+    if (freeBytes >= RESERVE_BYTES) return true;
+    const held = heldBy(this.#all, party) + heldBesides;
+    const isUrgent = freeBytes < LAST_RESERVE_BYTES;
+    let hopedBytes = freeBytes;
+    for (let leavers = 0; leavers < LEAVERS_MAX && hopedBytes < RESERVE_BYTES; leavers++) {
+      const leaver = greediestOf(this.#all, hopedBytes < LAST_RESERVE_BYTES ? 1 : held + 1, isUrgent);
+      if (leaver === undefined) break;
+      this.remove(leaver);
+      leaver.abort();
+      hopedBytes += GUEST_BYTES;
+      this.#countedAtMs = -Infinity;
+    }
+    return held > 0 ? hopedBytes >= RESERVE_BYTES : hopedBytes + neededBytes >= FIRST_PLACE_BYTES;
+  }
+
+  private freeBytes(neededBytes: number): number {
+    const { system } = this.#platform;
+    if (!system.collectGarbage) return Infinity;
+    const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();
+    if (heapLimitBytes - heapUsedBytes >= RESERVE_BYTES + neededBytes) return heapLimitBytes - heapUsedBytes;
+    const nowMs = this.#platform.nowMs();
+    if (Math.abs(heapUsedBytes - this.#liveBytes) >= RECOUNT_BYTES || nowMs - this.#countedAtMs >= RECOUNT_MS) {
+      system.collectGarbage();
+      this.#liveBytes = system.memory().heapUsedBytes;
+      this.#countedAtMs = nowMs;
+    }
+    return heapLimitBytes - this.#liveBytes;
+  }
+}

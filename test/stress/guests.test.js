@@ -1,0 +1,111 @@
+// Who gives way when places or memory run short, on a whole bridge in virtual time.
+import test from "ava";
+import { read, replies } from "#test/listeners/rig.js";
+import { formatRequest } from "#test/support/api.js";
+import { simulateBridge } from "#test/support/simulated-bridge.js";
+import { BRIDGE_ADDRESS } from "#test/support/simulation.js";
+import { ModbusDevice } from "#tools/simulator/devices/modbus.js";
+
+const [HOG, MODEST, OTHER] = ["192.0.2.61", "192.0.2.62", "192.0.2.63"];
+const [HTTP, MODBUS, SPINEL, JSON_UDP] = [80, 502, 10001, 48485];
+const KB = 1024;
+
+/** With `freeBytes`, the heap has that much free at first, and each socket takes 2 KB of it. */
+async function start(freeBytes) {
+  const listeners = [
+    { protocol: "modbus-tcp", port: MODBUS },
+    { protocol: "spinel-tcp" },
+    { protocol: "json-udp", allow: ["192.0.2.0/24"] },
+  ];
+  const prepare = ({ wire }) => wire.attach(new ModbusDevice({ unit: 1 }));
+  const world = await simulateBridge({ listeners }, { isBoard: true, prepare });
+  const { platform, clock } = world;
+  const heap = { freeBytes, collections: 0 };
+  if (freeBytes !== undefined) {
+    const atRest = platform.openCounts().sockets;
+    const takenBytes = () => (platform.openCounts().sockets - atRest) * 2 * KB;
+    platform.system.memory = () => ({
+      heapUsedBytes: 128 * KB - heap.freeBytes + takenBytes(),
+      heapLimitBytes: 128 * KB,
+    });
+    platform.system.collectGarbage = () => heap.collections++;
+  }
+  async function connect(port, from, count = 1, request) {
+    const peers = [];
+    while (peers.length < count) {
+      peers.push(world.connect(port, from));
+      if (request) peers.at(-1).write(request);
+      await clock.runMs(5);
+    }
+    return peers;
+  }
+  async function isServed(from) {
+    const [peer] = await connect(MODBUS, from, 1, read(7, 1, 0));
+    await clock.runMs(200);
+    return replies(peer.take()).length === 1;
+  }
+  return { ...world, heap, connect, isServed };
+}
+
+const openOf = (peers) => peers.filter((peer) => !peer.closed).length;
+
+test("an address that fills a listener with silent connections gives its oldest to a newcomer", async (t) => {
+  const { connect, isServed } = await start();
+  const silent = await connect(MODBUS, HOG, 8);
+  t.false(await isServed(HOG));
+  t.true(await isServed(MODEST));
+  t.deepEqual([silent[0].closed, openOf(silent)], [true, 7]);
+  t.false(await isServed(HOG));
+});
+
+test("a full listener takes no address's only place, nor one that waits for the bus", async (t) => {
+  const spread = await start();
+  for (let host = 100; host < 108; host++) await spread.connect(MODBUS, `192.0.2.${host}`);
+  t.false(await spread.isServed(MODEST));
+
+  const busy = await start();
+  const waiting = await busy.connect(MODBUS, HOG, 8, read(1, 99, 0));
+  const [newcomer] = await busy.connect(MODBUS, MODEST);
+  t.deepEqual([openOf(waiting), newcomer.closed], [8, true]);
+});
+
+test("fresh unfinished requests from one address do not keep another from the API", async (t) => {
+  const { connect, api } = await start();
+  await connect(HTTP, HOG, 6, "GET /api/sta");
+  t.is((await api.call("GET", "/api/identity", undefined, { from: HOG })).status, 503);
+  t.is((await api.call("GET", "/api/identity", undefined, { from: MODEST })).status, 200);
+});
+
+test("clients are refused before they fill the heap, and the greediest makes room on any port", async (t) => {
+  const { connect, isServed, api } = await start(30 * KB);
+  const hoard = await connect(SPINEL, HOG, 8);
+  t.is(openOf(hoard), 6);
+  const [listener] = (await api.call("GET", "/api/status")).body.listeners.slice(1);
+  t.is(listener.counters.refusedClients, 2);
+  t.true(openOf(hoard) < 6);
+  await connect(SPINEL, HOG, 8);
+  t.true(await isServed(MODEST));
+  t.true(await isServed(OTHER));
+});
+
+test("event streams and UDP leases give way too", async (t) => {
+  const { connect, openUdp, clock, heap, api } = await start(60 * KB);
+  const viewers = await connect(HTTP, HOG, 3, formatRequest("GET", "/api/events"));
+  for (let lease = 0; lease < 3; lease++) {
+    openUdp().send(Buffer.from('{"path":"/api/events"}'), BRIDGE_ADDRESS, JSON_UDP);
+    await clock.runMs(50);
+  }
+  const leases = async () => (await api.call("GET", "/api/status")).body.listeners[2].leases;
+  t.deepEqual([openOf(viewers), await leases()], [3, 3]);
+  heap.freeBytes = 16 * KB;
+  t.deepEqual([await leases(), openOf(viewers)], [1, 1]);
+});
+
+test("however full the heap, each server takes one client, and a flood does not cost a collection each", async (t) => {
+  const { connect, isServed, api, heap } = await start(4 * KB);
+  t.true(await isServed(MODEST));
+  t.is((await api.call("GET", "/api/config")).status, 200);
+  heap.collections = 0;
+  t.is(openOf(await connect(MODBUS, HOG, 40)), 0);
+  t.true(heap.collections <= 2);
+});

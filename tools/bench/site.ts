@@ -64,24 +64,25 @@ const CLIENTS_DEVICES: DeviceModel = {
 };
 
 export interface Site extends Devices {
+  readonly wire: Wire;
   readonly broker: Broker;
   /** The config's `devices` and `mqtt`. */
   readonly config: { readonly devices: Record<string, object>; readonly mqtt: object };
 }
 
-export async function startSite(): Promise<Site> {
+export async function startSite(deviceCount = DEVICE_COUNT, baud = BAUD): Promise<Site> {
   const platform = new NodeHost().boot();
-  const wire = new Wire(platform, { baud: BAUD, record: false, chunkBytes: 256 });
+  const wire = new Wire(platform, { baud, record: false, chunkBytes: 256 });
   wire.attach(CLIENTS_DEVICES);
   const devices: Record<string, object> = {};
-  for (let index = 0; index < DEVICE_COUNT; index++) {
+  for (let index = 0; index < deviceCount; index++) {
     const { entry, firstAddress = FIRST_ADDRESS, model } = KINDS[index % KINDS.length];
     const address = firstAddress + index;
     wire.attach(model(address));
     devices[`${entry.profile}-${index}`] = { bus: "main", address, label: `Cabinet ${index}`, ...entry };
   }
   const broker = await new Broker(platform.network, 0).start();
-  const link = await busTo((await serveWire(wire, platform.network, 0)).port, BAUD);
+  const link = await busTo((await serveWire(wire, platform.network, 0)).port, baud);
   const config = { devices, mqtt: { host: "127.0.0.1", port: broker.port, commands: true } };
-  return { ...link, broker, config, close: () => link.close().finally(() => platform.close()) };
+  return { ...link, wire, broker, config, close: () => link.close().finally(() => platform.close()) };
 }

@@ -1,0 +1,217 @@
+/** Rounds of hostile load. After each, the bad clients leave, and what the bridge still holds is measured. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { messageOf } from "../../modules/system/errors.js";
+import { largestOwners } from "../bench/owners.js";
+import { Random } from "../simulator/random.js";
+import { Crowd } from "./crowd.js";
+import { growthOf, heapGrowthBytesMax } from "./flatness.js";
+import { askHttp, type GoodClient, HttpClient, ModbusClient, type Score } from "./good-clients.js";
+import { LOADS } from "./loads.js";
+import { BUS_TIMEOUT_MS, startTarget, type Target, type TargetOptions, UDP_IDLE_MS } from "./target.js";
+
+const ROUNDS_MIN = 6;
+/** Longer than every timeout of the HTTP server. */
+const ROUND_MS_MAX = 60_000;
+const BAD_ADDRESSES = 2;
+const LEASES_MAX = 4;
+const DRAIN_MS = 30_000;
+const JAM_MS = 400;
+/** Time for a spoilt request to time out, and for its device's guard time and back-off to pass. */
+const JAM_AFTERMATH_MS = 5 * BUS_TIMEOUT_MS;
+const SETTLE_MS = 500;
+const READING_PAUSE_MS = 2000;
+const RESTING_READINGS = 5;
+const RESTART_MS = 120_000;
+
+export interface StressOptions extends TargetOptions {
+  readonly minutes: number;
+  readonly seed: number;
+  onRound?(round: Round): void;
+}
+
+export interface Round {
+  readonly seconds: number;
+  readonly loadedHeapBytes: number;
+  readonly restingHeapBytes: number;
+  readonly openFiles: number;
+}
+
+export interface Report {
+  readonly clients: Record<string, Score>;
+  /** For each kind of load: connections made, and datagrams or bursts of noise sent. */
+  readonly acts: Record<string, number>;
+  readonly rounds: Round[];
+  readonly heapCapBytes: number;
+  heapGrowthBytes?: number;
+  /** The highest reading. Owners are listed only with `profile`. */
+  peak: { readonly bytes: number; readonly owners: readonly string[] };
+  restarts: number;
+  /** The bridge's own account, from /api/status. */
+  status?: unknown;
+  /** Empty if the run passed. */
+  readonly faults: string[];
+}
+
+class Run {
+  readonly report: Report;
+  readonly #target: Target;
+  readonly #options: StressOptions;
+  readonly #random: Random;
+  readonly #clients: Record<string, GoodClient>;
+  readonly #stopped = new AbortController();
+  readonly #startMs = performance.now();
+  #jammedAtMs = -Infinity;
+  #restingFiles = 0;
+
+  constructor(target: Target, options: StressOptions) {
+    this.#target = target;
+    this.#options = options;
+    this.#random = new Random(options.seed);
+    const mayBeJammed = (): boolean => performance.now() < this.#jammedAtMs + JAM_AFTERMATH_MS;
+    this.#clients = {
+      modbusConnected: new ModbusClient(target, { address: "127.0.0.2", reconnects: false, mayBeJammed }),
+      modbusReconnecting: new ModbusClient(target, { address: "127.0.0.3", reconnects: true, mayBeJammed }),
+      http: new HttpClient(target),
+    };
+    const clients = Object.fromEntries(Object.entries(this.#clients).map(([name, { score }]) => [name, score]));
+    const peak = { bytes: 0, owners: [] };
+    this.report = { clients, acts: {}, rounds: [], heapCapBytes: target.heapCapBytes, peak, restarts: 0, faults: [] };
+  }
+
+  async play(): Promise<void> {
+    const totalMs = this.#options.minutes * 60_000;
+    const rounds = Math.max(ROUNDS_MIN, Math.ceil(totalMs / ROUND_MS_MAX));
+    await this.#askWhile(() => false);
+    this.#restingFiles = await this.#target.openFiles();
+    for (let round = 1; round <= rounds; round++) {
+      const leftMs = this.#startMs + (round * totalMs) / rounds - performance.now();
+      await this.#playRound(Math.max(leftMs, totalMs / rounds / 2));
+    }
+    this.report.status = JSON.parse(await askHttp(this.#target, "GET", "/api/status"));
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+    for (const client of Object.values(this.#clients)) client.close();
+  }
+
+  async #askWhile(goesOn: () => boolean): Promise<void> {
+    await Promise.all(Object.values(this.#clients).map((client) => client.askWhile(goesOn)));
+  }
+
+  async #playRound(durationMs: number): Promise<void> {
+    const target = this.#target;
+    let isLoaded = true;
+    const asking = this.#askWhile(() => isLoaded);
+    const loadedHeapBytes = await this.#load(durationMs).finally(() => (isLoaded = false));
+    await asking;
+    await this.#settle();
+    const restingHeapBytes = await this.#restingHeapBytes();
+    const seconds = Math.round((performance.now() - this.#startMs) / 1000);
+    const round = { seconds, loadedHeapBytes, restingHeapBytes, openFiles: await target.openFiles() };
+    this.report.rounds.push(round);
+    this.#options.onRound?.(round);
+  }
+
+  /** Returns the highest reading of the live heap. */
+  async #load(durationMs: number): Promise<number> {
+    const { acts } = this.report;
+    const crowds = Object.entries(LOADS).map(([name, start], index) => {
+      const crowd = new Crowd(this.#target, this.#random, `127.0.0.${10 + (index % BAD_ADDRESSES)}`);
+      start(crowd);
+      return { name, crowd };
+    });
+    try {
+      const before = await this.#watchHeap(durationMs / 2);
+      this.#jammedAtMs = performance.now();
+      this.#target.jamMainBus(JAM_MS);
+      return Math.max(before, await this.#watchHeap(durationMs / 2));
+    } finally {
+      for (const { name, crowd } of crowds) {
+        crowd.disperse();
+        acts[name] = (acts[name] ?? 0) + crowd.acts;
+      }
+    }
+  }
+
+  async #watchHeap(durationMs: number): Promise<number> {
+    let highest = 0;
+    for (const endMs = performance.now() + durationMs; performance.now() < endMs;) {
+      await this.#sleep(Math.min(READING_PAUSE_MS, endMs - performance.now()));
+      const counts = await this.#target.readHeap();
+      highest = Math.max(highest, counts.peakLiveBytes);
+      if (highest > this.report.peak.bytes) this.report.peak = { bytes: highest, owners: largestOwners(counts) };
+    }
+    return highest;
+  }
+
+  /** Brings the bridge to the same state after each round. */
+  async #settle(): Promise<void> {
+    const endMs = performance.now() + DRAIN_MS;
+    while ((await this.#target.openFiles()) > this.#restingFiles && performance.now() < endMs) await this.#sleep(100);
+    await this.#sleep(UDP_IDLE_MS);
+    // Event leases outlast those who asked for them, so all are taken rather than a chance number.
+    const crowd = new Crowd(this.#target, this.#random, "127.0.0.10");
+    for (let lease = 0; lease < LEASES_MAX; lease++) {
+      crowd.sendDatagrams("json-udp", ['{"path":"/api/events"}']);
+      await this.#sleep(SETTLE_MS / LEASES_MAX);
+    }
+  }
+
+  /** The least of several readings, since a poll may be under way in one. */
+  async #restingHeapBytes(): Promise<number> {
+    let least = Infinity;
+    for (let reading = 0; reading < RESTING_READINGS; reading++) {
+      await this.#sleep(SETTLE_MS / RESTING_READINGS);
+      least = Math.min(least, (await this.#target.readHeap()).peakLiveBytes);
+    }
+    return least;
+  }
+
+  #sleep(delayMs: number): Promise<void> {
+    return sleep(delayMs, undefined, { signal: this.#stopped.signal });
+  }
+}
+
+function judge(report: Report, minutes: number): void {
+  const { faults, rounds } = report;
+  for (const [name, { failed, failures }] of Object.entries(report.clients)) {
+    if (failed > 0) faults.push(`${name} failed ${failed} times: ${failures.join("; ")}`);
+  }
+  if (rounds.length < ROUNDS_MIN) return;
+  const growth = (report.heapGrowthBytes = growthOf(rounds.map((round) => round.restingHeapBytes)));
+  if (growth > heapGrowthBytesMax(minutes)) faults.push(`the heap is not flat: it grew by ${growth} bytes`);
+  const files = growthOf(rounds.map((round) => round.openFiles));
+  if (files > 0) faults.push(`sockets are not given back: ${files} more are open`);
+}
+
+/** A restart ends the firmware's process in good order, which is when LeakSanitizer looks for lost blocks. */
+async function checkForLeaksAtExit(target: Target): Promise<void> {
+  await askHttp(target, "POST", "/api/restart");
+  const isLate = await Promise.race([target.down, sleep(RESTART_MS, true, { ref: false })]);
+  if (isLate) throw new Error("the bridge did not restart when it was asked to");
+}
+
+export async function stress(options: StressOptions): Promise<Report> {
+  const target = await startTarget(options);
+  const run = new Run(target, options);
+  const { report } = run;
+  try {
+    const wentDown = await Promise.race([run.play(), target.down.then(() => true)]).finally(() => run.stop());
+    if (wentDown) {
+      report.restarts++;
+      report.faults.push("the bridge went down");
+    } else if (options.sanitized) {
+      await checkForLeaksAtExit(target);
+    }
+  } catch (error) {
+    // A request or a reading fails a moment before the news of a crash arrives.
+    if (await Promise.race([target.down.then(() => true), sleep(SETTLE_MS)])) report.restarts++;
+    report.faults.push(messageOf(error));
+  } finally {
+    await target.close();
+  }
+  report.faults.push(...target.complaints);
+  judge(report, options.minutes);
+  return report;
+}

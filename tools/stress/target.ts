@@ -1,0 +1,136 @@
+/** The bridge under load, and its devices. It is always one that is started here, on loopback. */
+import { once } from "node:events";
+import { readdir, readFile } from "node:fs/promises";
+import { createServer, type AddressInfo, type Socket } from "node:net";
+import { busTo } from "../bench/devices.js";
+import { startSite } from "../bench/site.js";
+import type { MemoryCounts } from "../xs/counts.js";
+import { AS_ON_BOARD, type HostOptions, type HostProcess } from "../xs/host-process.js";
+import { startOnXs } from "../xs/run.js";
+
+export const LOOPBACK = "127.0.0.1";
+export const PASSWORD = "only for the stress test";
+export const NAME = "stressed";
+const BAUD = 19200;
+export const BUS_TIMEOUT_MS = 2000;
+export const UDP_IDLE_MS = 1000;
+
+/** Its slots are twice the size, and its chunks are blocks of their own, so the board's cap would mean nothing. */
+const SANITIZED: HostOptions = { variant: "sanitized", heapBytes: 1 << 20 };
+const PROFILED: HostOptions = { heapBytes: 1 << 20, stackSlots: 4096, takesCensus: true };
+/** So that the firmware turns clients away as it would under the cap. */
+const CLAIM_BOARD_CAP = `
+  const { memory } = platform.system;
+  platform.system.memory = () => ({ ...memory(), heapLimitBytes: ${AS_ON_BOARD.heapBytes} });`;
+
+const LISTENERS = [
+  { protocol: "modbus-tcp", bus: "main" },
+  { protocol: "spinel-tcp", bus: "main" },
+  { protocol: "modbus-udp", bus: "main", idleTimeoutMs: UDP_IDLE_MS },
+  { protocol: "raw-tcp", bus: "noisy" },
+  { protocol: "json-udp" },
+] as const;
+
+export type Service = "http" | (typeof LISTENERS)[number]["protocol"];
+
+export interface TargetOptions {
+  readonly devices: number;
+  readonly sanitized?: boolean;
+  /** Lifts the cap, to show what would have filled the heap. */
+  readonly profile?: boolean;
+  /** As in ImageOptions; tests plant faults with it. */
+  readonly beforeStart?: string;
+}
+
+export interface Target {
+  readonly host: HostProcess;
+  readonly deviceIds: readonly string[];
+  readonly heapCapBytes: number;
+  /** What the host wrote to its error output, and errors that the firmware did not catch. */
+  readonly complaints: readonly string[];
+  /** Resolves when the firmware has ended or has started again. Its ports are then no longer its own. */
+  readonly down: Promise<void>;
+  port(service: Service): number;
+  /** Garbage on the bus that the devices and the well-behaved clients use. */
+  jamMainBus(durationMs: number): void;
+  babbleOnNoisyBus(bytes: Uint8Array): void;
+  /** After a collection. */
+  readHeap(): Promise<MemoryCounts>;
+  openFiles(): Promise<number>;
+  close(): Promise<void>;
+}
+
+export async function startTarget({ devices, sanitized, profile, beforeStart = "" }: TargetOptions): Promise<Target> {
+  const site = await startSite(devices, BAUD);
+  let noisyEnd: Socket | undefined;
+  const babbler = createServer((socket) => (noisyEnd = socket.on("error", () => {}).resume())).listen(0, LOOPBACK);
+  await once(babbler, "listening");
+  const noisy = await busTo((babbler.address() as AddressInfo).port, BAUD);
+  let started: HostProcess | undefined;
+  async function close(): Promise<void> {
+    await started?.kill();
+    await Promise.all([site.close(), noisy.close()]);
+    noisyEnd?.destroy();
+    babbler.close();
+  }
+
+  const config = {
+    version: 1,
+    name: NAME,
+    http: { port: 0 },
+    buses: { main: { ...site.bus, timeoutMs: BUS_TIMEOUT_MS }, noisy: { ...noisy.bus, timeoutMs: 200 } },
+    listeners: LISTENERS.map((listener) => ({ ...listener, port: 0 })),
+    ...site.config,
+    // A board has these on, and they would reach beyond loopback or take a fixed port.
+    discovery: false,
+    mdns: { enabled: false },
+    time: { sntp: false },
+  };
+  const complaints: string[] = [];
+  const readyWaiters: ((line: string) => void)[] = [];
+  const nextBoot = (): Promise<string> => new Promise((resolve) => readyWaiters.push(resolve));
+  const [firstBoot, secondBoot] = [nextBoot(), nextBoot()];
+  function onLine(line: string): void {
+    if (line.startsWith("ferry485 ready")) readyWaiters.shift()?.(line);
+    else if (/uncaught|internal error|\b(Type|Range|Reference|Syntax)Error\b/i.test(line)) complaints.push(line);
+  }
+
+  try {
+    const limits = { ...(sanitized ? SANITIZED : AS_ON_BOARD), ...(profile && PROFILED) };
+    const host = (started = await startOnXs(
+      { config, bind: LOOPBACK, dataDir: undefined, password: PASSWORD },
+      onLine,
+      {
+        ...limits,
+        crashesMax: 1,
+        watchdogMs: 120_000,
+        beforeStart: `platform.system.isBoard = true; ${profile ? CLAIM_BOARD_CAP : ""} ${beforeStart}`,
+        onErrorLine: (line) => complaints.push(line),
+      },
+    ));
+    const readyLine = await Promise.race([firstBoot, host.exited]);
+    if (typeof readyLine === "number") throw new Error(`the bridge did not start: ${complaints.join("\n")}`);
+    return {
+      host,
+      deviceIds: Object.keys(site.config.devices),
+      heapCapBytes: limits.heapBytes!,
+      complaints,
+      down: Promise.race([secondBoot, host.exited]).then(() => {}),
+      port: (service) => Number(new RegExp(` ${service} (\\d+)`).exec(readyLine)?.[1]),
+      jamMainBus: (durationMs) => site.wire.babble(durationMs),
+      babbleOnNoisyBus: (bytes) => void noisyEnd?.write(bytes),
+      readHeap: () => host.count("memory", async () => {}),
+      openFiles: () => openFilesOf(host),
+      close,
+    };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** The firmware is the bootloader's only child. */
+async function openFilesOf({ pid }: HostProcess): Promise<number> {
+  const firmware = (await readFile(`/proc/${pid}/task/${pid}/children`, "utf8")).trim();
+  return (await readdir(`/proc/${firmware}/fd`)).length;
+}

@@ -4,6 +4,8 @@ import { overrideLine, readLineOverride } from "../bus/line.js";
 import { ANSWERED, SENT } from "../bus/transaction.js";
 import { decodeHex, encodeHex } from "../bytes/hex.js";
 import type { ApiRequest, ApiResponse, Route } from "../http/route.js";
+import { DPA } from "../protocols/iqrf/dpa.js";
+import { decodeDpaFrame, FLAG } from "../protocols/iqrf/uart.js";
 import { MODBUS_RTU } from "../protocols/modbus/rtu.js";
 import type { BusProtocol } from "../protocols/protocol.js";
 import { BUS_PROTOCOLS } from "../protocols/registry.js";
@@ -19,13 +21,21 @@ export function busNamed(buses: ReadonlyMap<string, Bus>, name: string): Bus {
   throw new Refusal(`there is no bus named "${name}"; there are: ${[...buses.keys()].join(", ") || "none"}`, 404);
 }
 
-/** Only one whole, checked request goes on the wire: anything else could run into the next client's turn. */
-function readFrame(fields: Fields, protocol: BusProtocol, frameBytesMax: number): Uint8Array {
+function readHex(fields: Fields, frameBytesMax: number): Uint8Array {
   const typed =
     decodeHex(fields.text("hex", 2 * HEX_CHARS_PER_BYTE * frameBytesMax)) ??
     fields.refuse("hex", "must be pairs of hex digits");
-  if (typed.length === 0) fields.refuse("hex", "is empty");
-  const seals = fields.boolean("seal", false);
+  return typed.length > 0 ? typed : fields.refuse("hex", "is empty");
+}
+
+/** Only one whole, checked request goes on the wire: anything else could run into the next client's turn. */
+function checkedFrame(
+  fields: Fields,
+  protocol: BusProtocol,
+  typed: Uint8Array,
+  seals: boolean,
+  frameBytesMax: number,
+): Uint8Array {
   try {
     const frame = seals && protocol.seal ? protocol.seal(typed) : typed;
     const framer = protocol.createRequestFramer(Math.max(frame.length, frameBytesMax));
@@ -48,13 +58,17 @@ export function transactRoutes(buses: ReadonlyMap<string, Bus>): Route[] {
     if (bus.config.framing && protocol !== MODBUS_RTU) {
       throw new Refusal(`protocol: ${bus.name} is a Modbus TCP device, which takes only ${MODBUS_RTU.name}`, 409);
     }
-    const frame = readFrame(fields, protocol, bus.config.frameBytesMax);
+    const typed = readHex(fields, bus.config.frameBytesMax);
+    const seals = fields.boolean("seal", false);
+    // DPA's documents print bare messages, so one is taken as it is, and answered in kind.
+    const isBare = protocol === DPA && !seals && typed[0] !== FLAG;
+    const frame = checkedFrame(fields, protocol, typed, seals || isBare, bus.config.frameBytesMax);
     const line = overrideLine(bus.line, readLineOverride(fields));
     const timeoutMs = fields.integer("timeoutMs", 0, 60_000, 0);
     fields.refuseUnknown();
     const { outcome, reply } = await exchange(bus, protocol, frame, { label: `api ${clientAddress}`, line, timeoutMs });
     if (outcome !== ANSWERED && outcome !== SENT) throw refusalFor(outcome);
-    return { json: { hex: reply ? encodeHex(reply) : null, sent: encodeHex(frame) } };
+    return { json: { hex: reply ? encodeHex(isBare ? decodeDpaFrame(reply) : reply) : null, sent: encodeHex(frame) } };
   }
 
   // A frame can do anything to a device, so it takes more than the right to switch outputs.

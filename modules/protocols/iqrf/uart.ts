@@ -11,7 +11,7 @@ import {
   RESPONSE_HEADER_BYTES,
 } from "./message.js";
 
-const FLAG = 0x7e;
+export const FLAG = 0x7e;
 export const ESCAPE = 0x7d;
 const ESCAPE_XOR = 0x20;
 const CRC_START = 0xff;

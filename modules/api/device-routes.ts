@@ -1,21 +1,21 @@
 import type { Devices } from "../devices/devices.js";
 import { describeCommand, describeMessage, describePoint, describeProfile } from "../devices/format/describe.js";
 import type { Profile } from "../devices/format/profile.js";
-import { deviceJson } from "../devices/views.js";
+import { briefDeviceJson, deviceJson } from "../devices/views.js";
 import type { ApiResponse, Route } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
 
-function streamed(pieces: Iterator<string>): ApiResponse {
-  return { contentType: "application/json", pieces };
+function streamed(pieces: Iterator<string>, brief?: () => Iterator<string>): ApiResponse {
+  return { contentType: "application/json", pieces, brief };
 }
 
-function* devicesJson(devices: Devices): Generator<string> {
+function* devicesJson(devices: Devices, jsonOf = deviceJson): Generator<string> {
   let separator = "";
   yield "{";
   for (const device of devices.all) {
     yield `${separator}${JSON.stringify(device.id)}:`;
-    yield* deviceJson(device);
+    yield* jsonOf(device);
     separator = ",";
   }
   yield "}";
@@ -38,12 +38,20 @@ function* profileJson(profile: Profile): Generator<string> {
 
 export function deviceRoutes(devices: Devices): Route[] {
   return [
-    { method: "GET", path: "/api/devices", access: "read", handle: () => streamed(devicesJson(devices)) },
+    {
+      method: "GET",
+      path: "/api/devices",
+      access: "read",
+      handle: () => streamed(devicesJson(devices), () => devicesJson(devices, briefDeviceJson)),
+    },
     {
       method: "GET",
       path: "/api/devices/{id}",
       access: "read",
-      handle: ({ params }) => streamed(deviceJson(devices.get(params.id))),
+      handle({ params }) {
+        const device = devices.get(params.id);
+        return streamed(deviceJson(device), () => briefDeviceJson(device));
+      },
     },
     {
       method: "PUT",

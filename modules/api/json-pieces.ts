@@ -1,4 +1,4 @@
-import type { ApiResponse } from "../http/route.js";
+import type { StreamedResponse } from "../http/route.js";
 
 /** Stands for a JSON list or object whose members are made one at a time, each in a turn of its own. */
 export class Streamed {
@@ -80,6 +80,6 @@ export function streamedObject(members: Readonly<Record<string, unknown>>): Stre
 }
 
 /** An answer whose whole text never exists at once. */
-export function streamedJson(members: Readonly<Record<string, unknown>>): ApiResponse {
+export function streamedJson(members: Readonly<Record<string, unknown>>): StreamedResponse {
   return { contentType: "application/json", pieces: new JsonPieces(streamedObject(members)) };
 }

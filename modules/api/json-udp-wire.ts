@@ -1,6 +1,6 @@
 /** The datagrams of json-udp. */
 import { decodeLatin1, decodeUtf8, encodeUtf8 } from "../bytes/text.js";
-import type { ApiResponse, Method } from "../http/route.js";
+import type { StreamedResponse, Method } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
 
@@ -76,9 +76,12 @@ function encodeIfFits(text: string): Uint8Array | undefined {
   return bytes && bytes.length <= DATAGRAM_BYTES_MAX ? bytes : undefined;
 }
 
+function answerIfFits(id: RequestId, status: number, bodyJson: string | undefined): Uint8Array | undefined {
+  return encodeIfFits(`{"id":${JSON.stringify(id)},"status":${status},"body":${bodyJson ?? "null"}}`);
+}
+
 export function encodeAnswer(id: RequestId, status: number, bodyJson: string | undefined): Uint8Array {
-  const text = `{"id":${JSON.stringify(id)},"status":${status},"body":${bodyJson ?? "null"}}`;
-  return encodeIfFits(text) ?? encodeRefusal(id, tooLarge());
+  return answerIfFits(id, status, bodyJson) ?? encodeRefusal(id, tooLarge());
 }
 
 export function encodeRefusal(id: RequestId, refusal: Refusal): Uint8Array {
@@ -92,11 +95,8 @@ export function encodeEvent(id: RequestId, event: string, data: unknown): Uint8A
   );
 }
 
-/** A streamed answer as JSON text. It gives up as soon as the answer outgrows a datagram. */
-export async function collectPieces(
-  response: Extract<ApiResponse, { pieces: unknown }>,
-  endTurn: () => Promise<void>,
-): Promise<string> {
+/** A streamed answer as JSON text, or undefined as soon as it outgrows a datagram. */
+async function collectPieces(response: StreamedResponse, endTurn: () => Promise<void>): Promise<string | undefined> {
   const bytes = new Uint8Array(DATAGRAM_BYTES_MAX);
   let length = 0;
   try {
@@ -105,7 +105,7 @@ export async function collectPieces(
       const step = response.pieces.next();
       if (step.done) break;
       const piece = typeof step.value === "string" ? encodeIfFits(step.value) : step.value;
-      if (!piece || length + piece.length > bytes.length) throw tooLarge();
+      if (!piece || length + piece.length > bytes.length) return undefined;
       bytes.set(piece, length);
       length += piece.length;
     }
@@ -115,4 +115,17 @@ export async function collectPieces(
   const text = decodeUtf8(bytes, 0, length);
   if (text === undefined) throw new Refusal("this answer is not text; ask over HTTP", 406);
   return response.contentType.startsWith("application/json") ? text : JSON.stringify(text);
+}
+
+/** The whole answer, or else its brief form, or else a refusal. */
+export async function encodeStreamed(
+  id: RequestId,
+  response: StreamedResponse,
+  endTurn: () => Promise<void>,
+): Promise<Uint8Array> {
+  const { status = 200, contentType, brief } = response;
+  const body = await collectPieces(response, endTurn);
+  const answer = body === undefined ? undefined : answerIfFits(id, status, body);
+  if (answer) return answer;
+  return brief ? encodeStreamed(id, { status, contentType, pieces: brief() }, endTurn) : encodeRefusal(id, tooLarge());
 }

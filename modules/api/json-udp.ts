@@ -17,10 +17,10 @@ import { JsonReader } from "../system/json-text.js";
 import { LEASE_MS, Leases } from "./json-udp-leases.js";
 import { Allowance, SenderRates } from "./json-udp-rate.js";
 import {
-  collectPieces,
   DATAGRAM_BYTES_MAX,
   encodeAnswer,
   encodeRefusal,
+  encodeStreamed,
   hasNamesOfAnswer,
   isAnswer,
   isMeantAsRequest,
@@ -179,9 +179,7 @@ class JsonUdpListener implements Listener, UdpEvents {
       refusalFor(error, this.#context.log, `json-udp: ${route.method} ${route.path}`);
     try {
       const response = await route.handle({ params, query, body: request.body, access, clientAddress: peer.address });
-      if ("pieces" in response) {
-        return encodeAnswer(id, response.status ?? 200, await collectPieces(response, () => this.endTurn()));
-      }
+      if ("pieces" in response) return await encodeStreamed(id, response, () => this.endTurn());
       if ("json" in response) {
         if (response.afterSent) void this.endTurn().then(response.afterSent).catch(toRefusal);
         return encodeAnswer(id, response.status ?? 200, JSON.stringify(response.json));

@@ -34,6 +34,20 @@ function* listenerStatuses(parts: RunningParts): Generator<unknown> {
   for (const { listener } of parts.listeners) yield listener.status();
 }
 
+function* briefBusStatuses(buses: ReadonlyMap<string, Bus>): Generator<[string, unknown]> {
+  for (const bus of [...buses.values()]) {
+    const { connected, requests, answered, timeouts, damaged } = bus.status();
+    yield [bus.name, { connected, requests, answered, timeouts, damaged }];
+  }
+}
+
+function* briefListenerStatuses(parts: RunningParts): Generator<unknown> {
+  for (const { listener } of parts.listeners) {
+    const { protocol, port, clients } = listener.status();
+    yield { protocol, port, clients };
+  }
+}
+
 export function systemRoutes(context: SystemParts): Route[] {
   const { platform, log, clock, credentials, updater, keeper, parts, startedMs } = context;
   const { system } = platform;
@@ -71,6 +85,13 @@ export function systemRoutes(context: SystemParts): Route[] {
     };
   }
 
+  function briefStatus(): Iterator<string | Uint8Array> {
+    const { name, board, version, uptimeSeconds, memory } = status();
+    const buses = new Streamed("{}", briefBusStatuses(parts.buses));
+    const listeners = new Streamed("[]", briefListenerStatuses(parts));
+    return streamedJson({ name, board, version, uptimeSeconds, memory, brief: true, buses, listeners }).pieces;
+  }
+
   function restartSoon(): void {
     const timer = platform.createTimer(() => {
       timer.close();
@@ -82,7 +103,12 @@ export function systemRoutes(context: SystemParts): Route[] {
 
   return [
     { method: "GET", path: "/api/identity", access: "read", handle: () => ({ json: identity() }) },
-    { method: "GET", path: "/api/status", access: "read", handle: () => streamedJson(status()) },
+    {
+      method: "GET",
+      path: "/api/status",
+      access: "read",
+      handle: () => ({ ...streamedJson(status()), brief: briefStatus }),
+    },
     {
       method: "GET",
       path: "/api/log",

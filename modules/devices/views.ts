@@ -42,3 +42,15 @@ export function* deviceJson(device: Device): Generator<string> {
   }
   for (let at = 0; at === 0 || at < points.length; at += VALUES_PER_PIECE) yield pieceFrom(at);
 }
+
+/** A value that is not good is null, so the rest can be left out. */
+export function* briefDeviceJson(device: Device): Generator<string> {
+  const { id, online, status, points } = device;
+  yield `${JSON.stringify({ id, online, status, brief: true }).slice(0, -1)},"values":{`;
+  for (let at = 0; at < points.length && device.points === points; at++) {
+    const point = points.at(at);
+    const { value, unit } = device.valueAt(at, point);
+    yield `${at === 0 ? "" : ","}${JSON.stringify(point.name)}:${JSON.stringify({ value, unit })}`;
+  }
+  yield "}}";
+}

@@ -43,9 +43,13 @@ export type ApiResponse =
       readonly contentType: string;
       readonly headers?: Readonly<Record<string, string>>;
       readonly pieces: Iterator<string | Uint8Array>;
+      /** The essentials, for json-udp to send where the whole does not fit a datagram. */
+      readonly brief?: () => Iterator<string | Uint8Array>;
     }
   /** Server-sent events. `subscribe` returns the function that ends the subscription. */
   | { readonly subscribe: (sink: EventSink) => () => void };
+
+export type StreamedResponse = Extract<ApiResponse, { pieces: unknown }>;
 
 export interface Route {
   readonly method: Method;

@@ -48,7 +48,23 @@ static void before_chunk(txSize size) {
   counters_note_allocation(true);
 }
 
+/* Chunk space grows only when a collection frees too little for one chunk, so a heap that nearly fills it is collected
+ * over and over. Asking for a chunk as large as all the space doubles it; that chunk is freed at once. */
+static void widen_if_cramped(txMachine *the, txSize size_before) {
+  bool was_collected = the->currentChunksSize < size_before;
+  bool is_cramped = the->currentChunksSize > the->maximumChunksSize / 4;
+  if (!was_collected || !is_cramped || !(the->collectFlag & XS_COLLECTING_FLAG)) return;
+  if ((size_t)the->maximumChunksSize * 2 > options.heap_bytes) return;
+  __real_fxNewChunk(the, the->maximumChunksSize);
+  fxCollectGarbage(the);
+}
+
 void *__wrap_fxNewChunk(txMachine *the, txSize size) {
+  static txSize size_before;
+#ifndef mxNoChunks
+  widen_if_cramped(the, size_before);
+#endif
+  size_before = the->currentChunksSize;
   before_chunk(size);
   return __real_fxNewChunk(the, size);
 }

@@ -4,10 +4,12 @@ import { clientsInWords, cyclesOf, loadInWords, median } from "./figures.js";
 import { DIRECT, ferry485, type Gateway, namedGateways, ser2net, withGateways } from "./gateways.js";
 import { gapMsAt, idealCycleMs } from "./timed-wire.js";
 
-const ROUNDS = 5;
+const ROUNDS = 8;
 const CLIENTS = [1, 8];
-const ROUND_CYCLES = 12;
-const ROUND_MS_MIN = 300;
+const ROUND_CYCLES = 8;
+const ROUND_MS_MIN = 200;
+/** On a quiet machine the direct master loses less than this to the pty and the scheduler. */
+const QUIET_LOSS_MS = 0.1;
 
 export interface Standing {
   readonly gateway: Gateway;
@@ -89,6 +91,9 @@ async function raceAll(baud: number, { gateway, rounds }: MeasureOptions): Promi
     ...standings.map((standing) => rowOf(standing, limit)),
     program ? "ser2net passes raw RTU, so it cannot serve 8 clients" : "skipped: ser2net, which is not installed",
   ];
+  if (median(limit.cyclesMs) > idealCycleMs(baud) + QUIET_LOSS_MS) {
+    table.push("even the direct master was held up: repeat this when the machine is quieter");
+  }
   const rivals = standings.filter((standing) => named.includes(standing.gateway));
   return { limit, ours: fairStandingsOf(standings, bridge), rivals, table };
 }

@@ -42,9 +42,9 @@ export class Crowd {
     const sockets: (Socket | undefined)[] = [];
     this.every(periodMs, () => {
       for (let index = 0; index < count; index++) {
-        const isNew = sockets[index]?.destroyed ?? true;
-        if (isNew) sockets[index] = this.connect(service);
-        tend(sockets[index]!, isNew);
+        const held = sockets[index];
+        if (held?.destroyed === false) tend(held, false);
+        else tend((sockets[index] = this.connect(service)), true);
       }
     });
   }

@@ -130,7 +130,7 @@ export function askHttp(target: Target, method: string, path: string): Promise<s
     const request = httpRequest({ ...options, method, path, headers, timeout: ANSWER_MS }, (response) => {
       response.toArray().then((pieces) => {
         const text = Buffer.concat(pieces).toString();
-        if (response.statusCode! < 300) resolve(text);
+        if (Number(response.statusCode) < 300) resolve(text);
         else reject(new Error(`${method} ${path} gave ${response.statusCode}: ${text.trim()}`));
       }, reject);
     });

@@ -1,4 +1,5 @@
 /** The kinds of hostile load. All run at once. */
+import { LEASE_MS } from "../../modules/api/json-udp-leases.js";
 import { MODBUS, SPINEL } from "../bench/traffic.js";
 import { type Crowd, reset } from "./crowd.js";
 import { LOOPBACK, type Service } from "./target.js";
@@ -92,16 +93,20 @@ function oversized(crowd: Crowd): void {
   );
 }
 
-function udpFlood(crowd: Crowd): void {
+function udpFlood(crowd: Crowd, durationMs: number): void {
   const { random } = crowd;
   const garbage = (): Uint8Array => random.bytes(random.pick([0, 1, 7, 260, 1472, 9000]));
   const modbus = [garbage, () => MODBUS.request(random.integer(0, 999))];
   const json = [
     garbage,
-    () => JSON.stringify({ id: 1, path: random.pick(["/api/status", "/api/devices", "/api/events", "/api/identity"]) }),
+    () => JSON.stringify({ id: 1, path: random.pick(["/api/status", "/api/devices", "/api/identity"]) }),
     () => JSON.stringify({ id: newName(crowd), path: `/${newName(crowd)}`, [newName(crowd)]: 1 }),
     () => "[".repeat(1400),
   ];
+  // A lease outlasts its asker, and must have run out when the heap is measured.
+  if (durationMs > LEASE_MS + 5000) {
+    for (let count = 0; count < TOO_MANY; count++) crowd.sendDatagrams("json-udp", ['{"path":"/api/events"}']);
+  }
   crowd.every(1000, () => {
     // A sender's address costs nothing to forge.
     const address = `127.0.0.${random.integer(100, 250)}`;
@@ -127,12 +132,12 @@ function babblingDevice(crowd: Crowd): void {
 }
 
 /** Those that want few places come first, so that they get them. */
-export const LOADS: Readonly<Record<string, (crowd: Crowd) => void>> = {
+export const LOADS: Readonly<Record<string, (crowd: Crowd, durationMs: number) => void>> = {
+  udpFlood,
   neverReading,
   slowHeaders,
   oversized,
   halfOpen,
   connectionFlood,
-  udpFlood,
   babblingDevice,
 };

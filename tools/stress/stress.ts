@@ -7,20 +7,20 @@ import { Crowd } from "./crowd.js";
 import { growthOf, heapGrowthBytesMax } from "./flatness.js";
 import { askHttp, type GoodClient, HttpClient, ModbusClient, type Score } from "./good-clients.js";
 import { LOADS } from "./loads.js";
-import { BUS_TIMEOUT_MS, startTarget, type Target, type TargetOptions, UDP_IDLE_MS } from "./target.js";
+import { BUS_TIMEOUT_MS, startTarget, type Target, type TargetOptions } from "./target.js";
 
 const ROUNDS_MIN = 6;
-/** Longer than every timeout of the HTTP server. */
-const ROUND_MS_MAX = 60_000;
+/** Longer than every timeout of the HTTP server, and than a lease of events over UDP. */
+const ROUND_MS_MAX = 75_000;
 const BAD_ADDRESSES = 2;
-const LEASES_MAX = 4;
 const DRAIN_MS = 30_000;
 const JAM_MS = 400;
 /** Time for a spoilt request to time out, and for its device's guard time and back-off to pass. */
 const JAM_AFTERMATH_MS = 5 * BUS_TIMEOUT_MS;
 const SETTLE_MS = 500;
 const READING_PAUSE_MS = 2000;
-const RESTING_READINGS = 5;
+const RESTING_READINGS = 8;
+const RESTING_PAUSE_MS = 150;
 const RESTART_MS = 120_000;
 
 export interface StressOptions extends TargetOptions {
@@ -118,7 +118,7 @@ class Run {
     const { acts } = this.report;
     const crowds = Object.entries(LOADS).map(([name, start], index) => {
       const crowd = new Crowd(this.#target, this.#random, `127.0.0.${10 + (index % BAD_ADDRESSES)}`);
-      start(crowd);
+      start(crowd, durationMs);
       return { name, crowd };
     });
     try {
@@ -145,24 +145,24 @@ class Run {
     return highest;
   }
 
-  /** Brings the bridge to the same state after each round. */
+  /** Waits until only the one connected client is left. */
   async #settle(): Promise<void> {
     const endMs = performance.now() + DRAIN_MS;
     while ((await this.#target.openFiles()) > this.#restingFiles && performance.now() < endMs) await this.#sleep(100);
-    await this.#sleep(UDP_IDLE_MS);
-    // Event leases outlast those who asked for them, so all are taken rather than a chance number.
-    const crowd = new Crowd(this.#target, this.#random, "127.0.0.10");
-    for (let lease = 0; lease < LEASES_MAX; lease++) {
-      crowd.sendDatagrams("json-udp", ['{"path":"/api/events"}']);
-      await this.#sleep(SETTLE_MS / LEASES_MAX);
-    }
+    while ((await this.#listenersClients()) > 1 && performance.now() < endMs) await this.#sleep(SETTLE_MS);
+  }
+
+  async #listenersClients(): Promise<number> {
+    const text = await askHttp(this.#target, "GET", "/api/status");
+    const { listeners } = JSON.parse(text) as { listeners: { clients?: number }[] };
+    return listeners.reduce((sum, { clients = 0 }) => sum + clients, 0);
   }
 
   /** The least of several readings, since a poll may be under way in one. */
   async #restingHeapBytes(): Promise<number> {
     let least = Infinity;
     for (let reading = 0; reading < RESTING_READINGS; reading++) {
-      await this.#sleep(SETTLE_MS / RESTING_READINGS);
+      await this.#sleep(RESTING_PAUSE_MS);
       least = Math.min(least, (await this.#target.readHeap()).peakLiveBytes);
     }
     return least;

@@ -13,7 +13,7 @@ export const PASSWORD = "only for the stress test";
 export const NAME = "stressed";
 const BAUD = 19200;
 export const BUS_TIMEOUT_MS = 2000;
-export const UDP_IDLE_MS = 1000;
+const UDP_IDLE_MS = 1000;
 
 /** Its slots are twice the size, and its chunks are blocks of their own, so the board's cap would mean nothing. */
 const SANITIZED: HostOptions = { variant: "sanitized", heapBytes: 1 << 20 };
@@ -113,7 +113,7 @@ export async function startTarget({ devices, sanitized, profile, beforeStart = "
     return {
       host,
       deviceIds: Object.keys(site.config.devices),
-      heapCapBytes: limits.heapBytes!,
+      heapCapBytes: limits.heapBytes ?? Infinity,
       complaints,
       down: Promise.race([secondBoot, host.exited]).then(() => {}),
       port: (service) => Number(new RegExp(` ${service} (\\d+)`).exec(readyLine)?.[1]),

@@ -41,15 +41,15 @@ function includeFlags(sources: string): string[] {
   return ["-I", NATIVE, ...["sources", "includes", "platforms"].flatMap((name) => ["-isystem", join(sources, name)])];
 }
 
-async function filesIn(folder: string, extension: string): Promise<string[]> {
+export async function filesIn(folder: string, extension: string): Promise<string[]> {
   const names = (await readdir(folder)).filter((name) => name.endsWith(extension));
   return names.sort().map((name) => join(folder, name));
 }
 
-async function compile(files: readonly string[], flags: readonly string[], folder: string): Promise<void> {
+export async function compile(files: readonly string[], flags: readonly string[], folder: string, compiler = "gcc"): Promise<void> {
   const waiting = [...files];
   const work = async (): Promise<void> => {
-    for (let file; (file = waiting.pop());) await runProgram("gcc", [...flags, "-c", file], folder);
+    for (let file; (file = waiting.pop());) await runProgram(compiler, [...flags, "-c", file], folder);
   };
   // All must have ended before a failure lets the folder be removed.
   const results = await Promise.allSettled(Array.from({ length: availableParallelism() }, work));

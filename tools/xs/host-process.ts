@@ -46,7 +46,7 @@ export interface HostOptions {
 }
 
 /** The host takes the text as it is, and XS spells characters beyond ASCII in its own way. */
-function asciiJson(value: unknown): string {
+export function asciiJson(value: unknown): string {
   const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
   return JSON.stringify(value).replace(/[\x7f-\uffff]/g, escape);
 }

@@ -1,0 +1,22 @@
+/** Counts the bridge's instructions on the emulated Xtensa. */
+import type { Cost, Scenario } from "./guest/transactions.js";
+import { runOnXtensa } from "./run.js";
+
+export interface Counted {
+  /** One for each scenario. */
+  readonly costs: readonly Cost[];
+  readonly samples: ReadonlyMap<string, number>;
+}
+
+/** Each scenario gets a new bridge. `beforeStart` is JavaScript that may change `platform`. */
+export async function countReads(scenarios: readonly Scenario[], beforeStart = ""): Promise<Counted> {
+  const source = `
+    import { Chip } from "#tools/xtensa/guest/chip.js";
+    import { measureReads } from "#tools/xtensa/guest/transactions.js";
+    const chip = new Chip();
+    const { platform } = chip;
+    ${beforeStart};
+    for (const scenario of inputs()) report(await measureReads(chip, scenario));`;
+  const { reports, samples } = await runOnXtensa(source, { inputs: scenarios });
+  return { costs: reports as Cost[], samples };
+}

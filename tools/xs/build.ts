@@ -46,7 +46,12 @@ export async function filesIn(folder: string, extension: string): Promise<string
   return names.sort().map((name) => join(folder, name));
 }
 
-export async function compile(files: readonly string[], flags: readonly string[], folder: string, compiler = "gcc"): Promise<void> {
+export async function compile(
+  files: readonly string[],
+  flags: readonly string[],
+  folder: string,
+  compiler = "gcc",
+): Promise<void> {
   const waiting = [...files];
   const work = async (): Promise<void> => {
     for (let file; (file = waiting.pop());) await runProgram(compiler, [...flags, "-c", file], folder);

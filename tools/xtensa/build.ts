@@ -79,7 +79,11 @@ export async function buildXtensaHost(): Promise<string> {
     const sources = files.filter((file) => /\.[cS]$/.test(file));
     await compile(sources, [...FLAGS, ...(await includeFlags()), "-Werror=implicit-function-declaration"], folder, GCC);
     const objects = (await Promise.all([folder, engine, libgcc].map((each) => filesIn(each, ".o")))).flat();
-    await runProgram(GCC, [...FLAGS, "-T", join(NATIVE, "memory.ld"), ...objects, ...LINK_FLAGS, "-o", PROGRAM], folder);
+    await runProgram(
+      GCC,
+      [...FLAGS, "-T", join(NATIVE, "memory.ld"), ...objects, ...LINK_FLAGS, "-o", PROGRAM],
+      folder,
+    );
   });
   return join(built, PROGRAM);
 }

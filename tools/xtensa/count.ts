@@ -2,6 +2,9 @@
 import type { Cost, Scenario } from "./guest/transactions.js";
 import { runOnXtensa } from "./run.js";
 
+/** The client's and the device's garbage would have the board's heap collected all the time, uncounted but slowly. */
+const HEAP_BYTES = 4 << 20;
+
 export interface Counted {
   /** One for each scenario. */
   readonly costs: readonly Cost[];
@@ -9,7 +12,11 @@ export interface Counted {
 }
 
 /** Each scenario gets a new bridge. `beforeStart` is JavaScript that may change `platform`. */
-export async function countReads(scenarios: readonly Scenario[], beforeStart = ""): Promise<Counted> {
+export async function countReads(
+  scenarios: readonly Scenario[],
+  beforeStart = "",
+  heapBytes = HEAP_BYTES,
+): Promise<Counted> {
   const source = `
     import { Chip } from "#tools/xtensa/guest/chip.js";
     import { measureReads } from "#tools/xtensa/guest/transactions.js";
@@ -17,6 +24,6 @@ export async function countReads(scenarios: readonly Scenario[], beforeStart = "
     const { platform } = chip;
     ${beforeStart};
     for (const scenario of inputs()) report(await measureReads(chip, scenario));`;
-  const { reports, samples } = await runOnXtensa(source, { inputs: scenarios });
+  const { reports, samples } = await runOnXtensa(source, { inputs: scenarios, heapBytes });
   return { costs: reports as Cost[], samples };
 }

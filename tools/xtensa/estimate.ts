@@ -10,7 +10,12 @@ const TRANSACTIONS = 10;
 
 export const ESTIMATED: readonly Scenario[] = [9600, 115200].flatMap((baud) =>
   [undefined, Math.floor(baud / BAUD_PER_PIECE_BYTE)].flatMap((pieceBytes) =>
-    CYCLES_PER_INSTRUCTION.map((cycles) => ({ baud, pieceBytes, speed: CLOCK_MHZ / cycles, transactions: TRANSACTIONS })),
+    CYCLES_PER_INSTRUCTION.map((cycles) => ({
+      baud,
+      pieceBytes,
+      speed: CLOCK_MHZ / cycles,
+      transactions: TRANSACTIONS,
+    })),
   ),
 );
 

@@ -23,6 +23,8 @@ static txSlot main_function;
 static bool has_promise_jobs, is_done;
 
 void counters_note_allocation(bool is_chunk) {}
+void census_mark_baseline(void) {}
+void census_take(void) {}
 void fxQueuePromiseJobs(txMachine *the) { has_promise_jobs = true; }
 char *__wrap_fxCStackLimit(void) { return __heap_end + C_STACK_MARGIN_BYTES; }
 

@@ -6,14 +6,14 @@ import { runOnXtensa } from "#tools/xtensa/run.js";
 import { test } from "./support.js";
 
 /** The simulated clients and devices, and the record of all that they said, share the bridge's heap. */
-const SIMULATOR_BYTES = 384 * 1024;
+const SHARED_HEAP_BYTES = 4 << 20;
 const RUN = { seed: 485, transactions: 40, crowd: "everyone" };
 
 test("a seeded simulation of the whole bridge passes on the Xtensa, with the same events as on Node", async (t) => {
   const { reports, stackPeakSlots } = await runOnXtensa(
     `import { simulate } from "#tools/xtensa/guest/simulation.js";
      for (const options of inputs()) report(await simulate(options));`,
-    { inputs: [RUN], heapBytes: BOARD_HEAP_BYTES + SIMULATOR_BYTES },
+    { inputs: [RUN], heapBytes: SHARED_HEAP_BYTES },
   );
   const [{ counts, violation }] = reports;
   t.log(`${counts.transactions} transactions; ${stackPeakSlots} slots of stack`);

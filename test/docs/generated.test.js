@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import test from "ava";
+import { describeFields } from "#modules/devices/format/describe.js";
 import { PROFILES } from "#modules/devices/profiles/registry.js";
 import { DOCS, generatedDocs } from "#tools/docs/generated.js";
 
@@ -31,4 +32,11 @@ test("the reference gives codes, limits, units and a profile's doubts", (t) => {
     generated.get("devices/quido.md"),
     /`pulseOutputs` \| `23` \| write .*`seconds`: 0.5 to 127.5 s in steps of 0.5/,
   );
+});
+
+test("no command describes an argument twice", (t) => {
+  for (const { name, request = [] } of PROFILES.flatMap(({ commands }) => commands)) {
+    const names = describeFields(request).flatMap((field) => (field.when ? [] : [field.name]));
+    t.deepEqual(names, [...new Set(names)], name);
+  }
 });

@@ -66,7 +66,7 @@ function describeField(field: Field, required: boolean): FieldDescription[] {
       return [{ ...basicsOf(field, "list", required && min > 0), min, max: fixed ?? field.max, ...of }];
     }
     case "custom":
-      return [basicsOf(field, field.input ?? "json", required)];
+      return field.input === "none" ? [] : [basicsOf(field, field.input ?? "json", required)];
     case "optional":
       return describeFields(field.fields, false);
     case "unsent":

@@ -130,7 +130,7 @@ export interface Cursor {
 export interface CustomField extends Named {
   readonly type: "custom";
   /** How a form asks for it. */
-  readonly input?: "text" | "number" | "json";
+  readonly input?: "text" | "number" | "json" | "none";
   decode?(cursor: Cursor, record: Values): Value;
   /** Reads its argument from `input`, appends its bytes and returns the argument. */
   encode?(input: Fields, bytes: number[], args: Values): Value;

@@ -65,7 +65,8 @@ function writingRecord(address: Field, count: number, fields: readonly Field[]):
 function writingRun(base: number, name: string, of: Field, max: number): Layout {
   const values = list(name, of, { min: 1, max });
   const count = custom(name, {
-    input: "json",
+    // The list that follows is the argument.
+    input: "none",
     decode: (cursor) => void cursor.take(2, "the count"),
     encode: (input, bytes) => void bytes.push(0, [input.raw(name)].flat().length),
   });

@@ -10,8 +10,6 @@ interface Host {
   readLine(): string | undefined;
   /** The heap's cap counts from what is alive now. */
   markBaseline(): void;
-  /** Above the baseline, garbage included. */
-  heapUsedBytes(): number;
 
   /** Runs one counted turn of the board's host; with none to run, lets time pass up to its alarm or `limitMs`. */
   step(limitMs: number, then: () => void): void;

@@ -106,8 +106,9 @@ export const CONFIG: Topic = {
         example: { stored: true, secretsNeeded: [] },
       },
       errors: {
-        503: "The config is too large to send, to store or for a board's memory",
         409: "A port is taken, another change is under way, or firmware is on trial. The old config stays",
+        413: "The config is too large to send, to store or for a board's memory",
+        503: "Memory is short just now",
       },
     },
     {

@@ -69,9 +69,15 @@ void *__wrap_fxNewChunk(txMachine *the, txSize size) {
   return __real_fxNewChunk(the, size);
 }
 
+/* The collector of XS 13.3 takes the spare room of an array with holes for items, so it must hold no old bytes. */
 void *__wrap_fxNewGrowableChunk(txMachine *the, txSize size, txSize capacity) {
   before_chunk(size);
-  return __real_fxNewGrowableChunk(the, size, capacity);
+  txByte *data = __real_fxNewGrowableChunk(the, size, capacity);
+#ifndef mxNoChunks
+  txByte *end = ((txChunk *)data)[-1].temporary;
+  memset(data + size, 0, end - (data + size));
+#endif
+  return data;
 }
 
 /* The engine grows by a fixed step, and keeps no more than that free: a large heap would be collected ever more dearly

@@ -160,8 +160,7 @@ export function* readConfigInTurns(
   yield 0;
   refuseSharedPorts(fields, config, kinds);
   refuseSharedEuis(fields, devices);
-  yield 0;
-  refuseModbusConflicts(config);
+  yield* refuseModbusConflicts(config);
   yield 0;
   if (!wasAccepted) refuseHiddenUnits(config);
   fields.refuseUnknown();

@@ -1,10 +1,11 @@
 import type { Devices } from "../devices/devices.js";
-import { describeCommand, describeMessage, describePoint, describeProfile } from "../devices/format/describe.js";
+import { describeCommandInTurns, describeMessage, describePoint, describeProfile } from "../devices/format/describe.js";
 import type { Profile } from "../devices/format/profile.js";
 import { briefDeviceJson, deviceJson } from "../devices/views.js";
 import type { ApiResponse, Route } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
+import { resultOf, type Turns } from "../system/turns.js";
 
 function streamed(pieces: Iterator<string>, brief?: () => Iterator<string>): ApiResponse {
   return { contentType: "application/json", pieces, brief };
@@ -21,8 +22,13 @@ function* devicesJson(devices: Devices, jsonOf = deviceJson): Generator<string> 
   yield "}";
 }
 
-function* listJson<Item>(items: readonly Item[], describe: (item: Item) => object): Generator<string> {
-  for (let at = 0; at < items.length; at++) yield (at === 0 ? "[" : ",") + JSON.stringify(describe(items[at]));
+function* listJson<Item>(items: readonly Item[], describe: (item: Item) => object | Turns<object>): Generator<string> {
+  for (let at = 0; at < items.length; at++) {
+    const work = resultOf(describe(items[at]));
+    let step = work.next();
+    for (; !step.done; step = work.next()) yield "";
+    yield (at === 0 ? "[" : ",") + JSON.stringify(step.value);
+  }
   yield items.length === 0 ? "[]" : "]";
 }
 
@@ -30,7 +36,7 @@ function* profileJson(profile: Profile): Generator<string> {
   yield `${JSON.stringify(describeProfile(profile)).slice(0, -1)},"points":`;
   yield* listJson(profile.points, describePoint);
   yield ',"commands":';
-  yield* listJson(profile.commands, describeCommand);
+  yield* listJson(profile.commands, describeCommandInTurns);
   yield ',"messages":';
   yield* listJson(profile.messages ?? [], describeMessage);
   yield "}";

@@ -3,6 +3,7 @@ import { parseUnitRange, type ModbusListenerConfig } from "../listeners/modbus/c
 import { isSlave, SLAVE_UNIT_MAX, type SlaveBusConfig } from "../listeners/modbus/slave/config.js";
 import { chosenUnits, speaksModbus, type Site } from "../listeners/virtual-map/unit-claims.js";
 import { Refusal } from "../system/errors.js";
+import type { Turns } from "../system/turns.js";
 
 function refuseUnfitBus({ buses }: Site, path: string, name: string | undefined, isModbus: boolean): void {
   if (name === undefined) return;
@@ -29,8 +30,9 @@ function refuseUnfitSlave({ virtualMap }: Site, path: string, { unit, routes }: 
   });
 }
 
-export function refuseModbusConflicts(site: Site): void {
+export function* refuseModbusConflicts(site: Site): Turns {
   for (const [id, device] of Object.entries(site.devices)) {
+    yield 0;
     refuseUnfitBus(site, `devices.${id}`, device.bus, speaksModbus(device) && device.protocol !== "modbus-ascii");
   }
   site.listeners.forEach((listener, index) => {

@@ -236,7 +236,12 @@ export class Devices implements DeviceHost, RunnerHost {
   }
 
   share(points: PointTable): PointTable {
-    return this.#devices.find((device) => device.points.equals(points))?.points ?? points;
+    const devices = this.#devices;
+    for (let at = 0; at < devices.length; at++) {
+      const other = devices[at].points;
+      if (other.length === points.length && other.equals(points)) return other;
+    }
+    return points;
   }
 
   peersOf(device: Device): Device[] {

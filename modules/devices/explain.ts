@@ -105,7 +105,7 @@ function* firstFit<Entry extends Command | Message, Fit>(
   let misfit;
   for (let at = 0; at < entries.length; at++) {
     const entry = entries[at];
-    if (at % ATTEMPTS_PER_TURN === ATTEMPTS_PER_TURN - 1) yield 0;
+    if (entry.dialect.isSlowToMatch || at % ATTEMPTS_PER_TURN === ATTEMPTS_PER_TURN - 1) yield 0;
     if (codec !== undefined && !entry.dialect.codecs.includes(codec)) continue;
     try {
       const work = attempt(entry);

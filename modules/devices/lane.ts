@@ -20,7 +20,7 @@ import type { RunnerHost } from "./runner.js";
 
 const INBOX_MAX = 16;
 /** A value's first reading, which also makes its point, is the dear one. */
-const READINGS_PER_TURN = 3;
+const READINGS_PER_TURN = 2;
 
 interface Arrival {
   readonly device: Device;

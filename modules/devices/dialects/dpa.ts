@@ -52,6 +52,7 @@ function dialectFor(hwpid: number, isBroadcast: boolean): Dialect {
   return frozen({
     codecs: ["dpa", "iqrf-udp"],
     protocol: () => DPA,
+    isSlowToMatch: true,
     wrap: (code, data, { address }) => encodeDpaFrame(encodeDpaRequest(address, parseInt(`${code}`, 16), data, hwpid)),
     replyData,
     answers: (frame, code) => !isBroadcast && messageWith(frame, "response", code) !== undefined,

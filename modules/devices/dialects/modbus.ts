@@ -1,5 +1,6 @@
 /** Modbus RTU and ASCII. A command's code is its function, and its data all that follows that. */
 import { hexOf } from "../../bytes/hex.js";
+import { readHexByte } from "../../bytes/numbers.js";
 import { encodeModbusAscii, MODBUS_ASCII, parseModbusAscii } from "../../protocols/modbus/ascii.js";
 import { exceptionName } from "../../protocols/modbus/explain.js";
 import { EXCEPTION_BIT, WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS } from "../../protocols/modbus/pdu.js";
@@ -15,6 +16,8 @@ import { reportAll } from "../format/steps.js";
 const RTU = "modbus-rtu";
 const ASCII = "modbus-ascii";
 const REGISTERS_MAX = 125;
+
+const ASCII_FUNCTION_AT = 3;
 
 function pduOf(frame: Uint8Array, config: DeviceConfig): Uint8Array {
   return config.protocol === ASCII ? parseModbusAscii(frame).pdu : frame.subarray(1, -RTU_CRC_BYTES);
@@ -38,6 +41,8 @@ export const MODBUS: Dialect = frozen({
     return pdu.subarray(1);
   },
   requestData(frame, code, config) {
+    // Parsing text is slow, and this is asked for each command of a table.
+    if (config.protocol === ASCII && readHexByte(frame, ASCII_FUNCTION_AT) !== code) return undefined;
     const pdu = pduOf(frame, config);
     return pdu[0] === code ? pdu.subarray(1) : undefined;
   },

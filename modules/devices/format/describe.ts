@@ -1,11 +1,14 @@
 /** Tables as plain JSON, for forms and reference pages. All is copied, as the board cannot stringify a table. */
 import { hexOf } from "../../bytes/hex.js";
+import { atOnce, type Turns } from "../../system/turns.js";
 import { fieldsOfTag, lastItemOf, TEXT_BYTES_MAX } from "./encode.js";
 import { isFieldList } from "./fields.js";
-import type { Field, Meaning, Named, Scalar } from "./fields.js";
+import type { Field, ListField, Meaning, Named, Scalar } from "./fields.js";
 import { limitsOf, rawRangeOf } from "./numbers.js";
 import type { RawRange } from "./numbers.js";
 import type { Code, Command, Message, Point, Profile } from "./profile.js";
+
+const FIELDS_PER_TURN = 8;
 
 export interface FieldDescription {
   name: string;
@@ -40,6 +43,7 @@ function describeNumber(field: Meaning & Named, range: RawRange, required: boole
   return Object.assign(basics, limitsOf(field, range), { step: range.whole ? (field.scale ?? 1) : undefined });
 }
 
+/** Containers are left to `addDescriptions`. */
 function describeField(field: Field, required: boolean): FieldDescription[] {
   switch (field.type) {
     case "number":
@@ -57,39 +61,50 @@ function describeField(field: Field, required: boolean): FieldDescription[] {
       const item = describeNumber({ name: "number" }, { min: field.first, max: lastItemOf(field), whole: true }, true);
       return [{ ...basicsOf(field, "list", false), item }];
     }
-    case "list": {
-      const fixed = typeof field.count === "number" ? field.count : undefined;
-      const min = fixed ?? field.min ?? 0;
-      const of = isFieldList(field.of)
-        ? { fields: describeFields(field.of) }
-        : { item: describeField(field.of, true)[0] };
-      return [{ ...basicsOf(field, "list", required && min > 0), min, max: fixed ?? field.max, ...of }];
-    }
     case "custom":
       return field.input === "none" ? [] : [basicsOf(field, field.input ?? "json", required)];
-    case "optional":
-      return describeFields(field.fields, false);
-    case "unsent":
-    case "sized":
-      return describeFields(field.fields, required);
-    case "tagged":
-      return describeFields(field.tags.flatMap(fieldsOfTag), false);
-    case "variant":
-      return field.cases
-        .flatMap((entry) =>
-          describeFields(entry[1], required).map((inner): FieldDescription => ({
-            ...inner,
-            when: { field: field.on, is: [entry[0]] },
-          })),
-        )
-        .concat(describeFields(field.otherwise ?? [], false));
     default:
       return [];
   }
 }
 
+function* describeList(field: ListField, required: boolean): Turns<FieldDescription> {
+  const fixed = typeof field.count === "number" ? field.count : undefined;
+  const min = fixed ?? field.min ?? 0;
+  const of = isFieldList(field.of)
+    ? { fields: yield* describeInTurns(field.of) }
+    : { item: (yield* describeInTurns([field.of]))[0] };
+  return { ...basicsOf(field, "list", required && min > 0), min, max: fixed ?? field.max, ...of };
+}
+
+function* addDescriptions(all: FieldDescription[], fields: readonly Field[], required: boolean): Turns {
+  for (const field of fields) {
+    const before = all.length;
+    if (field.type === "optional") yield* addDescriptions(all, field.fields, false);
+    else if (field.type === "unsent" || field.type === "sized") yield* addDescriptions(all, field.fields, required);
+    else if (field.type === "tagged") yield* addDescriptions(all, field.tags.flatMap(fieldsOfTag), false);
+    else if (field.type === "list") all.push(yield* describeList(field, required));
+    else if (field.type === "variant") {
+      for (const entry of field.cases) {
+        for (const inner of yield* describeInTurns(entry[1], required)) {
+          all.push({ ...inner, when: { field: field.on, is: [entry[0]] } });
+        }
+      }
+      yield* addDescriptions(all, field.otherwise ?? [], false);
+    } else all.push(...describeField(field, required));
+    if ((before % FIELDS_PER_TURN) + all.length - before >= FIELDS_PER_TURN) yield 0;
+  }
+}
+
+function* describeInTurns(fields: readonly Field[] = [], required = true): Turns<FieldDescription[]> {
+  const all: FieldDescription[] = [];
+  yield 0;
+  yield* addDescriptions(all, fields, required);
+  return all;
+}
+
 export function describeFields(fields: readonly Field[], required = true): FieldDescription[] {
-  return fields.flatMap((field) => describeField(field, required));
+  return atOnce(describeInTurns(fields, required));
 }
 
 /** As the documents print it: "51", "MR0". */
@@ -98,6 +113,10 @@ export function codeText(code: Code): string {
 }
 
 export function describeCommand(command: Command): object {
+  return atOnce(describeCommandInTurns(command));
+}
+
+export function* describeCommandInTurns(command: Command): Turns<object> {
   return {
     name: command.name,
     summary: command.summary,
@@ -105,8 +124,8 @@ export function describeCommand(command: Command): object {
     code: codeText(command.code),
     effect: command.effect,
     confirm: command.effect === "dangerous",
-    arguments: describeFields(command.request ?? []),
-    result: describeFields(command.reply ?? []).map(({ name, type, unit }) => ({ name, type, unit })),
+    arguments: yield* describeInTurns(command.request),
+    result: (yield* describeInTurns(command.reply)).map(({ name, type, unit }) => ({ name, type, unit })),
   };
 }
 

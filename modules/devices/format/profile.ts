@@ -57,6 +57,8 @@ export interface Dialect {
   readonly codecs: readonly string[];
   /** Left out where frames travel by a sender instead of a bus. */
   protocol?(config: DeviceConfig): BusProtocol;
+  /** Telling whether a frame has a code takes parsing all of it, so a turn tries only one code. */
+  readonly isSlowToMatch?: boolean;
   /** What goes before a command with `unlock`, with the bus held. */
   readonly unlock?: { readonly code: Code; readonly data: readonly number[] };
   wrap(code: Code, data: Uint8Array, target: Target): Uint8Array;

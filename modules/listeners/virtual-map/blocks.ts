@@ -5,6 +5,7 @@ import { Fields, numberFrom } from "../../system/fields.js";
 import type { Log } from "../../system/log.js";
 import { RecordStore } from "../../system/record-store.js";
 import { sameJson } from "../../system/same-json.js";
+import type { Turns } from "../../system/turns.js";
 
 /** Block 0 holds every device's health. */
 export const BLOCKS_MAX = 63;
@@ -12,11 +13,12 @@ export const BLOCKS_MAX = 63;
 /** By device id. A removed device keeps its block, so that its addresses do not come to mean something else. */
 export type Blocks = Readonly<Record<string, number>>;
 
-function readGiven(fields: Fields, ids: readonly string[]): (string | undefined)[] {
+function* readGiven(fields: Fields, ids: readonly string[]): Turns<(string | undefined)[]> {
   const source = fields.raw("blocks") ?? {};
   const table = new Fields(source, fields.pathOf("blocks"));
   const owners: (string | undefined)[] = [];
   for (const id of table.names()) {
+    yield 0;
     const isPresent = ids.includes(id);
     if (!isPresent && (id.length > 64 || id in Object.prototype || /^([$_]|comment$)/i.test(id))) continue;
     const block = numberFrom((source as Record<string, unknown>)[id]);
@@ -32,11 +34,15 @@ function readGiven(fields: Fields, ids: readonly string[]): (string | undefined)
 }
 
 /** What the config says wins over `earlier`; a device in neither gets a block that was never used, while there is one. */
-export function readBlocks(fields: Fields, ids: readonly string[], earlier: Blocks): Blocks {
-  const owners = readGiven(fields, ids);
+export function* readBlocks(fields: Fields, ids: readonly string[], earlier: Blocks): Turns<Blocks> {
+  const owners = yield* readGiven(fields, ids);
   owners.length = BLOCKS_MAX + 1;
-  for (const id of Object.keys(earlier)) if (!owners.includes(id)) owners[earlier[id]] ??= id;
+  for (const id of Object.keys(earlier)) {
+    yield 0;
+    if (!owners.includes(id)) owners[earlier[id]] ??= id;
+  }
   for (const id of ids) {
+    yield 0;
     if (owners.includes(id)) continue;
     let block = owners.findIndex((owner, at) => at > 0 && owner === undefined);
     if (block < 0) block = owners.findIndex((owner) => owner !== undefined && !ids.includes(owner));

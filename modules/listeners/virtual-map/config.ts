@@ -12,7 +12,7 @@ import { ADDRESSES, AGE_NAME, HOLDING, ONLINE_NAME, TABLES } from "./layout.js";
 /** Modbus TCP's id for the gateway itself. No serial device may have it. */
 export const DEFAULT_UNIT = 255;
 const MAPS_MAX = 16;
-const CHECKS_PER_TURN = 64;
+const CHECKS_PER_TURN = 32;
 const SCALE_MAX = 1e12;
 
 export interface OwnMapConfig {
@@ -103,8 +103,14 @@ function* readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): Tu
   const typed = yield* fields.listInTurns("entries", entriesMax, (item, path) =>
     readFieldsInTurns(item, path, (it) => readEntry(it, known)),
   );
+  // Key and place in one number, which a native sort can order.
+  const order = new Float64Array(typed.length);
+  for (let at = 0; at < typed.length; at++) {
+    if (at % CHECKS_PER_TURN === 0) yield 0;
+    order[at] = keyOf(typed[at]) * typed.length + at;
+  }
   yield 0;
-  const entries = typed.slice().sort((a, b) => keyOf(a) - keyOf(b));
+  const entries = Array.from(order.sort(), (number) => typed[number % typed.length]);
   for (let at = 1; at < entries.length; at++) {
     if (at % CHECKS_PER_TURN === 1) yield 0;
     const before = entries[at - 1];
@@ -113,8 +119,7 @@ function* readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): Tu
     const why = `overlaps entries[${typed.indexOf(before)}], which takes ${taken}`;
     fields.refuse(`entries[${typed.indexOf(entries[at])}].address`, why);
   }
-  yield 0;
-  return { unit, entries: new EntryTable(entries) };
+  return { unit, entries: yield* EntryTable.of(entries) };
 }
 
 export function* readVirtualMapConfig(
@@ -132,7 +137,7 @@ export function* readVirtualMapConfig(
     wordOrder: fields.choice("wordOrder", WORD_ORDERS, "high-first"),
     invalid: fields.choice("invalid", ["marker", "exception"], "marker"),
     invalidBit: fields.choice("invalidBit", ["exception", "off", "on"], "exception"),
-    blocks: readBlocks(fields, known.ids, earlierBlocks),
+    blocks: yield* readBlocks(fields, known.ids, earlierBlocks),
     maps: yield* fields.listInTurns("maps", MAPS_MAX, (item, path) =>
       readFieldsInTurns(item, path, (map) => readOwnMap(map, known, entriesMax)),
     ),

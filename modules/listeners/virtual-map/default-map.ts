@@ -24,7 +24,8 @@ export class DefaultMap implements Layout {
 
   constructor({ blocks, wordOrder }: VirtualMapConfig, devices: Devices) {
     this.#isLowFirst = wordOrder === "low-first";
-    for (const id of Object.keys(blocks)) this.#devices[blocks[id]] = devices.find(id);
+    this.#devices.length = Math.max(0, ...Object.values(blocks)) + 1;
+    for (const device of devices.all) if (device.id in blocks) this.#devices[blocks[device.id]] = device;
   }
 
   touches(_table: number, first: number): boolean {

@@ -1,6 +1,9 @@
 /** The entries of a user's map. An object for each would not fit the board's memory, so they are packed. */
+import type { Turns } from "../../system/turns.js";
 import { TYPES, UINT16, WIDTHS, type TypeName } from "./formats.js";
 import { ADDRESSES, HOLDING, TABLES, type TableName } from "./layout.js";
+
+const ENTRIES_PER_TURN = 16;
 
 export const WORD_ORDERS = Object.freeze(["high-first", "low-first"] as const);
 export type WordOrder = (typeof WORD_ORDERS)[number];
@@ -31,6 +34,12 @@ export function widthOf(entry: MapEntry): number {
   return WIDTHS[typeOf(entry)];
 }
 
+/** Adds the item if it is new. */
+function placeIn<Item>(list: Item[], item: Item): number {
+  const at = list.indexOf(item);
+  return at < 0 ? list.push(item) - 1 : at;
+}
+
 /** As JSON it is the list of its entries. Each typed array is by entry. */
 export class EntryTable {
   readonly keys: Int32Array;
@@ -40,24 +49,35 @@ export class EntryTable {
   /** Places in `devices` and `scales`, which hold each only once. */
   readonly deviceAt: Uint16Array;
   readonly scaleAt: Uint16Array;
-  readonly devices: readonly string[];
-  readonly scales: readonly number[];
+  readonly devices: string[] = [];
+  readonly scales: number[] = [];
   /** All the values' names, run together. */
-  readonly #names: string;
+  #names = "";
   readonly #nameEnds: Uint32Array;
 
+  private constructor(count: number) {
+    this.keys = new Int32Array(count);
+    this.types = new Uint8Array(count);
+    this.wordOrders = new Int8Array(count);
+    this.deviceAt = new Uint16Array(count);
+    this.scaleAt = new Uint16Array(count);
+    this.#nameEnds = new Uint32Array(count);
+  }
+
   /** `entries` are in the order of their keys. */
-  constructor(entries: readonly MapEntry[]) {
-    const devices = (this.devices = [...new Set(entries.map(({ device }) => device))]);
-    const scales = (this.scales = [...new Set(entries.map(({ scale = 1 }) => scale))]);
-    this.keys = new Int32Array(entries.map(keyOf));
-    this.types = new Uint8Array(entries.map(typeOf));
-    this.wordOrders = new Int8Array(entries.map(({ wordOrder }) => WORD_ORDERS.indexOf(wordOrder as WordOrder)));
-    this.deviceAt = new Uint16Array(entries.map(({ device }) => devices.indexOf(device)));
-    this.scaleAt = new Uint16Array(entries.map(({ scale = 1 }) => scales.indexOf(scale)));
-    this.#names = entries.map(({ value }) => value).join("");
-    let end = 0;
-    this.#nameEnds = new Uint32Array(entries.map(({ value }) => (end += value.length)));
+  static *of(entries: readonly MapEntry[]): Turns<EntryTable> {
+    const table = new EntryTable(entries.length);
+    for (let at = 0; at < entries.length; at++) {
+      if (at % ENTRIES_PER_TURN === 0) yield 0;
+      const entry = entries[at];
+      table.keys[at] = keyOf(entry);
+      table.types[at] = typeOf(entry);
+      table.wordOrders[at] = WORD_ORDERS.indexOf(entry.wordOrder as WordOrder);
+      table.deviceAt[at] = placeIn(table.devices, entry.device);
+      table.scaleAt[at] = placeIn(table.scales, entry.scale ?? 1);
+      table.#nameEnds[at] = (table.#names += entry.value).length;
+    }
+    return table;
   }
 
   nameAt(at: number): string {

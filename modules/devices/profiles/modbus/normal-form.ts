@@ -2,8 +2,9 @@
 import type { Turns } from "../../../system/turns.js";
 import { POINTS_MAX } from "../../points.js";
 import { NORMAL_COLUMNS } from "./register.js";
+import { occursIn } from "./sheet.js";
 
-const ROWS_PER_TURN = 24;
+const ROWS_PER_TURN = 16;
 
 const NUMBER = "-?\\d{1,20}(?:\\.\\d{1,20})?";
 const NAME = '(?![rR]eserved,)(?=[\\w\\xc0-\\uffff])[^",]{0,63}[^", ]';
@@ -20,7 +21,7 @@ const PLAIN_ROW =
 /** `normalise` is the whole reader, which gets only the rows that are not plainly right. */
 export function* isNormalMap(text: string, normalise: (text: string) => Turns<string>): Turns<boolean> {
   const header = NORMAL_COLUMNS.join();
-  if (!text.startsWith(`${header}\n`) || /[^\n -~\xa1-\ufefe]/.test(text)) return false;
+  if (!text.startsWith(`${header}\n`) || (yield* occursIn(text, /[^\n -~\xa1-\ufefe]/))) return false;
   const lines = text.split("\n", POINTS_MAX + 2);
   if (lines.length > POINTS_MAX + 1) return false;
   // XS compiles a pattern each time that it meets one, so this one is made once.

@@ -10,10 +10,11 @@ import { ADDRESSINGS } from "./addresses.js";
 import { csvLine } from "./csv.js";
 import { isNormalMap } from "./normal-form.js";
 import { NORMAL_COLUMNS, normalRegister, type Cells, type MapDefaults } from "./register.js";
-import { columnOf, placed, readSheet, within, type SheetRow } from "./sheet.js";
+import { columnOf, occursIn, placed, readSheet, within, type SheetRow } from "./sheet.js";
 import { lookUp, ORDERS, TABLES } from "./words.js";
 
 export const MAP_CHARS_MAX = 256 * 1024;
+const PATH_CHARS_MAX = 4096;
 
 interface Source {
   readonly where: string;
@@ -22,7 +23,11 @@ interface Source {
 
 /** On a PC, the command line puts the file's text in place of such a value. */
 export function isMapPath(registers: unknown): registers is string {
-  return typeof registers === "string" && /^[^\r\n]+\.[a-z]{3,4}$/i.test(registers.trim());
+  return (
+    typeof registers === "string" &&
+    registers.length <= PATH_CHARS_MAX &&
+    /^[^\r\n]+\.[a-z]{3,4}$/i.test(registers.trim())
+  );
 }
 
 function cellsOfEntry(entry: unknown): Cells {
@@ -86,10 +91,10 @@ function* readMap(given: unknown, defaults: MapDefaults): Turns<string> {
   const text: unknown = Array.isArray(given) ? given.join("\n") : given;
   if (typeof text !== "string") throw new Refusal("must be a list of registers, or CSV text");
   if (text.length > MAP_CHARS_MAX) throw new Refusal(`is longer than ${MAP_CHARS_MAX} characters`);
-  if (text.trim() === "") return yield* normalMap([], defaults);
+  if (!/\S/.test(text)) return yield* normalMap([], defaults);
   if (isMapPath(text)) throw new Refusal("a file's name works only in a config file on a PC: give the file's text");
   const { separator, hasRegisterNumbers, rows } = yield* readSheet(text);
-  const mayGroupWithDots = separator === ";" || (separator === "," ? /"-?\d+,\d+"/ : /\d,\d/).test(text);
+  const mayGroupWithDots = separator === ";" || (yield* occursIn(text, separator === "," ? /"-?\d+,\d+"/ : /\d,\d/));
   const map = yield* normalMap(numbered(rows), { ...defaults, mayGroupWithDots });
   if (hasRegisterNumbers && defaults.styles.plain !== undefined) {
     throw new Refusal('a "register number" may count from 0 or from 1: set "addressing" to "from0" or "from1"');

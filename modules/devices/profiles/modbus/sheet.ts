@@ -10,6 +10,7 @@ const SEPARATORS = frozen([",", ";", "\t", "|"]);
 const TITLE_LINES_MAX = 30;
 const COLUMNS_MAX = 64;
 const HEADER_CHARS_MAX = 60;
+const SLICE_CHARS = 768;
 const SKIPPED_ROWS_PER_TURN = 8;
 
 export interface SheetRow {
@@ -86,6 +87,15 @@ function cellsOf(row: CsvRow, header: CsvRow, columns: (string | undefined)[]): 
   return holdsTable && lookUp(TABLES, cells.type ?? "") ? { ...cells, table: cells.type, type: undefined } : cells;
 }
 
+/** For a pattern that stays within a line. */
+export function* occursIn(text: string, pattern: RegExp): Turns<boolean> {
+  for (const slice of slicesOf(text)) {
+    if (pattern.test(slice)) return true;
+    yield 0;
+  }
+  return false;
+}
+
 /** Runs `read`, and puts `where` before its refusal. */
 export function within<Result>(where: string, read: () => Result): Result {
   try {
@@ -118,11 +128,26 @@ function* registersOf(
   }
 }
 
+/** Whole lines, a few at a time: even a native search takes long over a whole map. */
+function* slicesOf(text: string): Generator<string> {
+  const lineEnds = /[\r\n][\r\n\ufeff]*/g;
+  for (let at = 0; at < text.length;) {
+    lineEnds.lastIndex = at + SLICE_CHARS;
+    const end = lineEnds.test(text) ? lineEnds.lastIndex : text.length;
+    yield text.slice(at, end);
+    at = end;
+  }
+}
+
 export function* readSheet(saved: string): Turns<Sheet> {
-  const text = saved
-    .replaceAll("\ufeff", "")
-    .replace(/\r+\n?/g, "\n")
-    .replace(/[\xa0\u202f]/g, " ");
+  let text = "";
+  for (const slice of slicesOf(saved)) {
+    text += slice
+      .replaceAll("\ufeff", "")
+      .replace(/\r+\n?/g, "\n")
+      .replace(/[\xa0\u202f]/g, " ");
+    yield 0;
+  }
   const lines = text.split("\n", TITLE_LINES_MAX);
   for (const line of lines) {
     for (const separator of SEPARATORS) {

@@ -11,7 +11,7 @@ import { compiledMapOf, rowsOfMap, type Register, type Row } from "./compiled-ma
 import { wireOf, type Layout } from "./layout.js";
 import { isBitTable, readSpan, reportEntries, swapBytes } from "./reading.js";
 
-const POINTS_PER_TURN = 6;
+const POINTS_PER_TURN = 3;
 
 function rangeOf(layout: Layout): RawRange {
   return layout.width > 0 ? { min: 0, max: 2 ** layout.width - 1, whole: true } : rawRangeOf(wireOf(layout, "ABCD"));

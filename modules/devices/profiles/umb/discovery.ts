@@ -62,8 +62,10 @@ export function* readUmbOptions(fields: Fields): Turns<Record<string, unknown>> 
     fields.refuse("address", `must be a class and an ID from 1 to 255, as in "0x7001" (28673), not ${address}`);
   }
   const picks = yield* fields.listInTurns("channels", CHANNELS_MAX, readPick);
+  yield 0;
   const keys = picks.flatMap((pick) => (typeof pick === "number" ? [pick] : [pick.channel, pick.name]));
-  const twice = keys.find((key, at) => keys.indexOf(key) !== at);
+  const seen = new Set();
+  const twice = keys.find((key) => seen.size === seen.add(key).size);
   if (twice !== undefined) fields.refuse("channels", `has ${twice} twice`);
   return { channels: picks.length > 0 ? picks : undefined };
 }

@@ -1,9 +1,11 @@
 /**
  * - work: bytecodes and allocations, with the collector off.
  * - profile: the same, and function by function.
+ * - turns: only bytecodes, with the collector on, which a long run needs.
+ * - functions: the same, and function by function.
  * - memory: the peak of live data, found by collecting whenever the heap passes the peak so far.
  */
-export type CountingMode = "work" | "profile" | "memory";
+export type CountingMode = "work" | "profile" | "turns" | "functions" | "memory";
 
 export interface FunctionCounts {
   readonly name: string;

@@ -118,6 +118,7 @@ export class HostProcess {
 
   /** Counts what the firmware does while `drive` runs here. Asking runs no JavaScript there. */
   count(mode: "work" | "profile", drive: () => Promise<void>): Promise<WorkCounts>;
+  count(mode: "turns" | "functions", drive: () => Promise<void>): Promise<Counts>;
   count(mode: "memory", drive: () => Promise<void>): Promise<MemoryCounts>;
   async count(mode: CountingMode, drive: () => Promise<void>): Promise<Counts> {
     await this.#ask(mode);

@@ -7,7 +7,7 @@
 #include "engine.h"
 #include "loop.h"
 
-enum { IDLE = 0, WORK = 'w', PROFILE = 'p', MEMORY = 'm', END = 'e' };
+enum { IDLE = 0, WORK = 'w', PROFILE = 'p', MEMORY = 'm', TURNS = 't', BY_FUNCTION = 'f', END = 'e' };
 
 #define FUNCTIONS_MAX 2048
 
@@ -41,10 +41,17 @@ static Function *function_of(txSlot *frame) {
   char name[sizeof functions->name] = "";
   if (frame) fxBufferFrameName(the, name, sizeof name, frame, "");
   else strcpy(name, "(host)");
-  for (char *at = name; *at; at++)
+  uint32_t hash = 0;
+  for (char *at = name; *at; at++) {
     if (*at < ' ' || *at > '~' || *at == '"' || *at == '\\') *at = '?';
-  for (int index = 0; index < function_count; index++)
-    if (strcmp(functions[index].name, name) == 0) return &functions[index];
+    hash = 31 * hash + *at;
+  }
+  /* A guess that is mostly right saves a search at each call. */
+  static uint16_t guesses[16 * FUNCTIONS_MAX];
+  uint16_t *guess = &guesses[hash % (16 * FUNCTIONS_MAX)];
+  if (*guess < function_count && strcmp(functions[*guess].name, name) == 0) return &functions[*guess];
+  for (*guess = 0; *guess < function_count; ++*guess)
+    if (strcmp(functions[*guess].name, name) == 0) return &functions[*guess];
   if (function_count == FUNCTIONS_MAX) return &functions[FUNCTIONS_MAX - 1];
   Function *function = memset(&functions[function_count++], 0, sizeof *function);
   strcpy(function->name, name);
@@ -92,9 +99,9 @@ static void begin(int wanted) {
   fxEnableGarbageCollection(the, true);
   fxCollectGarbage(the);
   /* With the collector off, the heap's counters only grow. */
-  fxEnableGarbageCollection(the, wanted == MEMORY);
+  fxEnableGarbageCollection(the, wanted != WORK && wanted != PROFILE);
   heap_follow_peak(wanted == MEMORY);
-  set_profiling(wanted == PROFILE);
+  set_profiling(wanted == PROFILE || wanted == BY_FUNCTION);
   read_meter();
   bytecodes = longest_turn = turn_start = chunks = function_count = 0;
   slots_at_begin = the->currentHeapCount;
@@ -113,7 +120,7 @@ static char *end(void) {
   fprintf(json, "{\"bytecodes\":%.0f,\"longestTurnBytecodes\":%.0f,", (double)bytecodes, (double)longest_turn);
   if (mode == MEMORY) census_print(json);
   if (mode == MEMORY) fprintf(json, "\"peakLiveBytes\":%zu,", heap_peak_above_baseline());
-  else
+  else if (mode == WORK || mode == PROFILE)
     fprintf(json, "\"slots\":%d,\"chunks\":%.0f,\"chunkBytes\":%d,", (int)(the->currentHeapCount - slots_at_begin),
             (double)chunks, (int)(the->currentChunksSize - chunk_bytes_at_begin));
   fputs("\"functions\":[", json);

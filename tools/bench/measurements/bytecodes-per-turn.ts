@@ -53,7 +53,7 @@ async function callEachRoute(rig: Rig, { wide }: WideSite): Promise<void> {
     profile: "modbus",
     options: { registers },
   });
-  await call(rig, "POST", "/api/decode", { protocol: "spinel97", profile: "quido", hex: "2A 61 00 05 31 02 51 EB 0D" });
+  await call(rig, "POST", "/api/decode", { protocol: "spinel97", profile: "te485", hex: "2A 61 00 05 31 02 51 EB 0D" });
   await askOverUdp(rig, "/api/identity");
   await askOverUdp(rig, `/api/devices/${firstOf("te485")[0]}`);
 }

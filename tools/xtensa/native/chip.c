@@ -6,6 +6,7 @@
 #include "host.h"
 
 #define NEVER INT64_MAX
+#define ROOM_BYTES (16 * 1024)
 #define BOARD_FUNCTIONS(each)                                                                          \
   each(ferry_start) each(ferry_signal_later) each(ferry_now_ms) each(ferry_set_alarm)                  \
   each(ferry_copy_bytes) each(ferry_uart_state) each(ferry_uart_read) each(ferry_uart_write)           \
@@ -49,7 +50,18 @@ int modMessagePostToMachine(void *machine, uint8_t *message, uint16_t length, mo
   return 0;
 }
 
+/* The script's garbage must not be collected at the bridge's cost, nor make the heap grow in a counted turn. */
+static void make_room(void) {
+  bool has_chunk_room = false;
+  for (txBlock *block = the->firstBlock; block; block = block->nextBlock)
+    has_chunk_room |= block->limit - block->current > ROOM_BYTES;
+  if (!has_chunk_room || (the->maximumHeapCount - the->currentHeapCount) * sizeof(txSlot) < ROOM_BYTES)
+    fxCollectGarbage(the);
+}
+
 static void run_counted_turn(void) {
+  make_room();
+  fxEnableGarbageCollection(the, false);
   modMessageDeliver deliver = posted;
   posted = NULL;
   turn_us_per_tick = us_per_tick;
@@ -59,6 +71,7 @@ static void run_counted_turn(void) {
   run_promise_jobs();
   uint32_t ticks = ticks_now() - turn_start_ticks;
   set_sampling(false);
+  fxEnableGarbageCollection(the, true);
   now_us = esp_timer_get_time();
   turn_us_per_tick = 0;
   /* A tick is less than half an instruction, so this is exact. */

@@ -105,6 +105,8 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
   }
 
   async start(given: unknown): Promise<void> {
+    // Reading a register map takes most of the board's stack, so the callers' frames go first.
+    await Promise.resolve();
     this.keeper = new ConfigKeeper(this.platform, this.log, this, given);
     await this.keeper.start();
     const { problems } = this.keeper.status();

@@ -42,8 +42,16 @@ export function nextTurn(platform: Pick<Platform, "createTimer">): Promise<void>
   });
 }
 
-/** For a hook that may give its result, or the work that leads to it. */
-export function* resultOf<Result>(given: Result | Turns<Result>): Turns<Result> {
+function* done<Result>(result: Result): Turns<Result> {
+  yield* [];
+  return result;
+}
+
+/**
+ * For a hook that may give its result, or the work that leads to it. It does not wrap the work: each generator that
+ * delegates takes about 40 of the board's 896 stack slots.
+ */
+export function resultOf<Result>(given: Result | Turns<Result>): Turns<Result> {
   const isWork = Object.prototype.toString.call(given) === "[object Generator]";
-  return isWork ? yield* given as Turns<Result> : (given as Result);
+  return isWork ? (given as Turns<Result>) : done(given as Result);
 }

@@ -6,6 +6,7 @@
 
 /* Loading holds a slot for each name at the top of the bundle. The board loads nothing, so this room is taken back. */
 #define LOADING_STACK_SLOTS 8192
+#define FRAMES_SHOWN_SLOTS 1024
 
 txMachine *the;
 
@@ -84,6 +85,17 @@ void engine_turn(void (*body)(void *), void *context) {
 
 void fxQueuePromiseJobs(txMachine *the) { has_promise_jobs = true; }
 
+/* Innermost first, each with the slots that it takes. */
+static void print_frames(void) {
+  txSlot *below = the->stack;
+  for (txSlot *frame = the->frame; frame && frame - the->stack < FRAMES_SHOWN_SLOTS; frame = frame->next) {
+    char name[96] = "";
+    fxBufferFrameName(the, name, sizeof name, frame, "");
+    fprintf(stderr, "  %4d %s\n", (int)(frame - below), name);
+    below = frame;
+  }
+}
+
 void fxAbort(txMachine *the, int status) {
   if (status == XS_UNHANDLED_EXCEPTION_EXIT || status == XS_UNHANDLED_REJECTION_EXIT) {
     report_uncaught();
@@ -94,6 +106,7 @@ void fxAbort(txMachine *the, int status) {
                     : status == XS_NO_MORE_KEYS_EXIT    ? "the JavaScript engine ran out of property names"
                                                         : "the JavaScript engine gave up";
   fprintf(stderr, "%s\n", why);
+  if (status == XS_STACK_OVERFLOW_EXIT) print_frames();
   retained_log_add(why, strlen(why));
   _exit(EXIT_CRASHED);
 }

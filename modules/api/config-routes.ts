@@ -2,13 +2,13 @@ import type { Route } from "../http/route.js";
 import type { System } from "../platform.js";
 import { Refusal } from "../system/errors.js";
 import { requireHeapRoom } from "../system/heap-room.js";
-import { heapGrowthOf } from "./config-cost.js";
+import { heapGrowthOf, shareUnchangedDevices } from "./config-cost.js";
 import type { ConfigKeeper } from "./config-keeper.js";
 import { keepingSecrets, secretsToEnter, withoutSecrets } from "./config-secrets.js";
 import type { Config } from "./config.js";
 import { streamedJson, streamedObject } from "./json-pieces.js";
 
-/** On a board the text, what it parses to and the config in force must fit the heap together. */
+/** Below that, it is the free heap that decides. */
 const BOARD_BODY_BYTES_MAX = 24 * 1024;
 const PC_BODY_BYTES_MAX = 1024 * 1024;
 
@@ -35,6 +35,7 @@ export function configRoutes(
       bodyBytesMax: system.isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
       async handle({ body }) {
         if (body === undefined) throw new Refusal("send the whole config as the request's body");
+        requireHeapRoom(system, shareUnchangedDevices(body, keeper.current), "this config");
         await keeper.change(() =>
           read(body).then((next) => {
             requireHeapRoom(system, heapGrowthOf(keeper.current, next), "this config");

@@ -14,7 +14,6 @@ import type { Platform } from "../platform.js";
 import { Fields, readFields, readFieldsInTurns } from "../system/fields.js";
 import { readMdnsConfig, type MdnsConfig } from "../system/mdns/config.js";
 import { readNetworkConfig, type NetworkConfig } from "../system/network-config.js";
-import { sameJson } from "../system/same-json.js";
 import { readTimeConfig, type TimeConfig } from "../system/sntp.js";
 import { atOnce, type Turns } from "../system/turns.js";
 import { readUpdateConfig, type UpdateConfig } from "../system/update/config.js";
@@ -47,7 +46,7 @@ export interface ReadOptions {
   readonly blocks?: Blocks;
   /** A command may since have moved a device onto a virtual unit. That unit then gives way, and the config stands. */
   readonly wasAccepted?: boolean;
-  /** The devices in force. Those that come again unchanged are shared, and so take no more RAM. */
+  /** The devices in force. Where the source holds one of these very objects, it is not read again. */
   readonly inForce?: Config["devices"];
 }
 
@@ -86,21 +85,30 @@ function* readBuses(fields: Fields, defaultSerial: string | undefined, busesMax:
   return buses;
 }
 
-function readDevices(
+function* readDevices(
   fields: Fields,
   busNames: string[],
   devicesMax: number,
   inForce: Config["devices"],
 ): Turns<Config["devices"]> {
-  const maps: unknown[] = [];
-  return fields.entriesInTurns<DeviceConfig>("devices", devicesMax, function* (entry, id): Turns<DeviceConfig> {
-    const read = yield* readDeviceConfigInTurns(entry, busNames);
-    const known = maps.indexOf(read.registers);
-    // Devices of one kind share the text of their register map.
-    const device = sameJson(read, inForce[id]) ? inForce[id] : known < 0 ? read : { ...read, registers: maps[known] };
-    if (known < 0 && device.registers !== undefined) maps.push(device.registers);
-    return device;
+  const given = fields.raw("devices") as Config["devices"] | undefined;
+  const devices = yield* fields.entriesInTurns<DeviceConfig>("devices", devicesMax, (entry, id) => {
+    const kept = inForce[id];
+    const isKept = kept === given?.[id] && (kept.bus === undefined || busNames.includes(kept.bus));
+    if (!isKept) return readDeviceConfigInTurns(entry, busNames);
+    for (const name of entry.names()) entry.raw(name);
+    return kept;
   });
+  // Devices of one kind share the text of their register map.
+  const maps: unknown[] = [];
+  for (const id of Object.keys(devices)) {
+    const { registers } = devices[id];
+    if (registers === undefined) continue;
+    const known = maps.indexOf(registers);
+    if (known < 0) maps.push(registers);
+    else if (devices[id] !== inForce[id]) devices[id] = { ...devices[id], registers: maps[known] };
+  }
+  return devices;
 }
 
 function refuseSharedPorts(fields: Fields, config: Config, kinds: readonly ListenerKind[]): void {

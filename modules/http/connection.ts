@@ -77,7 +77,7 @@ export class Connection implements Asker {
   async refuse(refusal: Refusal): Promise<void> {
     this.#server.refusals++;
     await this.channel.send(encodeRefusal(refusal, { keepsAlive: false, omitsBody: false }), STALL_MS);
-    await this.lingerAndClose(Infinity);
+    return new Promise((resolve) => this.lingerAndClose(Infinity, resolve));
   }
 
   onAnswered(exchange: Exchange): void {
@@ -85,7 +85,7 @@ export class Connection implements Asker {
     this.#isServed = true;
     if (exchange.becameEventStream) this.leave();
     else if (exchange.keepsAlive) this.awaitRequest(IDLE_MS);
-    else void this.lingerAndClose(exchange.body.unreadBytes);
+    else this.lingerAndClose(exchange.body.unreadBytes);
   }
 
   private leave(): void {
@@ -128,15 +128,24 @@ export class Connection implements Asker {
   }
 
   /** Closing with input unread resets the connection, and the client may then lose the answer that says why. */
-  private async lingerAndClose(unreadBytes: number): Promise<void> {
+  private lingerAndClose(unreadBytes: number, onClosed?: () => void): void {
     const { channel } = this;
     const { platform } = this.#server;
     const endMs = platform.nowMs() + LINGER_MS;
+    let left = unreadBytes;
+    const dropInput = (): void => {
+      const count = left > 0 ? (channel.pending?.length ?? channel.readNow()) : END_OF_STREAM;
+      channel.pending = undefined;
+      if (count > 0) channel.allow(LINGER_QUIET_MS);
+      left -= count;
+      if (count !== END_OF_STREAM && left > 0 && channel.leftMs > 0 && platform.nowMs() < endMs) {
+        return channel.callBack(count > 0 ? 0 : channel.leftMs, dropInput);
+      }
+      this.close();
+      onClosed?.();
+    };
     this.#isServed = true;
-    for (let left = unreadBytes; left > 0 && platform.nowMs() < endMs; left -= channel.take(Infinity).length) {
-      channel.allow(LINGER_QUIET_MS);
-      if (!(await channel.receive().catch(() => false))) break;
-    }
-    this.close();
+    channel.allow(LINGER_QUIET_MS);
+    dropInput();
   }
 }

@@ -2,7 +2,7 @@
 import { encodeUtf8 } from "../bytes/text.js";
 import type { Caller, Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
-import { requireHeapRoom } from "../system/heap-room.js";
+import { requireHeapRoom, requireRoomForRequest } from "../system/heap-room.js";
 import { JsonReader } from "../system/json-text.js";
 import type { Channel } from "./channel.js";
 import { encodeEventStreamHead, EventStream } from "./event-stream.js";
@@ -14,6 +14,9 @@ import { allowsBody, type Delivery, encodeJsonResponse, encodeRefusal, formatHea
 import type { ApiResponse, Route } from "./route.js";
 import { refusalFor } from "./router.js";
 import type { ServerState } from "./server-state.js";
+
+/** What is held in reserve has room for such a body. */
+const SHORT_BODY_BYTES = 512;
 
 type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
@@ -61,6 +64,7 @@ export class Exchange implements Delivery, PiecesOwner {
     try {
       await this.#channel.pause();
       caller.requireRoom();
+      requireRoomForRequest(this.#server.platform.system);
       router.gate.checkSite(head.host, head.origin);
       const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
       const { route } = match;
@@ -125,6 +129,11 @@ export class Exchange implements Delivery, PiecesOwner {
     const bytesMax = route.bodyBytesMax ?? usualBytesMax;
     const isLong = Math.min(this.body.lengthBytes ?? bytesMax, bytesMax) > usualBytesMax;
     if (isLong && server.isReadingLongBody) throw new Refusal("another long request is being read; try again", 503);
+    // As early as can be: by the time the body is read, the request itself takes kilobytes more.
+    const { lengthBytes = 0 } = this.body;
+    if (lengthBytes > SHORT_BODY_BYTES && lengthBytes <= bytesMax) {
+      requireHeapRoom(server.platform.system, 2 * lengthBytes, "this body");
+    }
     if (isLong) server.isReadingLongBody = true;
     try {
       const reader = await this.receiveJson(bytesMax, grant);

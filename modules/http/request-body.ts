@@ -44,7 +44,6 @@ export class RequestBody implements Upload {
       if (count > bytesMax) throw new Refusal(`the body exceeds ${bytesMax} bytes`, 413);
     };
     checkFits(this.lengthBytes ?? 0);
-    if (this.unreadBytes > FIRST_BUFFER_BYTES) requireRoom(this.lengthBytes ?? 0);
     await this.invite();
     this.#channel.allow(JSON_BODY_MS);
     let bytes = new Uint8Array(this.lengthBytes ?? FIRST_BUFFER_BYTES);

@@ -10,7 +10,7 @@ import { Connection } from "./connection.js";
 import type { Router } from "./router.js";
 import type { ServerState } from "./server-state.js";
 
-const READ_BYTES = 1024;
+const READ_BYTES = 512;
 /** Clients that are being told that there is no place for them. */
 const TURNED_AWAY_MAX = 2;
 

@@ -3,7 +3,9 @@ import type { System } from "../platform.js";
 import { Refusal } from "./errors.js";
 
 /** For the polls, events and short requests that go on meanwhile. */
-const RESERVE_BYTES = 8 * 1024;
+const RESERVE_BYTES = 13 * 1024;
+/** Short requests may take this much of it, and leave the rest to the polls. */
+const REQUESTS_SHARE_BYTES = 6 * 1024;
 /** A shortfall within this may pass, as those end. */
 const PASSING_BYTES = 12 * 1024;
 
@@ -21,4 +23,9 @@ export function requireHeapRoom(system: System, neededBytes: number, what: strin
   const cause = `${what} needs ${Math.ceil(missingBytes / 1024)} KB more memory than is free`;
   if (missingBytes > PASSING_BYTES) throw new Refusal(cause, 413);
   throw new Refusal(`${cause} just now; try again, or with fewer clients connected`, 503);
+}
+
+/** Throws a 503 while the heap is nearly full. A host that cannot tell garbage from live data lets all pass. */
+export function requireRoomForRequest(system: System): void {
+  if (system.collectGarbage) requireHeapRoom(system, -REQUESTS_SHARE_BYTES, "this request");
 }

@@ -15,6 +15,8 @@ const TEXT_HEAP_BYTES = 12;
 const OBJECT_HEAP_BYTES = 16;
 const LIST_HEAP_BYTES = 40;
 const NEW_NAME_HEAP_BYTES = 32;
+/** A document's first names are mostly the firmware's own, which cost nothing. These hold about a hundred. */
+const FREE_NAMES_CHARS = 1024;
 /** Past this, every name is taken to be new. */
 const SEEN_NAMES_CHARS_MAX = 2048;
 
@@ -220,7 +222,7 @@ export class JsonScanner {
     if (names?.has(name) && !/^(_|comment$)/i.test(name)) this.refuse(`"${name.slice(0, 64)}" is given twice`);
     names?.add(name);
     if (!this.#seenNames.includes(`\n${name}\n`)) {
-      this.heapBytes += NEW_NAME_HEAP_BYTES + end - start;
+      if (this.#seenNames.length > FREE_NAMES_CHARS) this.heapBytes += NEW_NAME_HEAP_BYTES + end - start;
       if (this.#seenNames.length < SEEN_NAMES_CHARS_MAX) this.#seenNames += `${name}\n`;
     }
     if ((this.#strangersNames?.add(name).size ?? 0) > STRANGER_NAMES_MAX) {

@@ -5,6 +5,7 @@ import { startSite, type Site } from "./site.js";
 import { MODBUS, SPINEL, UMB } from "./traffic.js";
 
 export const BUSY_CLIENTS = [MODBUS, MODBUS, MODBUS, MODBUS, SPINEL, SPINEL, UMB, UMB];
+const TRIES_MAX = 20;
 const DEADLINE_MS = 150_000;
 /** Several times as often as the page asks, so that its requests meet all else that the bridge does. */
 const PAGE_PAUSE_MS = 1500;
@@ -17,8 +18,13 @@ export function askApi(rig: Rig, method: string, path: string, body?: string): P
   return fetch(`http://127.0.0.1:${rig.port("http")}${path}`, { method, headers, body });
 }
 
-async function getOk(rig: Rig, path: string): Promise<Response> {
-  const response = await askApi(rig, "GET", path);
+export async function getOk(rig: Rig, path: string): Promise<Response> {
+  let response = await askApi(rig, "GET", path);
+  // Only a capped heap refuses, and like the page this asks again.
+  for (let tries = 1; response.status === 503 && tries < TRIES_MAX; tries++) {
+    await Promise.all([response.text(), sleep(PAGE_PAUSE_MS)]);
+    response = await askApi(rig, "GET", path);
+  }
   if (!response.ok) throw new Error(`GET ${path} gave ${response.status}: ${await response.text()}`);
   return response;
 }
@@ -101,4 +107,5 @@ export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): 
     followEvents(events, viewer).then(() => isRunning && Promise.reject(new Error("the event stream ended"))),
     untilAllIsHeard().then(flatOut).then(stop),
   ]).finally(stop);
+  for (const client of clients) client.close();
 }

@@ -69,7 +69,7 @@ export class Diagnosis {
   consider(device: DeviceHealthStatus, recent: Faults): void {
     const isFailing = device.missesInARow >= EVIDENCE;
     if (!isFailing && device.answered > 0) this.#answering++;
-    const group = this.#groupOf(device, recent, isFailing);
+    const group = this.groupOf(device, recent, isFailing);
     group?.add(device);
     if (group) this.#explainedDamage += recent.damaged;
   }
@@ -84,16 +84,20 @@ export class Diagnosis {
         : "Check that the adapter is plugged in, has this path, and is not held by another program.";
       return [finding("link-down", "error", `${serial ?? tcp} is not open: ${error ?? "connecting"}`, advice)];
     }
-    if (listenOnly) return this.#hasLineErrors() ? [this.#lineSettings()] : [];
-    const echo = this.#echo();
+    if (listenOnly) return this.hasLineErrors() ? [this.lineSettings()] : [];
+    const echo = this.echo();
     // An echo that is not dropped passes for noise, damage and doubled replies.
     if (echo?.severity === "error") return [echo];
-    return [...this.#unanswered(), this.#timeout(), this.#doubledReplies(), this.#noise(), echo].filter(
+    return [...this.unanswered(), this.timeout(), this.doubledReplies(), this.noise(), echo].filter(
       (found): found is Finding => found !== undefined,
     );
   }
 
-  #groupOf(device: DeviceHealthStatus, { timeouts, damaged, late }: Faults, isFailing: boolean): Group | undefined {
+  private groupOf(
+    device: DeviceHealthStatus,
+    { timeouts, damaged, late }: Faults,
+    isFailing: boolean,
+  ): Group | undefined {
     const misses = timeouts + damaged;
     if (late >= misses + EVIDENCE) return this.#doubled;
     if (misses === 0) return undefined;
@@ -103,25 +107,25 @@ export class Diagnosis {
     return isNearTimeout && timeouts >= EVIDENCE ? this.#slow : undefined;
   }
 
-  #hasLineErrors(): boolean {
+  private hasLineErrors(): boolean {
     const { lineErrors, bytesReceived } = this.#recent;
     return lineErrors >= EVIDENCE && lineErrors >= LINE_ERROR_SHARE_MIN * bytesReceived;
   }
 
-  #lineSettings(): Finding {
+  private lineSettings(): Finding {
     const { baud, format } = this.#config;
     const summary = `Bytes arrive, but make no frames at ${baud} ${format}: probably the wrong baud or parity`;
     const rival = this.#garbled.count === 1 ? ` If they are right, two devices may share ${this.#garbled}.` : "";
     return finding("line-settings", "error", summary, LINE_ADVICE + rival, this.#garbled);
   }
 
-  #unanswered(): (Finding | undefined)[] {
+  private unanswered(): (Finding | undefined)[] {
     const [garbled, silent] = [this.#garbled, this.#silent];
     const { answered, late, unsolicited, noiseBytes } = this.#recent;
     const othersWork = (answered > 0 && this.#answering > 0) || late + unsolicited > 0;
     if (!othersWork) {
-      const hearsGarbage = answered === 0 && (this.#hasLineErrors() || noiseBytes >= NOISE_BYTES_MIN);
-      if (garbled.count > 0 || hearsGarbage) return [this.#lineSettings()];
+      const hearsGarbage = answered === 0 && (this.hasLineErrors() || noiseBytes >= NOISE_BYTES_MIN);
+      if (garbled.count > 0 || hearsGarbage) return [this.lineSettings()];
       if (silent.count === 0) return [];
       const advice = `Check the devices' power, cable and addresses. A device also ignores the wrong baud or parity. ${LINE_ADVICE}`;
       return [finding("nothing-answers", "error", "No device answers", advice, silent)];
@@ -143,7 +147,7 @@ export class Diagnosis {
     return [garbled.count > 0 ? collision : undefined, silent.count > 0 ? silence : undefined];
   }
 
-  #timeout(): Finding | undefined {
+  private timeout(): Finding | undefined {
     if (this.#slow.count === 0) return undefined;
     const { timeoutMs } = this.#config;
     const summary = `Replies from ${this.#slow} come after the timeout of ${timeoutMs} ms`;
@@ -151,14 +155,14 @@ export class Diagnosis {
     return finding("timeout-too-short", "error", summary, advice, this.#slow);
   }
 
-  #doubledReplies(): Finding | undefined {
+  private doubledReplies(): Finding | undefined {
     if (this.#doubled.count === 0) return undefined;
     const summary = `More replies than requests from ${this.#doubled}: probably two devices on one address`;
     const advice = "Give one of them another address. If there is only one, look for a second master on the bus.";
     return finding("duplicate-address", "error", summary, advice, this.#doubled);
   }
 
-  #noise(): Finding | undefined {
+  private noise(): Finding | undefined {
     const { requests, answered, damaged, noiseBytes, bytesReceived } = this.#recent;
     const spoilt = damaged - this.#explainedDamage;
     const isSpoiling = spoilt >= Math.max(EVIDENCE, DAMAGED_SHARE_MIN * requests);
@@ -172,7 +176,7 @@ export class Diagnosis {
     return finding("noise", "warning", summary, advice);
   }
 
-  #echo(): Finding | undefined {
+  private echo(): Finding | undefined {
     const { answered, echoes, noiseBytes, bytesSent } = this.#recent;
     const advice = 'Set the bus\'s echo to "auto".';
     if (this.#config.echo === "off") {

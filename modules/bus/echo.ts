@@ -15,7 +15,7 @@ export class EchoKnowledge {
   #state = UNKNOWN;
 
   constructor(setting: BusConfig["echo"]) {
-    if (setting !== "auto") this.#become(setting === "on" ? PRESENT : ABSENT);
+    if (setting !== "auto") this.become(setting === "on" ? PRESENT : ABSENT);
     this.isFixed = setting !== "auto";
   }
 
@@ -25,24 +25,24 @@ export class EchoKnowledge {
 
   /** A request came back that no device would have answered with a copy. */
   noteEcho(): void {
-    this.#become(PRESENT);
+    this.become(PRESENT);
   }
 
   /** An answer came with nothing at all before it. */
   noteNoEcho(): void {
-    this.#become(this.#state === PRESENT ? UNKNOWN : ABSENT);
+    this.become(this.#state === PRESENT ? UNKNOWN : ABSENT);
   }
 
   /** The link is new, or enough unexplained bytes came to have been an echo. */
   doubt(): void {
-    this.#become(UNKNOWN);
+    this.become(UNKNOWN);
   }
 
   describe(): boolean | null {
     return this.#state === UNKNOWN ? null : this.#state === PRESENT;
   }
 
-  #become(state: number): void {
+  private become(state: number): void {
     if (this.isFixed) return;
     this.#state = state;
     this.isAbsent = state === ABSENT;

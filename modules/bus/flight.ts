@@ -102,8 +102,8 @@ export class Flight {
     if (line !== this.#link.line) this.#link.configure(line);
 
     const isUsual = protocol && !protocol.replyTimeoutMs && !(this.traits & NO_REPLY);
-    this.timeoutMs = isUsual ? transaction.timeoutMs || this.#config.timeoutMs : this.#prepareUnusual(transaction);
-    this.#send(this.request, this.requestLength, this.timeoutMs);
+    this.timeoutMs = isUsual ? transaction.timeoutMs || this.#config.timeoutMs : this.prepareUnusual(transaction);
+    this.send(this.request, this.requestLength, this.timeoutMs);
   }
 
   /** When the timeout ends, even if the wait was cut short. */
@@ -119,18 +119,18 @@ export class Flight {
 
   /** Deals with the bytes in the reader's queue. Returns the outcome, or IN_FLIGHT. */
   onBytes(nowMs: number, silent: boolean): number {
-    if (!this.protocol) return this.#onRawBytes(nowMs);
+    if (!this.protocol) return this.onRawBytes(nowMs);
     const reader = this.reader;
     for (let found = reader.next(silent); found !== NOTHING_YET; found = reader.next(silent)) {
       if (found === ANSWER && !(this.traits & NO_REPLY)) {
-        return this.#onAnswer(this.#audience.tap || this.protocol.waitAfterMs ? this.#noteReply() : 0);
+        return this.onAnswer(this.#audience.tap || this.protocol.waitAfterMs ? this.noteReply() : 0);
       }
-      this.#onOtherFrame(found, nowMs);
+      this.onOtherFrame(found, nowMs);
     }
     // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
     if (!silent && reader.queue.end > 0 && !(this.traits & NO_REPLY)) {
       const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#link.characterMs);
-      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.#lastDeadlineMs()));
+      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.lastDeadlineMs()));
     }
     return IN_FLIGHT;
   }
@@ -156,20 +156,19 @@ export class Flight {
     if (this.traits & NO_REPLY) return SENT;
     if (this.#outgoing === this.#probe) {
       this.fearsLateReply = true;
-      if (!heardEcho && reader.strayBytes === 0) return this.#onAnswer(0);
+      if (!heardEcho && reader.strayBytes === 0) return this.onAnswer(0);
       if (heardEcho) this.echo.noteEcho();
     } else if (heardEcho && this.traits & ANSWERED_BY_COPY && !this.echo.isPresent && protocol.writeEchoProbe) {
-      if (nowMs < freeMs)
-        return (this.deadlineMs = freeMs) > this.#lastDeadlineMs() ? this.#giveUp(DAMAGED) : IN_FLIGHT;
+      if (nowMs < freeMs) return (this.deadlineMs = freeMs) > this.lastDeadlineMs() ? this.giveUp(DAMAGED) : IN_FLIGHT;
       const length = protocol.writeEchoProbe(this.request, this.requestLength, this.#probe);
-      this.#send(this.#probe, length, PROBE_WAIT_MS + 2 * Math.max(0, this.#echoMs - this.sentMs));
+      this.send(this.#probe, length, PROBE_WAIT_MS + 2 * Math.max(0, this.#echoMs - this.sentMs));
       return IN_FLIGHT;
     }
-    return this.#giveUp(unexplained > 0 ? DAMAGED : TIMED_OUT);
+    return this.giveUp(unexplained > 0 ? DAMAGED : TIMED_OUT);
   }
 
   /** For raw bytes, broadcasts, and protocols with timeouts of their own. Returns the timeout. */
-  #prepareUnusual({ protocol, traits, timeoutMs, rawGapMs }: Transaction): number {
+  private prepareUnusual({ protocol, traits, timeoutMs, rawGapMs }: Transaction): number {
     const config = this.#config;
     if (!protocol) {
       this.#rawGapMs = rawGapMs || config.silenceMs;
@@ -181,7 +180,7 @@ export class Flight {
     return timeoutMs || Math.max(config.timeoutMs, ownMs);
   }
 
-  #send(bytes: Uint8Array, length: number, timeoutMs: number): void {
+  private send(bytes: Uint8Array, length: number, timeoutMs: number): void {
     if (this.protocol) this.reader.begin(this.protocol, bytes, length, !this.echo.isAbsent);
     this.#outgoing = bytes;
     this.#outgoingLength = length;
@@ -198,19 +197,19 @@ export class Flight {
   }
 
   /** A babbling device cannot stretch the timeout past this. */
-  #lastDeadlineMs(): number {
+  private lastDeadlineMs(): number {
     return this.#dueMs + this.request.length * this.#link.characterMs + REPLY_PAUSE_MS;
   }
 
   /** For an answer or an interim frame. Returns the wait that the protocol asks for after it. */
-  #noteReply(): number {
+  private noteReply(): number {
     const protocol = this.protocol as BusProtocol;
     const { queue, foundStart, foundEnd } = this.reader;
     this.#audience.tap?.onWire(TAP_REPLY, protocol, this.#label, queue.bytes, foundStart, foundEnd);
     return protocol.waitAfterMs?.(this.request, this.requestLength, queue.bytes, foundStart, foundEnd) ?? 0;
   }
 
-  #onOtherFrame(found: number, nowMs: number): void {
+  private onOtherFrame(found: number, nowMs: number): void {
     const { transaction } = this;
     const { queue, foundStart, foundEnd } = this.reader;
     if (found === ECHO) {
@@ -220,7 +219,7 @@ export class Flight {
     } else if (this.traits & NO_REPLY) {
       this.#strays.deliver(this.protocol as BusProtocol, queue.bytes, foundStart, foundEnd);
     } else {
-      this.deadlineMs = this.#dueMs = nowMs + (this.#noteReply() || this.timeoutMs);
+      this.deadlineMs = this.#dueMs = nowMs + (this.noteReply() || this.timeoutMs);
       try {
         transaction?.user.onInterim?.(transaction, queue.bytes, foundStart, foundEnd);
       } catch (error) {
@@ -229,18 +228,18 @@ export class Flight {
     }
   }
 
-  #onAnswer(restMs: number): number {
+  private onAnswer(restMs: number): number {
     const reader = this.reader;
-    if (!this.echo.isAbsent || reader.strayBytes > 0) this.#learnEcho();
+    if (!this.echo.isAbsent || reader.strayBytes > 0) this.learnEcho();
     this.restMs = restMs;
-    if (this.#outgoing === this.#probe) return this.#judgeByProbe();
+    if (this.#outgoing === this.#probe) return this.judgeByProbe();
     this.reply = reader.queue.bytes;
     this.replyStart = reader.foundStart;
     this.replyEnd = reader.foundEnd;
     return ANSWERED;
   }
 
-  #learnEcho(): void {
+  private learnEcho(): void {
     const { echo } = this;
     if (this.#echoMs >= 0) {
       // Two copies of a write may also be a doubled reply.
@@ -250,20 +249,20 @@ export class Flight {
   }
 
   /** The lone copy was the answer only if the probe showed that there is no echo. */
-  #judgeByProbe(): number {
-    if (!this.echo.isAbsent) return this.#giveUp(this.#echoMs >= 0 ? TIMED_OUT : DAMAGED);
+  private judgeByProbe(): number {
+    if (!this.echo.isAbsent) return this.giveUp(this.#echoMs >= 0 ? TIMED_OUT : DAMAGED);
     this.reply = this.request;
     this.replyStart = 0;
     this.replyEnd = this.requestLength;
     return ANSWERED;
   }
 
-  #giveUp(outcome: number): number {
+  private giveUp(outcome: number): number {
     this.#audience.tap?.onWire(TAP_TIMEOUT, this.protocol, this.#label, this.request, 0, this.requestLength);
     return outcome;
   }
 
-  #onRawBytes(nowMs: number): number {
+  private onRawBytes(nowMs: number): number {
     const { queue } = this.reader;
     const { bytes, end } = queue;
     let { start } = queue;
@@ -280,7 +279,7 @@ export class Flight {
     this.#heardRaw = true;
     this.fearsLateReply = copyEnd === end;
     const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
-    this.deadlineMs = Math.min(quietMs, this.#lastDeadlineMs());
+    this.deadlineMs = Math.min(quietMs, this.lastDeadlineMs());
     this.#audience.tap?.onWire(TAP_REPLY, undefined, this.#label, bytes, start, end);
     try {
       this.transaction?.user.onRawBytes?.(bytes, start, end);

@@ -94,7 +94,7 @@ export class DeviceHealth {
 
   noteAnswer(key: number, latencyMs: number, nowMs: number): void {
     let row = this.#keys.indexOf(key);
-    if (row < 0) row = this.#rowFor(key, nowMs);
+    if (row < 0) row = this.rowFor(key, nowMs);
     const counts = this.#counts;
     const at = row * COUNTS;
     const latencyUs = latencyMs > 0 ? latencyMs * 1000 : 0;
@@ -104,13 +104,13 @@ export class DeviceHealth {
   }
 
   guard(key: number, nowMs: number, guardMs: number): void {
-    const row = this.#rowFor(key, nowMs);
+    const row = this.rowFor(key, nowMs);
     this.#times[row * TIMES + GUARD_END_MS] = nowMs + guardMs;
     this.disturbUntil(nowMs + guardMs);
   }
 
   noteMiss(key: number, damaged: boolean, timeoutMs: number, nowMs: number): void {
-    const row = this.#rowFor(key, nowMs);
+    const row = this.rowFor(key, nowMs);
     this.#counts[row * COUNTS + (damaged ? DAMAGES : TIMEOUTS)]++;
     const failedProbes = ++this.#counts[row * COUNTS + MISSES] - this.#missesMax;
     if (failedProbes < 0) return;
@@ -139,7 +139,7 @@ export class DeviceHealth {
   }
 
   noteWrite(key: number, nowMs: number): void {
-    const row = this.#rowFor(key, nowMs);
+    const row = this.rowFor(key, nowMs);
     this.#times[row * TIMES + LAST_WRITE] = ++this.#writes;
   }
 
@@ -155,7 +155,7 @@ export class DeviceHealth {
   /** Every device that has been asked in earnest, one at a time. */
   *statuses(nowMs: number): Generator<DeviceHealthStatus> {
     for (let row = 0; row < this.#keys.length; row++) {
-      if (this.#isGuess(row)) continue;
+      if (this.isGuess(row)) continue;
       const key = this.#keys[row];
       const counts = this.#counts.subarray(row * COUNTS);
       yield {
@@ -173,15 +173,15 @@ export class DeviceHealth {
     }
   }
 
-  #isGuess(row: number): boolean {
+  private isGuess(row: number): boolean {
     const at = row * COUNTS;
     return this.#counts[at + ANSWERS] + this.#counts[at + TIMEOUTS] + this.#counts[at + DAMAGES] === 0;
   }
 
-  #rowFor(key: number, nowMs: number): number {
+  private rowFor(key: number, nowMs: number): number {
     const known = this.#keys.indexOf(key);
     if (known >= 0) return known;
-    const row = this.#spareRow(nowMs);
+    const row = this.spareRow(nowMs);
     this.#lastWriteToAll = Math.max(this.#lastWriteToAll, this.#times[row * TIMES + LAST_WRITE]);
     this.#keys[row] = key;
     this.#counts.fill(0, row * COUNTS, (row + 1) * COUNTS);
@@ -190,12 +190,12 @@ export class DeviceHealth {
   }
 
   /** A free row or a scan's old guess; else a new row; at the limit, the row with the fewest answers. */
-  #spareRow(nowMs: number): number {
+  private spareRow(nowMs: number): number {
     const rows = this.#keys.length;
     let poorest = -1;
     for (let row = 0; row < rows; row++) {
       if (this.#times[row * TIMES + GUARD_END_MS] > nowMs) continue;
-      if (this.#isGuess(row)) return row;
+      if (this.isGuess(row)) return row;
       if (poorest < 0 || this.#counts[row * COUNTS + ANSWERS] < this.#counts[poorest * COUNTS + ANSWERS]) poorest = row;
     }
     if (rows === DEVICES_MAX) return Math.max(poorest, 0);

@@ -51,13 +51,13 @@ export class Link implements StreamEvents {
     this.#events = events;
     this.line = lineOf(config.baud, config.format);
     this.characterMs = characterMsOf(this.line);
-    this.#timer = platform.createTimer(() => this.#onTimer());
-    this.#open();
+    this.#timer = platform.createTimer(() => this.onTimer());
+    this.open();
   }
 
   /** Call when `stream` has reported its end. */
   noteEnd(): void {
-    this.#failSoon((this.stream instanceof MbapStream && this.stream.fault) || "closed by the other end");
+    this.failSoon((this.stream instanceof MbapStream && this.stream.fault) || "closed by the other end");
   }
 
   configure(line: LineSettings): void {
@@ -72,7 +72,7 @@ export class Link implements StreamEvents {
 
   close(): void {
     this.#timer.close();
-    this.#release();
+    this.release();
   }
 
   onReadable(): void {
@@ -98,13 +98,13 @@ export class Link implements StreamEvents {
       this.#log.write(`bus ${this.#name}: ${this.#config.serial ?? this.#config.tcp}: ${reason}; trying again`);
     }
     this.lastError = reason;
-    this.#release();
+    this.release();
     this.#timer.start(this.#reopenMs);
     this.#reopenMs = Math.min(2 * this.#reopenMs, REOPEN_LONGEST_MS);
     this.#events.onDown();
   }
 
-  #release(): void {
+  private release(): void {
     this.stream?.close();
     this.stream = this.#serial = undefined;
     this.#failure = undefined;
@@ -112,17 +112,17 @@ export class Link implements StreamEvents {
   }
 
   /** From a turn of its own, as the bus may be in the middle of something. */
-  #failSoon(reason: string): void {
+  private failSoon(reason: string): void {
     this.#failure = reason;
     this.#timer.start(0);
   }
 
-  #onTimer(): void {
+  private onTimer(): void {
     if (this.#failure || this.stream) this.onClosed(this.#failure ?? "no connection within 10 s");
-    else this.#open();
+    else this.open();
   }
 
-  #open(): void {
+  private open(): void {
     const { serial, tcp } = this.#config;
     const endpoint = parseEndpoint(tcp ?? "");
     try {
@@ -132,7 +132,7 @@ export class Link implements StreamEvents {
         this.stream = new MbapStream(this.stream, this.#platform.copyBytes, this.#events.counters);
       this.#timer.start(OPEN_TIMEOUT_MS);
     } catch (error) {
-      this.#failSoon(messageOf(error));
+      this.failSoon(messageOf(error));
     }
   }
 }

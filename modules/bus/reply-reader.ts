@@ -32,7 +32,7 @@ export class ReplyReader implements Framer, SkippedBytesSink {
   }
 
   begin(protocol: BusProtocol, request: Uint8Array, requestLength: number, awaitsEcho: boolean): void {
-    if (protocol !== this.#protocol) this.#changeProtocol(protocol);
+    if (protocol !== this.#protocol) this.changeProtocol(protocol);
     this.#request = request;
     this.#requestLength = requestLength;
     this.awaitsEcho = awaitsEcho;
@@ -89,7 +89,7 @@ export class ReplyReader implements Framer, SkippedBytesSink {
     this.#strays.add(bytes, start, end);
   }
 
-  #changeProtocol(protocol: BusProtocol): void {
+  private changeProtocol(protocol: BusProtocol): void {
     let framer = this.#framers.get(protocol);
     if (!framer) {
       framer = protocol.createReplyFramer(this.queue.capacity);

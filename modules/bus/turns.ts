@@ -66,7 +66,7 @@ export class Turns {
 
   /** Removes the transaction that is about to be sent, and ends any hold, which its answer may renew. */
   take(transaction: Transaction, nowMs: number): void {
-    if (this.first !== transaction) this.#takeOutOfTurn(transaction);
+    if (this.first !== transaction) this.takeOutOfTurn(transaction);
     else if (!(this.first = transaction.next)) this.#last = undefined;
     if (!this.#holder) return;
     this.#heldRequests = this.#holder === transaction && nowMs < this.#holdEndMs ? this.#heldRequests + 1 : 0;
@@ -109,25 +109,25 @@ export class Turns {
     this.wakeMs = holder ? this.#holdEndMs : Infinity;
     for (let candidate = this.first; candidate; candidate = candidate.next) {
       if (holder && candidate !== holder) continue;
-      const blockedUntilMs = this.#blockedUntilMs(candidate, nowMs);
+      const blockedUntilMs = this.blockedUntilMs(candidate, nowMs);
       this.pickedBackedOff = blockedUntilMs === Infinity;
       if (blockedUntilMs <= nowMs || blockedUntilMs === Infinity) return candidate;
       if (blockedUntilMs < this.wakeMs) this.wakeMs = blockedUntilMs;
-      if (candidate.turnsMissed >= TURNS_MISSED_MAX && this.#fearsAnyReply(candidate)) break;
+      if (candidate.turnsMissed >= TURNS_MISSED_MAX && this.fearsAnyReply(candidate)) break;
     }
     return undefined;
   }
 
-  #takeOutOfTurn(transaction: Transaction): void {
+  private takeOutOfTurn(transaction: Transaction): void {
     for (let skipped = this.first; skipped && skipped !== transaction; skipped = skipped.next) skipped.turnsMissed++;
     this.remove(transaction);
   }
 
-  #fearsAnyReply(transaction: Transaction): boolean {
+  private fearsAnyReply(transaction: Transaction): boolean {
     return !transaction.protocol || (transaction.traits & ANONYMOUS_REPLY) !== 0;
   }
 
-  #blockedUntilMs(transaction: Transaction, nowMs: number): number {
+  private blockedUntilMs(transaction: Transaction, nowMs: number): number {
     // While others wait, the sender waits with them: or it could renew the guard for ever.
     const rawEndMs = transaction === this.rawSender && this.first === this.#last ? 0 : this.rawGuardEndMs;
     const { protocol } = transaction;
@@ -135,7 +135,7 @@ export class Turns {
     const ownEndMs = this.#health.blockedUntilMs(transaction.deviceKey, nowMs, transaction.isGuess);
     if (this.anyGuardEndMs <= nowMs) return ownEndMs > rawEndMs ? ownEndMs : rawEndMs;
     const family = this.#health.familyOf(protocol);
-    const namedEndMs = this.#fearsAnyReply(transaction) ? (this.#namedGuardEndMs[family] ?? 0) : 0;
+    const namedEndMs = this.fearsAnyReply(transaction) ? (this.#namedGuardEndMs[family] ?? 0) : 0;
     return Math.max(ownEndMs, rawEndMs, namedEndMs, this.#anonymousGuardEndMs[family] ?? 0);
   }
 }

@@ -51,7 +51,7 @@ class FaultReading {
       if (++seen % DEVICES_PER_TURN === 0) yield;
       if (device.timeouts + device.damaged + device.late === 0) continue;
       if (!this.#families.includes(device.family)) this.#families.push(device.family);
-      keys.push(this.#keyOf(device));
+      keys.push(this.keyOf(device));
       counts.push(device.timeouts, device.damaged, device.late);
     }
     this.#keys = new Int32Array(keys);
@@ -59,7 +59,7 @@ class FaultReading {
   }
 
   since(device: DeviceHealthStatus): Faults {
-    const row = this.#keys.indexOf(this.#keyOf(device));
+    const row = this.#keys.indexOf(this.keyOf(device));
     // A count that has fallen belongs to a row that was given away and made anew.
     const grown = (count: number, column: number): number => {
       const before = row < 0 ? 0 : this.#counts[3 * row + column];
@@ -68,7 +68,7 @@ class FaultReading {
     return { timeouts: grown(device.timeouts, 0), damaged: grown(device.damaged, 1), late: grown(device.late, 2) };
   }
 
-  #keyOf({ family, address }: DeviceHealthStatus): number {
+  private keyOf({ family, address }: DeviceHealthStatus): number {
     return this.#families.indexOf(family) * 0x10000 + address;
   }
 }
@@ -113,14 +113,14 @@ export class BusVitals {
     this.bus = bus;
     this.#platform = platform;
     this.#olderLoadAtMs = this.#newerLoadAtMs = this.#olderAtMs = this.#newerAtMs = platform.nowMs();
-    this.#timer = platform.createTimer(() => this.#onTimer());
+    this.#timer = platform.createTimer(() => this.onTimer());
     this.#timer.start(LOAD_PERIOD_MS);
   }
 
   /** The share of the last seconds for which the bus was taken, from 0 to 1. */
   load(): number {
     const windowMs = this.#platform.nowMs() - this.#olderLoadAtMs;
-    return windowMs > 0 ? Math.min(1, (this.#busyMs() - this.#olderBusyMs) / windowMs) : 0;
+    return windowMs > 0 ? Math.min(1, (this.busyMs() - this.#olderBusyMs) / windowMs) : 0;
   }
 
   traffic(): RecentTraffic {
@@ -153,22 +153,22 @@ export class BusVitals {
   }
 
   /** Another master's transactions are not known, only its bytes. */
-  #busyMs(): number {
+  private busyMs(): number {
     const { config, counters, line } = this.bus;
     return config.listenOnly ? counters.bytesReceived * characterMsOf(line) : counters.busyMs;
   }
 
-  #onTimer(): void {
-    if (!this.#reading) this.#shift(this.#platform.nowMs());
+  private onTimer(): void {
+    if (!this.#reading) this.shift(this.#platform.nowMs());
     if (this.#reading?.next().done) this.#reading = undefined;
     this.#timer.start(this.#reading ? 0 : LOAD_PERIOD_MS);
   }
 
-  #shift(nowMs: number): void {
+  private shift(nowMs: number): void {
     this.#olderLoadAtMs = this.#newerLoadAtMs;
     this.#olderBusyMs = this.#newerBusyMs;
     this.#newerLoadAtMs = nowMs;
-    this.#newerBusyMs = this.#busyMs();
+    this.#newerBusyMs = this.busyMs();
     if (nowMs - this.#newerAtMs < FAULT_PERIOD_MS) return;
     this.#olderAtMs = this.#newerAtMs;
     this.#newerAtMs = nowMs;

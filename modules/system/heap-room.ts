@@ -3,11 +3,11 @@ import type { System } from "../platform.js";
 import { Refusal } from "./errors.js";
 
 /** For the polls, events and short requests that go on meanwhile. */
-const RESERVE_BYTES = 13 * 1024;
+const RESERVE_BYTES = 11 * 1024;
 /** Short requests may take this much of it, and leave the rest to the polls. */
-const REQUESTS_SHARE_BYTES = 6 * 1024;
-/** A shortfall within this may pass, as those end. */
-const PASSING_BYTES = 12 * 1024;
+const REQUESTS_SHARE_BYTES = 4 * 1024;
+/** A shortfall within this may pass, as those end and clients leave. */
+const PASSING_BYTES = 24 * 1024;
 
 function shortfall(system: System, neededBytes: number): number {
   const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();

@@ -124,3 +124,13 @@ test("a record of a newer format is passed over and left alone, until a save is 
   t.is(store.load(), "asked for");
   t.false(store.hasNewerFormat());
 });
+
+test("a long text is stored whole, wherever its pieces end", (t) => {
+  for (const lead of ["", "x"]) {
+    const { flash, store } = setUp();
+    const value = lead + "😀".repeat(1200);
+    store.save(value);
+    const expected = copyOf(1, 1, Buffer.from(JSON.stringify(value)));
+    t.deepEqual(Buffer.from(flash.area("state", 0).bytes.subarray(0, expected.length)), expected);
+  }
+});

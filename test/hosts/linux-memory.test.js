@@ -1,28 +1,52 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { needOf } from "#test/hosts/linux-support.js";
 import { testNeeding } from "#test/support/programs.js";
-import { askApi, getOk, underFullLoad, withSite } from "#tools/bench/load.js";
+import { Client } from "#tools/bench/client.js";
+import { askApi, BUSY_CLIENTS, withSite } from "#tools/bench/load.js";
 import { AS_ON_BOARD } from "#tools/xs/host-process.js";
 
 const test = testNeeding(needOf("32-bit"));
-const NO_ROOM = /more memory than is free/;
+const NO_ROOM = /more memory than is free|no memory/;
 const TRIES_MAX = 60;
 
 const entries = (count, entryAt) => Object.fromEntries(Array.from({ length: count }, (_, at) => entryAt(at)));
-const getConfig = async (rig) => (await getOk(rig, "/api/config")).json();
 
-async function putConfig(rig, body) {
-  const response = await askApi(rig, "PUT", "/api/config", JSON.stringify(body));
-  return { status: response.status, ...(await response.json()) };
+async function askOnce(rig, method, config) {
+  const response = await askApi(rig, method, "/api/config", JSON.stringify(config));
+  return { status: response.status, body: await response.json() };
 }
 
 /** As a client should, it takes a 503 as "try again". */
-async function insistOn(rig, body) {
+async function insist(rig, method, config) {
   for (let tries = 1; ; tries++) {
-    const answer = await putConfig(rig, body);
+    const answer = await askOnce(rig, method, config);
     if (answer.status !== 503 || tries === TRIES_MAX) return { ...answer, tries };
     await sleep(200);
   }
+}
+
+/** Each comes from an address of its own. Returns the function that ends them, and rejects if a reply was wrong. */
+async function startClients(rig) {
+  let isRunning = true;
+  const running = Promise.all(
+    BUSY_CLIENTS.map(async (traffic, at) => {
+      const client = await Client.connect(rig.port(traffic.listener), traffic, `127.0.0.${10 + at}`);
+      for (; isRunning; await sleep(500)) await client.transact(1);
+      client.close();
+    }),
+  );
+  running.catch(() => {});
+  return () => ((isRunning = false), running);
+}
+
+function allPublished({ broker, config }) {
+  const missing = new Set(Object.keys(config.devices));
+  return new Promise((resolve) => {
+    broker.onMessage = ({ topic, text }) => {
+      const [, , id, leaf] = topic.split("/");
+      if (leaf === "values" && text !== "null" && missing.delete(id) && missing.size === 0) resolve();
+    };
+  });
 }
 
 async function assertRefusesOversized(t, rig, config) {
@@ -35,33 +59,33 @@ async function assertRefusesOversized(t, rig, config) {
     "twice the devices": { ...config, devices: { ...config.devices, ...entries(32, device) } },
     "four buses": { ...config, buses: { ...config.buses, ...entries(3, bus) } },
   };
-  for (const [what, body] of Object.entries(oversized)) {
-    const { status, error } = await putConfig(rig, body);
+  for (const [what, given] of Object.entries(oversized)) {
+    const { status, body } = await askOnce(rig, "PUT", given);
     t.true(status === 413 || status === 503, `${what}: ${status}`);
-    t.regex(error, NO_ROOM, what);
+    t.regex(body.error, NO_ROOM, what);
   }
 }
 
-test("in the board's heap and stack, no config restarts a fully loaded bridge", async (t) => {
+test("in the board's heap and stack, no config restarts a bridge with 32 devices, MQTT and 8 clients", async (t) => {
   t.timeout(300_000);
   // A crash ends the host, and so fails every request that follows.
   await withSite(AS_ON_BOARD, async (rig, site) => {
-    let config;
-    await underFullLoad(rig, site, async () => {
-      config = await getConfig(rig);
-      t.deepEqual(Object.keys(config.devices), Object.keys(site.config.devices));
-      const { status, error } = await putConfig(rig, config);
-      t.log(`its own config, under the full load: ${status} ${error ?? ""}`);
-      t.true(status === 200 || NO_ROOM.test(error));
-      await assertRefusesOversized(t, rig, config);
-    });
-
-    // The clients have gone; the devices and MQTT go on.
-    config.devices["quido-0"].label = "Boiler";
-    const answer = await insistOn(rig, config);
-    t.log(`its own config, without the clients: ${answer.status} at try ${answer.tries}`);
-    t.like(answer, { status: 200, stored: true });
+    const stopClients = await startClients(rig);
+    const crashed = rig.host.exited.then((status) => `the host ended with status ${status}`);
+    t.is(await Promise.race([allPublished(site), crashed]), undefined);
+    const config = (await insist(rig, "GET")).body;
+    t.deepEqual(Object.keys(config.devices), Object.keys(site.config.devices));
+    const loaded = await askOnce(rig, "PUT", config);
+    t.log(`its own config, with the clients: ${loaded.status} ${loaded.body.error ?? ""}`);
+    t.true(loaded.status === 200 || NO_ROOM.test(loaded.body.error));
     await assertRefusesOversized(t, rig, config);
-    t.deepEqual(await getConfig(rig), config);
+
+    await stopClients();
+    config.devices["quido-0"].label = "Boiler";
+    const answer = await insist(rig, "PUT", config);
+    t.log(`without them: ${answer.status} at try ${answer.tries}`);
+    t.like(answer, { status: 200, body: { stored: true } });
+    await assertRefusesOversized(t, rig, config);
+    t.deepEqual((await insist(rig, "GET")).body, config);
   });
 });

@@ -14,8 +14,8 @@ export class Client {
   readonly #traffic: Traffic;
   readonly #input: AsyncIterator<Buffer>;
 
-  static async connect(port: number, traffic: Traffic): Promise<Client> {
-    const socket = connect({ port, host: "127.0.0.1", noDelay: true, timeout: SILENCE_MS_MAX });
+  static async connect(port: number, traffic: Traffic, localAddress?: string): Promise<Client> {
+    const socket = connect({ port, host: "127.0.0.1", localAddress, noDelay: true, timeout: SILENCE_MS_MAX });
     socket.on("timeout", () => socket.destroy(new Error(`${traffic.listener} gave no reply`)));
     await once(socket, "connect");
     return new Client(socket, traffic);

@@ -5,7 +5,6 @@ import { startSite, type Site } from "./site.js";
 import { MODBUS, SPINEL, UMB } from "./traffic.js";
 
 export const BUSY_CLIENTS = [MODBUS, MODBUS, MODBUS, MODBUS, SPINEL, SPINEL, UMB, UMB];
-const TRIES_MAX = 20;
 const DEADLINE_MS = 150_000;
 /** Several times as often as the page asks, so that its requests meet all else that the bridge does. */
 const PAGE_PAUSE_MS = 1500;
@@ -18,13 +17,8 @@ export function askApi(rig: Rig, method: string, path: string, body?: string): P
   return fetch(`http://127.0.0.1:${rig.port("http")}${path}`, { method, headers, body });
 }
 
-export async function getOk(rig: Rig, path: string): Promise<Response> {
-  let response = await askApi(rig, "GET", path);
-  // Only a capped heap refuses, and like the page this asks again.
-  for (let tries = 1; response.status === 503 && tries < TRIES_MAX; tries++) {
-    await Promise.all([response.text(), sleep(PAGE_PAUSE_MS)]);
-    response = await askApi(rig, "GET", path);
-  }
+async function getOk(rig: Rig, path: string): Promise<Response> {
+  const response = await askApi(rig, "GET", path);
   if (!response.ok) throw new Error(`GET ${path} gave ${response.status}: ${await response.text()}`);
   return response;
 }
@@ -63,9 +57,9 @@ async function followEvents(reader: ReadableStreamDefaultReader<string>, tally: 
 
 /**
  * Keeps eight clients busy and does what an open page does. Once every device is online, and both the page and the
- * broker have heard its values change, the clients go flat out while `meanwhile` runs. Rejects if any answer is wrong.
+ * broker have heard its values change, the clients go flat out for a while. Rejects if any answer is wrong.
  */
-export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): Promise<void> => {}): Promise<void> {
+export async function underFullLoad(rig: Rig, site: Site): Promise<void> {
   const ids = Object.keys(site.config.devices);
   const [viewer, broker] = [new Tally(), new Tally()];
   let online: Record<string, { online: boolean } | undefined> = {};
@@ -83,7 +77,7 @@ export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): 
   }
   function flatOut(): Promise<unknown> {
     clientPauseMs = 0;
-    return Promise.all([meanwhile(), sleep(FLAT_OUT_MS)]);
+    return sleep(FLAT_OUT_MS);
   }
 
   site.broker.onMessage = ({ topic, text }) => {
@@ -107,5 +101,4 @@ export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): 
     followEvents(events, viewer).then(() => isRunning && Promise.reject(new Error("the event stream ended"))),
     untilAllIsHeard().then(flatOut).then(stop),
   ]).finally(stop);
-  for (const client of clients) client.close();
 }

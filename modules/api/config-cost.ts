@@ -43,7 +43,7 @@ function deviceGrowth(current: Config, next: Config): number {
  */
 export function shareUnchangedDevices(body: unknown, current: Config): number {
   const fields = new Fields(body);
-  const devices = fields.raw("devices") as Record<string, { registers?: unknown } | null> | undefined;
+  const devices = fields.raw("devices") as Record<string, Readonly<Record<string, unknown>> | null> | undefined;
   let copyChars = JSON.stringify(fields.raw("virtualMap") ?? 0).length;
   let mapBytes = 0;
   for (const id of typeof devices === "object" ? Object.keys(devices) : []) {

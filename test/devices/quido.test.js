@@ -104,6 +104,34 @@ test("the run time shows a restart that the count alone would hide or take for a
   t.is((await valuesAfter(1500)).counter1, 65_537);
 });
 
+test("another master's clearing is not taken for a wrap, while a wrap between rare polls is", async (t) => {
+  const quido = new Quido();
+  const { valuesAfter } = await bridgeWith({ profile: "quido" }, [quido]);
+  quido.io.count(1, 40_000);
+  await valuesAfter(1500);
+  quido.io.counters[0] = 7;
+  t.is((await valuesAfter(1500)).counter1, 40_007);
+
+  const busy = new Quido();
+  busy.io.count(1, 40_000);
+  const rare = await bridgeWith({ profile: "quido", pollMs: 60_000 }, [busy]);
+  busy.io.count(1, 30_000);
+  t.is((await rare.valuesAfter(60_000)).counter1, 70_000);
+});
+
+test("the temperatures' unit goes along to Modbus, which does not tell it", async (t) => {
+  const quido = new Quido({ temperature: () => 20 });
+  quido.io.unitCode = 1;
+  const { run, view, call, clock } = await bridgeWith({ profile: "quido" }, [quido]);
+  await run("switchProtocol", { protocol: "modbus", confirm: true });
+  await clock.runMs(3000);
+  t.like(await view(), { profile: "quido-modbus", values: { temperature1: { value: 68, unit: "°F" } } });
+  t.is((await call("GET", "/api/config")).devices.id.temperatureUnit, "°F");
+  await run("switchProtocol", { protocol: "spinel", confirm: true });
+  await clock.runMs(3000);
+  t.like(await view(), { profile: "quido", values: { temperature1: { value: 68, unit: "°F" } } });
+});
+
 test("a total is right wherever in a poll the restart comes", async (t) => {
   const quido = new Quido();
   const { valuesAfter, clock } = await bridgeWith({ profile: "quido" }, [quido]);

@@ -104,7 +104,10 @@ function* watchRestarts(device: DeviceContext): Steps<boolean> {
   } catch (error) {
     if (!(error instanceof DeviceError)) throw error;
   }
-  if (Number(seconds) < Number(state.runTime)) noteAllCleared(device);
+  if (Number(seconds) < Number(state.runTime)) {
+    noteAllCleared(device);
+    state.countedAt = 0;
+  }
   state.runTime = seconds ?? null;
   return seconds !== undefined;
 }

@@ -1,9 +1,16 @@
 import type { Values } from "../../format/fields.js";
 import { profile } from "../../format/profile.js";
-import type { DeviceContext, Steps } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
 import { call } from "../../format/steps.js";
 import { namedLike } from "../spinel/identity.js";
-import { FACTORY_LINE, SPINEL_ADDRESS, SYSTEM_66, SYSTEM_97, SYSTEM_MESSAGES } from "../spinel/system.js";
+import {
+  FACTORY_LINE,
+  followProtocol,
+  SPINEL_ADDRESS,
+  SYSTEM_66,
+  SYSTEM_97,
+  SYSTEM_MESSAGES,
+} from "../spinel/system.js";
 import {
   clearingCounters,
   COUNT_OPTIONS,
@@ -18,7 +25,7 @@ import { TOTALS_NOTE } from "./common.js";
 import { COUNTER_COMMANDS } from "./counters.js";
 import { INPUT_COMMANDS, INPUT_MESSAGES } from "./inputs.js";
 import { OUTPUT_COMMANDS } from "./outputs.js";
-import { pollTemperatures, TEMPERATURE_COMMANDS, TEMPERATURE_MESSAGES } from "./temperatures.js";
+import { learnUnit, pollTemperatures, TEMPERATURE_COMMANDS, TEMPERATURE_MESSAGES } from "./temperatures.js";
 
 /** A bitmap's length does not tell how many inputs there are. The name does. */
 function* start(device: DeviceContext, identity: Values | undefined): Steps {
@@ -39,6 +46,18 @@ function poll(device: DeviceContext): Steps {
     hasInputs && call(device, "readCounters"),
     pollTemperatures(device),
   ]);
+}
+
+/** Modbus does not tell the temperatures' unit, so the config must keep it. */
+function* switchProtocol(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  yield* learnUnit(device);
+  const unit = device.state.unit as string | undefined;
+  return yield* followProtocol(device, args, command, { temperatureUnit: unit === "°C" ? undefined : unit });
+}
+
+function adapted(command: Command): Command {
+  if (command.name === "switchProtocol") return { ...command, run: switchProtocol };
+  return ["reset", "reset66", "setCommunication"].includes(command.name) ? clearingCounters(command) : command;
 }
 
 export const QUIDO = profile({
@@ -72,8 +91,6 @@ export const QUIDO = profile({
     ...OUTPUT_COMMANDS,
     ...COUNTER_COMMANDS,
     ...TEMPERATURE_COMMANDS,
-    ...[...SYSTEM_97, ...SYSTEM_66].map((command) =>
-      ["reset", "reset66", "setCommunication"].includes(command.name) ? clearingCounters(command) : command,
-    ),
+    ...[...SYSTEM_97, ...SYSTEM_66].map(adapted),
   ],
 });

@@ -87,7 +87,7 @@ function noteUnit(device: DeviceContext, result: Values, args: Values): void {
 }
 
 /** Firmware without the instruction has only °C. */
-function* learnUnit(device: DeviceContext): Steps {
+export function* learnUnit(device: DeviceContext): Steps {
   try {
     yield* call(device, "readTemperatureUnit");
   } catch (error) {

@@ -70,7 +70,12 @@ function longestStep(device: DeviceContext, counts: Counts): number {
 /** The longest step that passes for a wrap. Any other fall is a restart, or another master's clearing. */
 function wrapStepMax(device: DeviceContext, counts: Counts, seesRestarts: boolean): number {
   const { range } = counts;
-  if (seesRestarts) return range / 2;
+  if (seesRestarts) {
+    // No input counts faster, so a longer step is another master's clearing. The run time is in whole seconds.
+    const { runTime, countedAt } = device.state as Record<string, number>;
+    const countsMax = runTime >= countedAt ? (runTime - countedAt + 2) * 1000 * COUNTS_PER_MS_MAX : Infinity;
+    return Math.min(range / 2, Math.max(range * NEAR_THE_TOP, countsMax));
+  }
   const { pollMs, offlineAfter } = device.config;
   const stepMax = Math.min(range / 2, Math.max(range * NEAR_THE_TOP, pollMs * offlineAfter * COUNTS_PER_MS_MAX));
   // One counter that cannot have wrapped tells that the others that fell have not either.
@@ -86,6 +91,7 @@ export function* reportTotals(
 ): Generator<0> {
   const { values, counters, first, range } = counts;
   const stepMax = wrapStepMax(device, counts, seesRestarts);
+  if (seesRestarts && !counters) device.state.countedAt = device.state.runTime;
   let table = tableFor(device, counts);
   table[0]++;
   for (let at = 0; at < values.length; at++) {

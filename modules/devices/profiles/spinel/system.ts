@@ -58,11 +58,16 @@ function* setAddress66(device: DeviceContext, args: Values, command: Command): S
   return result;
 }
 
-/** Moves the config to the profile for the new protocol, where the family has one. */
-export function* followProtocol(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+/** Moves the config to the profile for the new protocol, where the family has one. `options` go with it. */
+export function* followProtocol(
+  device: DeviceContext,
+  args: Values,
+  command: Command,
+  options?: Values,
+): Steps<Values> {
   const result = yield* send(device, command, args);
   const profile = device.profile.siblings?.[String(args.protocol)];
-  if (profile) device.reconfigure({ profile, address: args.address, format: FACTORY_LINE.format });
+  if (profile) device.reconfigure({ ...options, profile, address: args.address, format: FACTORY_LINE.format });
   return result;
 }
 

@@ -67,7 +67,9 @@ export function* poll(device: Device): Steps {
 
 export function* runCommand(device: Device, command: Command, args: Values): Steps<Values> {
   if (!command.anyModel) {
-    if (command.effect === "dangerous") device.progress &= ~IDENTIFIED;
+    const { effect, dialect, code } = command;
+    const mayHarm = effect === "dangerous" || (effect === "read" && dialect.ambiguousCodes?.includes(code));
+    if (mayHarm) device.progress &= ~IDENTIFIED;
     try {
       yield* introduce(device);
     } catch (error) {

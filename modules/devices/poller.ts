@@ -6,7 +6,7 @@ import type { Bus } from "../bus/bus.js";
 import type { Timer } from "../platform.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import type { Log } from "../system/log.js";
-import type { Device } from "./device.js";
+import { IDENTIFIED, type Device } from "./device.js";
 import { DeviceError } from "./format/profile.js";
 import { isFault, poll } from "./jobs.js";
 import { Runner } from "./runner.js";
@@ -92,6 +92,8 @@ export class Poller {
   private count(device: Device, error: unknown, wasHeard: boolean): void {
     const problem = error === undefined ? undefined : messageOf(error);
     if (problem !== undefined && !(error instanceof Refusal)) this.#host.log.write(`device ${device.id}: ${problem}`);
+    // Another model may have taken its place between two polls.
+    if (isFault(error) && problem !== device.problem) device.progress &= ~IDENTIFIED;
     device.setProblem(problem);
     if (!isFault(error)) return device.endPoll(error === undefined || wasHeard);
     device.endPoll(true, error instanceof DeviceError ? problem : "the reply did not fit the profile");

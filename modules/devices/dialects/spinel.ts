@@ -32,6 +32,7 @@ export const FORMAT_97: Dialect = frozen({
   codecs: ["spinel97"],
   protocol: () => SPINEL_97,
   unlock: { code: ENABLE_CONFIGURATION, data: [] },
+  ambiguousCodes: [0x11, 0x13, 0x14, 0x15, 0x16],
   wrap: (code, data, { address, sequence }) => encodeSpinel97(address, sequence % 0x100, Number(code), data),
   replyData(frame) {
     checkAck(frame[CODE_OFFSET]);

@@ -179,7 +179,8 @@ export const QUIDO_MODBUS = profile({
   address: MODBUS_ADDRESS,
   factoryLine: FACTORY_LINE,
   siblings: { spinel: "quido" },
-  identity: namedLike(MODEL_NAMES, MODBUS_IDENTIFY),
+  // The Ethernet models lack function 11.
+  identity: namedLike(MODEL_NAMES, MODBUS_IDENTIFY, true),
   options: [
     ...COUNT_OPTIONS,
     optional(

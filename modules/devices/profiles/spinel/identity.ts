@@ -37,13 +37,16 @@ export function modelOf(result: Values): string {
   return String(result.text);
 }
 
-/** The identity of a family whose model names begin with one of `names`, in any letter case. */
-export function namedLike(names: readonly string[], command: Command = IDENTIFY): Identity {
+/**
+ * The identity of a family whose model names begin with one of `names`, in any letter case. A device that refuses the
+ * question is none of them, unless `mayRefuse`.
+ */
+export function namedLike(names: readonly string[], command: Command = IDENTIFY, mayRefuse = false): Identity {
   return {
     command,
     model: modelOf,
     verdict(result) {
-      if (!result) return "maybe";
+      if (!result) return mayRefuse ? "maybe" : "no";
       const model = String(result.model).toLowerCase();
       return names.some((name) => model.startsWith(name.toLowerCase())) ? "yes" : "no";
     },

@@ -5,7 +5,7 @@ import { startSite, type Site } from "./site.js";
 import { MODBUS, SPINEL, UMB } from "./traffic.js";
 
 export const BUSY_CLIENTS = [MODBUS, MODBUS, MODBUS, MODBUS, SPINEL, SPINEL, UMB, UMB];
-const DEADLINE_MS = 150_000;
+const DEADLINE_MS = 600_000;
 /** Several times as often as the page asks, so that its requests meet all else that the bridge does. */
 const PAGE_PAUSE_MS = 1500;
 /** Until every device has been heard, which takes long if the poller gets only every ninth turn. */
@@ -57,9 +57,9 @@ async function followEvents(reader: ReadableStreamDefaultReader<string>, tally: 
 
 /**
  * Keeps eight clients busy and does what an open page does. Once every device is online, and both the page and the
- * broker have heard its values change, the clients go flat out for a while. Rejects if any answer is wrong.
+ * broker have heard its values change, the clients go flat out while `meanwhile` runs. Rejects if any answer is wrong.
  */
-export async function underFullLoad(rig: Rig, site: Site): Promise<void> {
+export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): Promise<void> => {}): Promise<void> {
   const ids = Object.keys(site.config.devices);
   const [viewer, broker] = [new Tally(), new Tally()];
   let online: Record<string, { online: boolean } | undefined> = {};
@@ -77,7 +77,7 @@ export async function underFullLoad(rig: Rig, site: Site): Promise<void> {
   }
   function flatOut(): Promise<unknown> {
     clientPauseMs = 0;
-    return sleep(FLAT_OUT_MS);
+    return Promise.all([meanwhile(), sleep(FLAT_OUT_MS)]);
   }
 
   site.broker.onMessage = ({ topic, text }) => {

@@ -79,6 +79,8 @@ export class Bus implements LinkEvents {
   #crowdedSinceMs = Infinity;
   /** When unfinished bytes next need a look if no more come. */
   #silenceMs = Infinity;
+  /** A turn that a search through noise has cut short. Until it is done, nothing is read or sent, and its time stands. */
+  #unfinished: { readonly nowMs: number; readonly mayHaveMore: boolean } | undefined = undefined;
 
   constructor(name: string, config: BusConfig, platform: Platform, log: Log) {
     this.name = name;
@@ -235,6 +237,7 @@ export class Bus implements LinkEvents {
   /** One turn of the bus. The port is always read first: after a pause, a reply may be waiting behind its deadline. */
   onReadable(): void {
     if (!this.#link.isUp) return;
+    if (this.#unfinished) return this.#carryOn(this.#unfinished.nowMs, this.#unfinished.mayHaveMore);
     const flight = this.#flight;
     this.#isServing = true;
     try {
@@ -243,10 +246,16 @@ export class Bus implements LinkEvents {
       const queue = this.#isFlying ? flight.reader.queue : this.#strays.queue;
       const count = queue.fillFrom(this.#link.stream as Stream);
       if (count < 0) this.#link.noteEnd();
-      const mayHaveMore = count > 0 && this.#onBytes(queue, count);
-      if (nowMs >= this.#silenceMs) this.#onSilence(nowMs);
+      const mayHaveMore = count > 0 && this.#onBytes(queue, count, nowMs);
+      if (nowMs >= this.#silenceMs) this.#onSilence(nowMs, mayHaveMore);
       if (this.#isFlying && nowMs >= flight.deadlineMs) this.#onDeadline(nowMs, mayHaveMore);
-      let wakeMs = this.#isFlying ? flight.deadlineMs : this.#turns.first ? this.#serveNext(nowMs) : this.#rest(nowMs);
+      let wakeMs = this.#unfinished
+        ? nowMs
+        : this.#isFlying
+          ? flight.deadlineMs
+          : this.#turns.first
+            ? this.#serveNext(nowMs)
+            : this.#rest(nowMs);
       if (this.#silenceMs < wakeMs) wakeMs = this.#silenceMs;
       if (wakeMs === Infinity) this.#timer.stop();
       else if (!this.#isClosed) this.#timer.start(Math.max(0, wakeMs - this.#platform.nowMs()));
@@ -256,11 +265,38 @@ export class Bus implements LinkEvents {
     this.#isServing = false;
   }
 
+  /** One step of an unfinished turn. The turn after the last reads the port before anything is sent. */
+  #carryOn(nowMs: number, mayHaveMore: boolean): void {
+    const flight = this.#flight;
+    this.#isServing = true;
+    try {
+      if (this.#strays.paused) this.#strays.sort(this.#strays.paused.silent);
+      else if (flight.reader.paused) this.#conclude(flight.onBytes(nowMs, flight.reader.paused.silent), nowMs);
+      else {
+        this.#unfinished = undefined;
+        if (nowMs >= this.#silenceMs) this.#onSilence(nowMs, mayHaveMore);
+        if (this.#isFlying && nowMs >= flight.deadlineMs) this.#onDeadline(nowMs, mayHaveMore);
+      }
+      if (!this.#isClosed) this.#timer.start(0);
+    } catch (error) {
+      this.#recover(error);
+    }
+    this.#isServing = false;
+  }
+
+  /** True if a search has paused, which leaves this turn unfinished. */
+  #isCutShort(nowMs: number, mayHaveMore: boolean): boolean {
+    if (this.#strays.paused || this.#flight.reader.paused) this.#unfinished ??= { nowMs, mayHaveMore };
+    return this.#unfinished !== undefined;
+  }
+
   /** A bug in a protocol or a tap costs one transaction, not the bus. */
   #recover(error: unknown): void {
     this.#audience.reportFault(error);
     this.#timer.start(this.config.timeoutMs);
     this.#flight.reader.queue.clear();
+    this.#flight.reader.paused = null;
+    this.#unfinished = undefined;
     this.#strays.discard();
     if (!this.#isFlying) return;
     this.#flight.reader.reset();
@@ -299,7 +335,7 @@ export class Bus implements LinkEvents {
   }
 
   /** Deals with the last `count` bytes of `queue`. True if they filled it. */
-  #onBytes(queue: ByteQueue, count: number): boolean {
+  #onBytes(queue: ByteQueue, count: number, lookedMs: number): boolean {
     const isFull = queue.end === queue.capacity;
     const nowMs = (this.#quietSinceMs = this.#platform.nowMs());
     this.counters.bytesReceived += count;
@@ -308,10 +344,10 @@ export class Bus implements LinkEvents {
       if (nowMs >= this.#turns.anyGuardEndMs) this.#passOnIdleBytes(queue.bytes, queue.end - count, queue.end, nowMs);
       this.#strays.sort(false);
     }
-    this.#silenceMs =
-      queue.end > 0 || this.#strays.queue.end > 0
-        ? nowMs + Math.max(this.config.silenceMs, RAW_GAP_CHARACTERS * this.#link.characterMs)
-        : Infinity;
+    if (queue.end > 0 || this.#strays.queue.end > 0) {
+      this.#silenceMs = nowMs + Math.max(this.config.silenceMs, RAW_GAP_CHARACTERS * this.#link.characterMs);
+      this.#isCutShort(lookedMs, isFull);
+    } else this.#silenceMs = Infinity;
     return isFull;
   }
 
@@ -323,18 +359,23 @@ export class Bus implements LinkEvents {
 
   #onDeadline(nowMs: number, mayHaveMore: boolean): void {
     const flight = this.#flight;
+    if (this.#isCutShort(nowMs, mayHaveMore)) return;
     // More may wait in the port, but a device that never stops must not put the timeout off for ever.
     if (mayHaveMore && nowMs < flight.deadlineMs + flight.timeoutMs) return;
     this.#workOutGap(flight.protocol, this.#link.line);
     const isQuiet = nowMs - this.#quietSinceMs >= this.config.silenceMs;
     this.#conclude(flight.onDeadline(nowMs, isQuiet, this.#quietSinceMs + this.#gapMs), nowMs);
+    this.#isCutShort(nowMs, mayHaveMore);
   }
 
-  #onSilence(nowMs: number): void {
+  #onSilence(nowMs: number, mayHaveMore: boolean): void {
+    if (this.#isCutShort(nowMs, mayHaveMore)) return;
     if (this.#isFlying) this.#conclude(this.#flight.onBytes(nowMs, true), nowMs);
+    if (this.#isCutShort(nowMs, mayHaveMore)) return;
     const giveUpMs = this.#quietSinceMs + this.config.timeoutMs;
     if (nowMs >= giveUpMs) this.#strays.flush();
     else this.#strays.sort(true);
+    if (this.#isCutShort(nowMs, mayHaveMore)) return;
     this.#silenceMs = this.#strays.queue.end > 0 ? giveUpMs : Infinity;
   }
 

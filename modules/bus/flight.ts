@@ -137,19 +137,21 @@ export class Flight {
 
   /**
    * The deadline has passed, and the port is drained. Returns the outcome, or IN_FLIGHT if a probe follows, which may
-   * go out from `freeMs` on.
+   * go out from `freeMs` on, or if a search has paused.
    */
   onDeadline(nowMs: number, isLineQuiet: boolean, freeMs: number): number {
     const { protocol, reader } = this;
     if (!protocol) return this.#heardRaw ? SENT : TIMED_OUT;
     // A reply that is the first part of the request was kept waiting, in case it grew into the echo.
-    if (reader.awaitsEcho && !this.echo.isPresent) reader.awaitsEcho = false;
+    if (reader.awaitsEcho && !this.echo.isPresent) reader.awaitsEcho = reader.isExhausted = false;
     const outcome = this.onBytes(nowMs, true);
-    if (outcome !== IN_FLIGHT) return outcome;
+    if (outcome !== IN_FLIGHT || reader.paused) return outcome;
     reader.end();
+    if (this.#strays.paused) return IN_FLIGHT;
     // On a line that is not quiet, the unfinished bytes may yet become an unsolicited frame.
     if (isLineQuiet) this.#strays.flush();
     else this.#strays.sort(true);
+    if (this.#strays.paused) return IN_FLIGHT;
     const heardEcho = this.#echoMs >= 0;
     const unexplained = reader.strayBytes - (this.#strays.frameBytes - this.#strayFrameBytesBefore);
     if (this.echo.isAbsent && reader.strayBytes >= this.requestLength) this.echo.doubt();

@@ -1,6 +1,6 @@
 import { ByteQueue } from "../bytes/byte-queue.js";
 import type { CopyBytes } from "../platform.js";
-import { findFrame, type SkippedBytesSink } from "../protocols/frame-finder.js";
+import { findFrame, type PausedSearch, type SkippedBytesSink } from "../protocols/frame-finder.js";
 import { NEED_MORE, UNRELATED, type BusProtocol, type Framer } from "../protocols/protocol.js";
 import type { Strays } from "./strays.js";
 
@@ -17,6 +17,8 @@ export class ReplyReader implements Framer, SkippedBytesSink {
   /** Bytes since `begin` that were neither echo nor answer. */
   strayBytes = 0;
   awaitsEcho = false;
+  paused: PausedSearch | null = null;
+  declare isExhausted: boolean | undefined;
 
   readonly #strays: Strays;
   readonly #framers = new Map<BusProtocol, Framer>();
@@ -63,7 +65,8 @@ export class ReplyReader implements Framer, SkippedBytesSink {
   end(): void {
     const { queue } = this;
     if (queue.end === 0) return;
-    this.#framer.reset();
+    this.reset();
+    this.paused = null;
     this.onSkipped(queue.bytes, queue.start, queue.end);
     queue.clear();
   }

@@ -1,6 +1,6 @@
 import { ByteQueue } from "../bytes/byte-queue.js";
 import type { CopyBytes } from "../platform.js";
-import { FrameFinder, type SkippedBytesSink } from "../protocols/frame-finder.js";
+import { FrameFinder, type PausedSearch, type SkippedBytesSink } from "../protocols/frame-finder.js";
 import { NO_ADDRESS, type BusProtocol } from "../protocols/protocol.js";
 import type { Audience } from "./audience.js";
 import type { BusCounters } from "./counters.js";
@@ -12,6 +12,8 @@ export class Strays implements SkippedBytesSink {
   readonly queue: ByteQueue;
   /** Bytes that turned out to be whole frames, in all. */
   frameBytes = 0;
+  paused: PausedSearch | null = null;
+  declare isExhausted: boolean | undefined;
   readonly #protocols: BusProtocol[] = [];
   readonly #counters: BusCounters;
   readonly #health: DeviceHealth;
@@ -28,12 +30,15 @@ export class Strays implements SkippedBytesSink {
 
   expect(protocol: BusProtocol): void {
     if (this.#protocols.includes(protocol)) return;
+    this.finishSearch();
+    if (this.isExhausted) this.isExhausted = false;
     this.#protocols.push(protocol);
     this.#finder = new FrameFinder(this.queue, this.#protocols.slice(), "reply", this);
   }
 
   add(bytes: Uint8Array, start: number, end: number): void {
     while (start < end) {
+      if (this.queue.room === 0 || this.paused?.silent) this.finishSearch();
       // Sorting always leaves room: a candidate that fills the queue is given up.
       const count = Math.min(end - start, this.queue.room);
       this.queue.append(bytes, start, start + count);
@@ -51,9 +56,10 @@ export class Strays implements SkippedBytesSink {
     }
   }
 
-  /** Gives up on an unfinished frame. */
+  /** Gives up on an unfinished frame, unless the search pauses first. */
   flush(): void {
     this.sort(true);
+    if (this.paused) return;
     const { queue } = this;
     if (queue.length > 0) this.onSkipped(queue.bytes, queue.start, queue.end, false);
     this.discard();
@@ -61,6 +67,7 @@ export class Strays implements SkippedBytesSink {
 
   discard(): void {
     this.queue.clear();
+    this.paused = null;
     this.#finder.reset();
   }
 
@@ -85,5 +92,9 @@ export class Strays implements SkippedBytesSink {
     this.#counters.noiseBytes += end - start;
     if (badChecksum) this.#counters.badChecksums++;
     this.#audience.tap?.onWire(badChecksum ? TAP_BAD_CHECKSUM : TAP_NOISE, undefined, undefined, bytes, start, end);
+  }
+
+  private finishSearch(): void {
+    while (this.paused) this.sort(this.paused.silent);
   }
 }

@@ -4,8 +4,25 @@ import { BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, type BusProtocol, type Framer } f
 /** A frame that only silence ends is looked for this far into noise: each try costs a checksum over all the rest. */
 const NOISE_BEFORE_UNKNOWN_MAX = 8;
 
+const PLACES_PER_TURN = 12;
+/** A checksum over more than this counts as a turn's work. */
+const CHECKED_BYTES_PER_TURN = 64;
+
+/** A search through noise that has stopped at the end of a turn. Its places count from the queue's front. */
+export interface PausedSearch {
+  readonly silent: boolean;
+  readonly next: number;
+  /** Negative for none. */
+  readonly firstUnfinished: number;
+  readonly badChecksum: boolean;
+}
+
 /** Told of the bytes that a search gives up, just before it drops them. */
 export interface SkippedBytesSink {
+  /** Left out, a search runs to its end. Otherwise it may pause, and leaves its state here; null while it has not. */
+  paused?: PausedSearch | null;
+  /** A long search at silence has found nothing, and no byte has come since. */
+  isExhausted?: boolean;
   onSkipped(bytes: Uint8Array, start: number, end: number, badChecksum: boolean): void;
 }
 
@@ -13,6 +30,7 @@ export interface SkippedBytesSink {
  * Skips noise, and returns the length of the frame that is then at the front of the queue, for the caller to drop, or
  * 0. Once the line is `silent`, an unfinished frame no longer hides a whole one behind it: noise can look like the
  * start of a long frame. If there is none, the unfinished frame is kept, as the pause may be an adapter's.
+ * A search that pauses gives 0 too: call again in another turn, with the same `silent`. Only one that pauses allocates.
  */
 export function findFrame(queue: ByteQueue, framer: Framer, silent: boolean, sink: SkippedBytesSink): number {
   if (queue.end === queue.start) return 0;
@@ -24,12 +42,28 @@ export function findFrame(queue: ByteQueue, framer: Framer, silent: boolean, sin
 
 /** `length` is what the framer made of the front of the queue. */
 function searchOn(queue: ByteQueue, framer: Framer, silent: boolean, sink: SkippedBytesSink, length: number): number {
+  if (sink.isExhausted) {
+    if (silent) return 0;
+    sink.isExhausted = false;
+  }
   if (length === NEED_MORE && !silent && queue.end - queue.start < queue.capacity) return 0;
   const { bytes, start, end } = queue;
   let firstUnfinished = -1;
   let badChecksum = false;
   let at = start;
-  for (; at < end; at++) {
+  const { paused } = sink;
+  if (paused) {
+    sink.paused = null;
+    framer.reset();
+    at += paused.next;
+    if (paused.firstUnfinished >= 0) firstUnfinished = start + paused.firstUnfinished;
+    badChecksum = paused.badChecksum;
+  }
+  for (let places = 0; at < end; at++) {
+    if (places >= PLACES_PER_TURN && paused !== undefined) {
+      sink.paused = { silent, next: at - start, firstUnfinished: firstUnfinished - start, badChecksum };
+      return 0;
+    }
     if (at > start) length = framer.measure(bytes, at, end, silent && at - start < NOISE_BEFORE_UNKNOWN_MAX);
     if (length > 0) break;
     if (length === BAD_CHECKSUM && firstUnfinished < 0) badChecksum = true;
@@ -38,7 +72,10 @@ function searchOn(queue: ByteQueue, framer: Framer, silent: boolean, sink: Skipp
       if (!silent) break;
     }
     framer.reset();
+    const hasChecked = length === BAD_CHECKSUM || (length === NEED_MORE && at - start < NOISE_BEFORE_UNKNOWN_MAX);
+    places += hasChecked && end - at > CHECKED_BYTES_PER_TURN ? PLACES_PER_TURN : 1;
   }
+  if (paused && silent && length <= 0) sink.isExhausted = true;
   if (length > 0) framer.reset();
   else if (firstUnfinished >= 0) at = firstUnfinished;
   if (at > start) {
@@ -48,7 +85,7 @@ function searchOn(queue: ByteQueue, framer: Framer, silent: boolean, sink: Skipp
   return length > 0 ? length : 0;
 }
 
-/** Cuts a stream that may mix several protocols, and noise, into frames. Allocates nothing. */
+/** Cuts a stream that may mix several protocols, and noise, into frames. */
 export class FrameFinder implements Framer {
   /** The protocol of the frame that `next` last found. */
   protocol: BusProtocol;

@@ -1,5 +1,6 @@
 import test from "ava";
 import { lineOf } from "#modules/bus/line.js";
+import { MODBUS_RTU } from "#modules/protocols/modbus/rtu.js";
 import { ANSWERED, DAMAGED, SENT, TIMED_OUT } from "#modules/bus/transaction.js";
 import { decodeHex, encodeHex } from "#modules/bytes/hex.js";
 import { encodeLatin1 } from "#modules/bytes/text.js";
@@ -163,4 +164,26 @@ test("an unsolicited frame reaches subscribers, when idle and in the middle of a
   t.is((await answerTo(readRegister(1, 0))).reply, encodeHex(LATE_REPLY));
   await clock.runMs(50);
   t.deepEqual(heard, [encodeHex(alarm), encodeHex(alarm)]);
+});
+
+test("a search through a kilobyte of noise takes many turns, and still finds the reply behind it", async (t) => {
+  const { script, answerTo, bus, clock, platform } = busRig({ timeoutMs: 3000 });
+  const noise = Array.from({ length: 1000 }, (_, at) => 0x41 + (at % 7));
+  script(() => Uint8Array.of(...noise, ...LATE_REPLY));
+  let tries = 0;
+  let most = 0;
+  // It fires before the turn that the bus asks for next.
+  const marker = platform.createTimer(() => (tries = 0));
+  const count = () => ((most = Math.max(most, ++tries)), tries === 1 && marker.start(0));
+  const protocol = {
+    ...MODBUS_RTU,
+    createReplyFramer(limit) {
+      const framer = MODBUS_RTU.createReplyFramer(limit);
+      return { reset: () => framer.reset(), measure: (...span) => (count(), framer.measure(...span)) };
+    },
+  };
+  t.is((await answerTo(readRegister(1, 0), { protocol })).reply, encodeHex(LATE_REPLY));
+  await clock.runMs(10_000);
+  t.is(bus.counters.noiseBytes, noise.length);
+  t.true(most > 0 && most <= 40, `${most} tries in one turn`);
 });

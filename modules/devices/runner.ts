@@ -2,12 +2,12 @@
 import type { Bus } from "../bus/bus.js";
 import { refusalFor } from "../bus/exchange.js";
 import { overrideLine } from "../bus/line.js";
-import { ACCEPTED, ANSWERED, SENT, Transaction } from "../bus/transaction.js";
+import { ACCEPTED, ANSWERED, SENT, TIMED_OUT, Transaction } from "../bus/transaction.js";
 import type { BusUser } from "../bus/transaction.js";
 import type { Platform, Timer } from "../platform.js";
 import { Refusal } from "../system/errors.js";
 import type { Device } from "./device.js";
-import { NoAnswer } from "./format/profile.js";
+import { DeviceError, NoAnswer } from "./format/profile.js";
 import type { Request, Steps } from "./format/profile.js";
 
 const JOBS_MAX = 16;
@@ -115,7 +115,8 @@ export class Runner implements BusUser {
     try {
       data = reply && this.#request?.dialect.replyData(reply, this.#transaction.bytes, device.config);
     } catch (refusal) {
-      error = refusal;
+      const isGateways = refusal instanceof DeviceError && this.#request?.dialect.gatewayCodes?.includes(refusal.code);
+      error = isGateways ? new NoAnswer(TIMED_OUT, "a gateway says that the device does not answer", 504) : refusal;
     }
     this.#request = this.#reply = this.#error = undefined;
     return error === undefined ? steps.next(data) : steps.throw(error);

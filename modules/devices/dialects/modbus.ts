@@ -3,7 +3,14 @@ import { hexOf } from "../../bytes/hex.js";
 import { readHexByte } from "../../bytes/numbers.js";
 import { encodeModbusAscii, MODBUS_ASCII, parseModbusAscii } from "../../protocols/modbus/ascii.js";
 import { exceptionName } from "../../protocols/modbus/explain.js";
-import { EXCEPTION_BIT, WRITE_COIL, WRITE_REGISTER, WRITE_REGISTERS } from "../../protocols/modbus/pdu.js";
+import {
+  EXCEPTION_BIT,
+  GATEWAY_NO_ANSWER,
+  GATEWAY_NO_PATH,
+  WRITE_COIL,
+  WRITE_REGISTER,
+  WRITE_REGISTERS,
+} from "../../protocols/modbus/pdu.js";
 import { encodeRtu, MODBUS_RTU, RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
 import type { Turns } from "../../system/turns.js";
 import { decodeInTurns, Misfit } from "../format/decode.js";
@@ -26,6 +33,7 @@ function pduOf(frame: Uint8Array, config: DeviceConfig): Uint8Array {
 export const MODBUS: Dialect = frozen({
   codecs: [RTU, ASCII],
   protocol: (config) => (config.protocol === ASCII ? MODBUS_ASCII : MODBUS_RTU),
+  gatewayCodes: [GATEWAY_NO_PATH, GATEWAY_NO_ANSWER],
   wrap(code, data, { address, config }) {
     const pdu = new Uint8Array(1 + data.length);
     pdu[0] = Number(code);

@@ -63,6 +63,8 @@ export interface Dialect {
   readonly unlock?: { readonly code: Code; readonly data: readonly number[] };
   /** Codes that read on one model and write on another. The model is confirmed before each such read. */
   readonly ambiguousCodes?: readonly Code[];
+  /** Error codes that are not the device's own: with them, a gateway says that it does not answer. */
+  readonly gatewayCodes?: readonly number[];
   wrap(code: Code, data: Uint8Array, target: Target): Uint8Array;
   /** The data of a reply. Throws a DeviceError for an error code. */
   replyData(frame: Uint8Array, request: Uint8Array | undefined, config: DeviceConfig): Uint8Array;

@@ -1,12 +1,7 @@
 /** Polls a map with as few requests as the device allows. */
 import { TIMED_OUT } from "../../../bus/transaction.js";
 import { decodeLatin1, decodeUtf8 } from "../../../bytes/text.js";
-import {
-  DEVICE_FAILURE,
-  GATEWAY_NO_ANSWER,
-  GATEWAY_NO_PATH,
-  ILLEGAL_DATA_ADDRESS,
-} from "../../../protocols/modbus/pdu.js";
+import { DEVICE_FAILURE, ILLEGAL_DATA_ADDRESS } from "../../../protocols/modbus/pdu.js";
 import { READ_HOLDING_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import { MODBUS } from "../../dialects/modbus.js";
 import { Misfit, type Turns } from "../../format/decode.js";
@@ -137,19 +132,12 @@ function split(map: CompiledMap, { first, next, start, end, afterHole }: Run): b
   return at > 0;
 }
 
-/** A gateway's own exceptions say that the device did not answer. */
-function asSilence(error: unknown): unknown {
-  const isGateways =
-    error instanceof DeviceError && (error.code === GATEWAY_NO_PATH || error.code === GATEWAY_NO_ANSWER);
-  return isGateways ? new NoAnswer(TIMED_OUT, "a gateway says that the device does not answer", 504) : error;
-}
-
 /** With nothing to read, any answer shows that the device is there. */
 function* checkPresence(): Steps {
   try {
     yield* readSpan(READ_HOLDING_REGISTERS, 0, 1);
   } catch (error) {
-    if (!(asSilence(error) instanceof DeviceError)) throw asSilence(error);
+    if (!(error instanceof DeviceError)) throw error;
   }
 }
 
@@ -166,8 +154,7 @@ export function* poll(device: DeviceContext): Steps {
     let data;
     try {
       data = yield* readSpan(map.codeAt(index), run.start, run.end - run.start);
-    } catch (thrown) {
-      const error = asSilence(thrown);
+    } catch (error) {
       if (error instanceof NoAnswer && error.outcome === TIMED_OUT && run.afterHole > 0) {
         map.avoidsHoles = true;
         map.silences++;

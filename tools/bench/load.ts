@@ -85,7 +85,9 @@ export async function underFullLoad(rig: Rig, site: Site, meanwhile = async (): 
     if (prefix === "ferry485" && leaf === "values") broker.note(id, point, JSON.parse(text || "null"));
   };
   const clients = await Promise.all(BUSY_CLIENTS.map(rig.connect));
-  const events = (await getOk(rig, "/api/events")).body!.pipeThrough(new TextDecoderStream()).getReader();
+  const { body } = await getOk(rig, "/api/events");
+  if (!body) throw new Error("the event stream has no body");
+  const events = body.pipeThrough(new TextDecoderStream()).getReader();
   const stop = (): Promise<void> => ((isRunning = false), events.cancel().catch(() => {}));
   const readDevices = async (): Promise<unknown> =>
     (online = (await (await getOk(rig, "/api/devices")).json()) as typeof online);

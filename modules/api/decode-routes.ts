@@ -11,9 +11,18 @@ import type { Platform } from "../platform.js";
 import { CODECS } from "../protocols/registry.js";
 import { Refusal } from "../system/errors.js";
 import { Fields, readFieldsInTurns } from "../system/fields.js";
+import { requireHeapRoom } from "../system/heap-room.js";
 import { atOnce, inTurns, type Turns } from "../system/turns.js";
 
 const FRAME_CHARS_MAX = 4096;
+/** What decoding and the answer take of the heap, for each character of a frame. Any request has room for a short one. */
+const BYTES_PER_CHAR = 4;
+const SHORT_CHARS = 256;
+
+function charsIn(body: unknown): number {
+  const values: unknown[] = typeof body === "object" && body !== null ? Object.values(body) : [];
+  return values.reduce<number>((sum, value) => sum + (typeof value === "string" ? value.length : 0), 0);
+}
 
 function readFrame(fields: Fields, hexName: string, textName: string): Uint8Array | undefined {
   const isHex = fields.has(hexName);
@@ -77,7 +86,11 @@ export function decodeRoutes(platform: Platform, profiles?: readonly Profile[]):
       method: "POST",
       path: "/api/decode",
       access: "read",
-      handle: async ({ body }) => ({ json: await inTurns(platform, decodeFrameInTurns(body, profiles)) }),
+      async handle({ body }) {
+        const chars = charsIn(body);
+        if (chars > SHORT_CHARS) requireHeapRoom(platform.system, BYTES_PER_CHAR * chars, "this frame");
+        return { json: await inTurns(platform, decodeFrameInTurns(body, profiles)) };
+      },
     },
   ];
 }

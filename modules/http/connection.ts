@@ -14,9 +14,13 @@ import { encodeRefusal } from "./response.js";
 import { refusalFor } from "./router.js";
 import type { ServerState } from "./server-state.js";
 
+const ROOM_TRIES = 5;
+const ROOM_PAUSE_MS = 300;
+
 export class Connection implements Asker {
   readonly address: string;
   proven: Grant | undefined;
+  isLetIn = false;
   readonly channel: Channel;
   readonly #server: ServerState;
   #exchange: Exchange | undefined;
@@ -51,9 +55,23 @@ export class Connection implements Asker {
     return !this.#exchange?.isInHandler;
   }
 
-  requireRoom(): void {
+  hasRoom(): boolean {
     const { guests, connections } = this.#server;
-    if (guests.makeRoom(this.address, REQUEST_BYTES, -1) || connections.size <= 1) return;
+    let others = 0;
+    for (const other of connections) if (other !== this && other.isLetIn) others++;
+    // Requests that were let in a moment ago have yet to take their share.
+    const fits = guests.makeRoom(this.address, REQUEST_BYTES * (1 + others / 3), -1);
+    // Short of memory, requests are served one at a time.
+    const hasRoom = fits || connections.size <= 1 || (others === 0 && guests.hasRoomForOne());
+    this.isLetIn = hasRoom && this.isAnswering;
+    return hasRoom;
+  }
+
+  async waitForRoom(): Promise<void> {
+    for (let tries = 0; tries < ROOM_TRIES && !this.channel.isClosed; tries++) {
+      await new Promise<void>((resolve) => this.channel.callBack(ROOM_PAUSE_MS, resolve));
+      if (!this.channel.isClosed && this.hasRoom()) return;
+    }
     throw new Refusal(NO_MEMORY, 503);
   }
 
@@ -82,6 +100,7 @@ export class Connection implements Asker {
 
   onAnswered(exchange: Exchange): void {
     this.#exchange = undefined;
+    this.isLetIn = false;
     this.#isServed = true;
     if (exchange.becameEventStream) this.leave();
     else if (exchange.keepsAlive) this.awaitRequest(IDLE_MS);
@@ -116,7 +135,7 @@ export class Connection implements Asker {
         if (!channel.pending) return this.close();
         channel.take(head.feed(channel.pending));
         if (head.isComplete) break;
-        this.requireRoom();
+        if (!this.hasRoom()) throw new Refusal(NO_MEMORY, 503);
         await channel.receive();
       }
     } catch (error) {

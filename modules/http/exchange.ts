@@ -22,8 +22,10 @@ type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
 
 export interface Asker extends Caller {
-  /** Throws a Refusal if the heap is too full for its request to go on. */
-  requireRoom(): void;
+  /** Whether the heap can take its request now. */
+  hasRoom(): boolean;
+  /** Rejects with a Refusal if that does not come soon. */
+  waitForRoom(): Promise<void>;
   onAnswered(exchange: Exchange): void;
 }
 
@@ -63,7 +65,7 @@ export class Exchange implements Delivery, PiecesOwner {
     const caller = this.#caller;
     try {
       await this.#channel.pause();
-      caller.requireRoom();
+      if (!caller.hasRoom()) await caller.waitForRoom();
       requireRoomForRequest(this.#server.platform.system);
       router.gate.checkSite(head.host, head.origin);
       const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
@@ -72,9 +74,9 @@ export class Exchange implements Delivery, PiecesOwner {
       const grant = await router.gate.admit(route.access, head.secret, caller);
       const body = route.streamsBody || this.body.isComplete ? undefined : await this.readJson(route, grant);
       await this.#channel.pause();
+      if (!caller.hasRoom()) await caller.waitForRoom();
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
-      caller.requireRoom();
       this.isInHandler = true;
       const response = await route.handle({
         params: match.params,

@@ -6,6 +6,8 @@ import type { Router } from "./router.js";
 /** A connection, as the server sees it when it needs room or is closing. */
 export interface Occupant extends Closable, Guest {
   readonly isAnswering: boolean;
+  /** Its request has been given memory. */
+  readonly isLetIn: boolean;
   readonly dispensability: number;
 }
 

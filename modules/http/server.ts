@@ -2,7 +2,7 @@
 import type { IncomingConnection, Platform } from "../platform.js";
 import { isAllowed } from "../system/address-filter.js";
 import { messageOf, Refusal } from "../system/errors.js";
-import { type Guest, Guests, leaverFor, REQUEST_BYTES } from "../system/guests.js";
+import { type Guest, Guests, leaverFor } from "../system/guests.js";
 import type { Log } from "../system/log.js";
 import { Channel } from "./channel.js";
 import type { HttpConfig } from "./config.js";
@@ -63,7 +63,7 @@ class Doorway {
     }
     const { guests, connections } = this.state;
     // Even a refusal takes memory. The first client is always taken, so that the config can be put right.
-    if (!guests.makeRoom(incoming.address, REQUEST_BYTES) && connections.size > 0) {
+    if (!guests.makeRoom(incoming.address) && connections.size > 0) {
       this.state.refusals++;
       return;
     }

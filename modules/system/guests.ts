@@ -4,12 +4,14 @@
  */
 import type { Platform } from "../platform.js";
 
-/** For what the guests that are in go on to take, and for polls and events. */
+/** For what the guests go on to take, and for polls and events. Nobody is sent away while this is free. */
 const RESERVE_BYTES = 20 * 1024;
 /** Below this, every party with more than one place gives way, even if the bridge is at work for it. */
 const LAST_RESERVE_BYTES = 16 * 1024;
 /** A party that holds nothing yet is let in while this much is free. */
-const FIRST_PLACE_BYTES = 10 * 1024;
+const FIRST_PLACE_BYTES = 14 * 1024;
+/** While this much is free, a party that asks for more is refused, but keeps what it has. */
+const OWN_PLACES_BYTES = 8 * 1024;
 /** Roughly the least that a guest frees by leaving. */
 const GUEST_BYTES = 2 * 1024;
 const LEAVERS_MAX = 6;
@@ -85,20 +87,24 @@ export class Guests {
    * places: -1 if it is a guest that asks.
    */
   makeRoom(party: string, neededBytes = 0, heldBesides = 0): boolean {
-    const freeBytes = this.freeBytes(neededBytes) - neededBytes;
-    if (freeBytes >= RESERVE_BYTES) return true;
+    const freeBytes = this.freeBytes(neededBytes);
+    if (freeBytes >= RESERVE_BYTES + neededBytes) return true;
     const held = heldBy(this.#all, party) + heldBesides;
     const isUrgent = freeBytes < LAST_RESERVE_BYTES;
     let hopedBytes = freeBytes;
     for (let leavers = 0; leavers < LEAVERS_MAX && hopedBytes < RESERVE_BYTES; leavers++) {
       const leaver = greediestOf(this.#all, hopedBytes < LAST_RESERVE_BYTES ? 1 : held + 1, isUrgent);
-      if (leaver === undefined) break;
+      if (leaver === undefined || (leaver.party === party && hopedBytes >= OWN_PLACES_BYTES)) break;
       this.remove(leaver);
       leaver.abort();
       hopedBytes += GUEST_BYTES;
       this.#countedAtMs = -Infinity;
     }
-    return held > 0 ? hopedBytes >= RESERVE_BYTES : hopedBytes + neededBytes >= FIRST_PLACE_BYTES;
+    return hopedBytes >= (held > 0 ? RESERVE_BYTES + neededBytes : FIRST_PLACE_BYTES);
+  }
+
+  hasRoomForOne(): boolean {
+    return this.freeBytes(0) >= FIRST_PLACE_BYTES;
   }
 
   private freeBytes(neededBytes: number): number {

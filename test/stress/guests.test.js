@@ -1,5 +1,6 @@
 // Who gives way when places or memory run short, on a whole bridge in virtual time.
 import test from "ava";
+import { NO_MEMORY } from "#modules/system/guests.js";
 import { read, replies } from "#test/listeners/rig.js";
 import { formatRequest } from "#test/support/api.js";
 import { simulateBridge } from "#test/support/simulated-bridge.js";
@@ -82,10 +83,10 @@ test("clients are refused before they fill the heap, and the greediest makes roo
   t.is(openOf(hoard), 6);
   const [listener] = (await api.call("GET", "/api/status")).body.listeners.slice(1);
   t.is(listener.counters.refusedClients, 2);
-  t.true(openOf(hoard) < 6);
   await connect(SPINEL, HOG, 8);
   t.true(await isServed(MODEST));
   t.true(await isServed(OTHER));
+  t.true(openOf(hoard) < 6);
 });
 
 test("event streams and UDP leases give way too", async (t) => {
@@ -97,15 +98,44 @@ test("event streams and UDP leases give way too", async (t) => {
   }
   const leases = async () => (await api.call("GET", "/api/status")).body.listeners[2].leases;
   t.deepEqual([openOf(viewers), await leases()], [3, 3]);
-  heap.freeBytes = 16 * KB;
+  heap.freeBytes = 18 * KB;
   t.deepEqual([await leases(), openOf(viewers)], [1, 1]);
 });
 
 test("however full the heap, each server takes one client, and a flood does not cost a collection each", async (t) => {
-  const { connect, isServed, api, heap } = await start(4 * KB);
+  const { connect, isServed, api, heap } = await start(11 * KB);
   t.true(await isServed(MODEST));
   t.is((await api.call("GET", "/api/config")).status, 200);
   heap.collections = 0;
   t.is(openOf(await connect(MODBUS, HOG, 40)), 0);
   t.true(heap.collections <= 2);
+});
+
+test("short of memory, a request waits a moment for its address's other one, and is then refused", async (t) => {
+  const { connect, api, heap, clock, platform } = await start(28 * KB);
+  const [other] = await connect(HTTP, MODEST);
+  const ask = () => api.call("GET", "/api/identity", undefined, { from: MODEST });
+  t.is((await ask()).status, 200);
+  other.write(`POST /api/decode HTTP/1.1\r\nHost: ${BRIDGE_ADDRESS}\r\nContent-Length: 9\r\n\r\n`);
+  await clock.runMs(100);
+  t.like(await ask(), { status: 503, body: { error: NO_MEMORY } });
+  await clock.runMs(100);
+  platform.createTimer(() => (heap.freeBytes = 60 * KB)).start(500);
+  t.is((await ask()).status, 200);
+});
+
+test("a long frame is not decoded while the heap is short, and a short one is", async (t) => {
+  const { api } = await start(26 * KB);
+  const decode = async (bytes) =>
+    (await api.call("POST", "/api/decode", { protocol: "modbus-rtu", hex: "01".repeat(bytes) })).body.error;
+  t.regex(await decode(1900), /^this frame needs \d+ KB more memory/);
+  t.notRegex((await decode(8)) ?? "", /memory/);
+});
+
+test("asking the API does not cost an address its own Modbus connections", async (t) => {
+  const { connect, api, heap } = await start(60 * KB);
+  const masters = await connect(MODBUS, MODEST, 4);
+  heap.freeBytes = 21 * KB;
+  t.is((await api.call("GET", "/api/identity", undefined, { from: MODEST })).status, 200);
+  t.is(openOf(masters), 4);
 });

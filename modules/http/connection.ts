@@ -14,8 +14,8 @@ import { encodeRefusal } from "./response.js";
 import { refusalFor } from "./router.js";
 import type { ServerState } from "./server-state.js";
 
-const ROOM_TRIES = 5;
-const ROOM_PAUSE_MS = 300;
+const ROOM_TRIES = 8;
+const ROOM_PAUSE_MS = 200;
 
 export class Connection implements Asker {
   readonly address: string;
@@ -62,9 +62,8 @@ export class Connection implements Asker {
     // Requests that were let in a moment ago have yet to take their share.
     const fits = guests.makeRoom(this.address, REQUEST_BYTES * (1 + others / 3), -1);
     // Short of memory, requests are served one at a time.
-    const hasRoom = fits || connections.size <= 1 || (others === 0 && guests.hasRoomForOne());
-    this.isLetIn = hasRoom && this.isAnswering;
-    return hasRoom;
+    this.isLetIn = fits || (others === 0 && guests.hasRoomForOne());
+    return this.isLetIn;
   }
 
   async waitForRoom(): Promise<void> {
@@ -72,7 +71,8 @@ export class Connection implements Asker {
       await new Promise<void>((resolve) => this.channel.callBack(ROOM_PAUSE_MS, resolve));
       if (!this.channel.isClosed && this.hasRoom()) return;
     }
-    throw new Refusal(NO_MEMORY, 503);
+    // A config that leaves too little must still be open to change.
+    if (this.channel.isClosed || this.#server.connections.size > 1) throw new Refusal(NO_MEMORY, 503);
   }
 
   /** Takes a place among the server's connections, and gives it up when the client has gone. */
@@ -94,6 +94,7 @@ export class Connection implements Asker {
   /** Answers without regard to what was asked, and closes. */
   async refuse(refusal: Refusal): Promise<void> {
     this.#server.refusals++;
+    this.isLetIn = false;
     await this.channel.send(encodeRefusal(refusal, { keepsAlive: false, omitsBody: false }), STALL_MS);
     return new Promise((resolve) => this.lingerAndClose(Infinity, resolve));
   }
@@ -135,7 +136,7 @@ export class Connection implements Asker {
         if (!channel.pending) return this.close();
         channel.take(head.feed(channel.pending));
         if (head.isComplete) break;
-        if (!this.hasRoom()) throw new Refusal(NO_MEMORY, 503);
+        if (!this.hasRoom()) await this.waitForRoom();
         await channel.receive();
       }
     } catch (error) {

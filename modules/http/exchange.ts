@@ -74,7 +74,7 @@ export class Exchange implements Delivery, PiecesOwner {
       const grant = await router.gate.admit(route.access, head.secret, caller);
       const body = route.streamsBody || this.body.isComplete ? undefined : await this.readJson(route, grant);
       await this.#channel.pause();
-      if (!caller.hasRoom()) await caller.waitForRoom();
+      if (body !== undefined && !caller.hasRoom()) await caller.waitForRoom();
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
       this.isInHandler = true;

@@ -8,8 +8,8 @@ import type { Platform } from "../platform.js";
 const RESERVE_BYTES = 20 * 1024;
 /** Below this, every party with more than one place gives way, even if the bridge is at work for it. */
 const LAST_RESERVE_BYTES = 16 * 1024;
-/** A party that holds nothing yet is let in while this much is free. */
-const FIRST_PLACE_BYTES = 14 * 1024;
+/** A party that holds nothing yet is let in while this much is free, besides what it needs. */
+const FIRST_PLACE_BYTES = 10 * 1024;
 /** While this much is free, a party that asks for more is refused, but keeps what it has. */
 const OWN_PLACES_BYTES = 8 * 1024;
 /** Roughly the least that a guest frees by leaving. */
@@ -20,7 +20,7 @@ const RECOUNT_BYTES = 4 * 1024;
 const RECOUNT_MS = 250;
 
 /** What a request to the API takes while it is under way. */
-export const REQUEST_BYTES = 6 * 1024;
+export const REQUEST_BYTES = 8 * 1024;
 export const NO_MEMORY = "the bridge has no memory for another request just now; try again";
 
 /** The sender of a datagram can be forged, so all senders count as one party. */
@@ -91,8 +91,9 @@ export class Guests {
     if (freeBytes >= RESERVE_BYTES + neededBytes) return true;
     const held = heldBy(this.#all, party) + heldBesides;
     const isUrgent = freeBytes < LAST_RESERVE_BYTES;
+    const wantedBytes = freeBytes < RESERVE_BYTES ? RESERVE_BYTES + neededBytes : 0;
     let hopedBytes = freeBytes;
-    for (let leavers = 0; leavers < LEAVERS_MAX && hopedBytes < RESERVE_BYTES; leavers++) {
+    for (let leavers = 0; leavers < LEAVERS_MAX && hopedBytes < wantedBytes; leavers++) {
       const leaver = greediestOf(this.#all, hopedBytes < LAST_RESERVE_BYTES ? 1 : held + 1, isUrgent);
       if (leaver === undefined || (leaver.party === party && hopedBytes >= OWN_PLACES_BYTES)) break;
       this.remove(leaver);
@@ -100,11 +101,12 @@ export class Guests {
       hopedBytes += GUEST_BYTES;
       this.#countedAtMs = -Infinity;
     }
-    return hopedBytes >= (held > 0 ? RESERVE_BYTES + neededBytes : FIRST_PLACE_BYTES);
+    // What the leavers held may take a turn to come free, which is soon enough only for one that needs nothing yet.
+    return (neededBytes > 0 ? freeBytes : hopedBytes) >= (held > 0 ? RESERVE_BYTES : FIRST_PLACE_BYTES) + neededBytes;
   }
 
   hasRoomForOne(): boolean {
-    return this.freeBytes(0) >= FIRST_PLACE_BYTES;
+    return this.freeBytes(0) >= FIRST_PLACE_BYTES + REQUEST_BYTES;
   }
 
   private freeBytes(neededBytes: number): number {

@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { withoutDeadCode } from "./dead-code.js";
+import { withSharedSlots } from "./shared-slots.js";
 
 const [xsl, ...args] = process.argv.slice(2);
 const { status, stderr } = spawnSync(xsl, args, {
@@ -17,5 +18,5 @@ if (status === 0) {
   const source = readFileSync(file, "latin1");
   // If the next step fails, make must not take the file for a finished one.
   rmSync(file);
-  writeFileSync(file, withoutDeadCode(source, "firmware"), "latin1");
+  writeFileSync(file, withSharedSlots(withoutDeadCode(source, "firmware")), "latin1");
 } else process.exitCode = status ?? 1;

@@ -195,7 +195,8 @@ void ferry_tcp_write(xsMachine *the) {
   // When memory is short, each connection may still have one write in flight, so that none is starved.
   if (tcp && tcp->state >= ESTABLISHED && (tcp_sndqueuelen(tcp) == 0 || ferry_has_spare_memory()))
     count = LWIP_MIN(length, tcp_sndbuf(tcp));
-  if (count && tcp_write(tcp, bytes, count, TCP_WRITE_FLAG_COPY) != ERR_OK) count = 0;
+  // lwIP takes all or nothing, and limits segments too: for a peer with a small window, a full buffer never fits.
+  while (count && tcp_write(tcp, bytes, count, TCP_WRITE_FLAG_COPY) != ERR_OK) count /= 2;
   if (count) tcp_output(tcp);
   if (count < length) socket->state &= ~STATE_WRITABLE;
   UNLOCK_TCPIP_CORE();

@@ -7,6 +7,7 @@ import { ROOT } from "./paths.js";
 
 const FOLDER = join(ROOT, "hosts/esp32/boards");
 const NAME = /^[a-z0-9][a-z0-9-]{0,30}$/;
+export const FLASH_SIZES_MB = [4, 8, 16];
 
 const FIRST_INPUT_ONLY = 34;
 const RESERVED: readonly (readonly [string, readonly number[]])[] = [
@@ -16,9 +17,10 @@ const RESERVED: readonly (readonly [string, readonly number[]])[] = [
 ];
 const CLOCK_PINS = { in: [0], out: [0, 16, 17] };
 
-/** A checked board definition: the `Board` of hosts/esp32/board.ts. */
+/** A checked board definition: the `Board` of hosts/esp32/board.ts, and the size of its flash. */
 export interface BoardDefinition {
   readonly name: string;
+  readonly flashMb: number;
   readonly ethernet: object;
   readonly serial: object;
   readonly factoryReset?: number;
@@ -82,11 +84,18 @@ function readSerial(ports: Fields, pins: Pins): object {
   return Object.fromEntries(entries.sort(([, one], [, other]) => one.uart - other.uart));
 }
 
+function readFlashMb(fields: Fields): number {
+  const size = fields.integer("flashMb", 4, 16, 4);
+  if (!FLASH_SIZES_MB.includes(size)) fields.refuse("flashMb", `must be 4, 8 or 16, not ${size}`);
+  return size;
+}
+
 export function readBoard(name: string, source: unknown): BoardDefinition {
   if (!NAME.test(name)) throw new Refusal("a board's name is its file's: up to 31 letters, digits and dashes");
   const pins = new Pins();
   return readFields(source, "", (fields) => ({
     name,
+    flashMb: readFlashMb(fields),
     ethernet: fields.object("ethernet", (ethernet) => readEthernet(ethernet, pins)),
     serial: fields.object("serial", (ports) => readSerial(ports, pins)),
     factoryReset: pins.takeIfGiven(fields, "factoryReset", "input"),

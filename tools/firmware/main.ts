@@ -1,24 +1,26 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { delimiter, join, relative, resolve } from "node:path";
 import { Command } from "commander";
 import { packageVersion } from "../../hosts/node/package-files.js";
 import { Refusal } from "../../modules/system/errors.js";
 import { CommandError, EXIT_FAILED, EXIT_USAGE, exitCodeOf } from "../cli/exit-codes.js";
 import { APPLICATION_NAME, writeApplication, type Application } from "./application.js";
-import { boardNames, loadBoard } from "./boards.js";
+import { boardNames, FLASH_SIZES_MB, loadBoard } from "./boards.js";
 import { familyNames, readFamilies } from "./bundle.js";
-import { builtImages, faultOf, FIRMWARE_FILE } from "./layout.js";
+import { builtImages, faultOf, FIRMWARE_FILE, readPartitions } from "./layout.js";
 import { imageFolder } from "./paths.js";
 import { buildEnvironment, missingTools, SDK_VERSION, sdkVersion } from "./toolchain.js";
 
-const SIZE_HINT = "If the firmware is too large for its slot, choose --profiles, or --flash-mb on a larger board";
+const SIZE_ADVICE =
+  "keep fewer families of device profiles with --profiles, or give --flash-mb if the board has 8 or 16 MB of flash";
+const SIZE_HINT = `If they say that the app partition is too small, ${SIZE_ADVICE}`;
 
 interface Options {
   readonly board?: string;
   readonly out?: string;
   readonly profiles?: string;
-  readonly flashMb: string;
+  readonly flashMb?: string;
 }
 
 function checkTools(): void {
@@ -35,12 +37,19 @@ function checkTools(): void {
     console.warn(`This is written for the Moddable SDK ${SDK_VERSION}; yours is ${found ?? "unknown"}.`);
 }
 
-function runMcconfig({ manifest, programs }: Application, output: string): void {
+/** Says whether the SDK reported success. */
+function runMcconfig({ manifest, programs }: Application, output: string): boolean {
   mkdirSync(output, { recursive: true });
   const args = ["-m", "-p", "esp32", "-t", "build", "-o", output, manifest];
   const env = { ...buildEnvironment(process.env), PATH: programs + delimiter + process.env.PATH };
-  const { status } = spawnSync("mcconfig", args, { stdio: "inherit", env });
-  if (status !== 0) throw new CommandError(`the SDK's build failed; its messages are above. ${SIZE_HINT}`, EXIT_FAILED);
+  return spawnSync("mcconfig", args, { stdio: "inherit", env }).status === 0;
+}
+
+/** ESP-IDF writes the image before it finds it too large, so the file is there even if the build then failed. */
+function checkFit(path: string, hasLargeFlash: boolean): void {
+  const excess = (statSync(path, { throwIfNoEntry: false })?.size ?? 0) - readPartitions(hasLargeFlash).ota_0.sizeBytes;
+  if (excess > 0)
+    throw new CommandError(`the firmware is ${excess} bytes too large for its slot: ${SIZE_ADVICE}`, EXIT_FAILED);
 }
 
 /** The SDK's makefile carries on after a failure of ESP-IDF, so only the files say whether there was one. */
@@ -61,9 +70,9 @@ async function build(options: Options): Promise<void> {
   if (options.board === undefined) throw new Refusal(`say which board with --board: ${boardNames().join(", ")}`);
   const board = loadBoard(options.board);
   const families = options.profiles === undefined ? undefined : readFamilies(options.profiles);
-  const flashMb = /^(4|8|16) ?(?:mb)?$/i.exec(options.flashMb)?.[1];
-  if (!flashMb) throw new Refusal(`--flash-mb must be 4, 8 or 16, not "${options.flashMb}"`);
-  const hasLargeFlash = flashMb !== "4";
+  const flashMb = Number(options.flashMb?.replace(/mb?\s*$/i, "") ?? board.flashMb);
+  if (!FLASH_SIZES_MB.includes(flashMb)) throw new Refusal(`--flash-mb must be 4, 8 or 16, not "${options.flashMb}"`);
+  const hasLargeFlash = flashMb > 4;
   const version = packageVersion();
   checkTools();
   const folder = resolve(options.out ?? imageFolder(board.name));
@@ -75,7 +84,9 @@ async function build(options: Options): Promise<void> {
   for (const stale of [folder, binaries, idfBuild]) rmSync(join(stale, FIRMWARE_FILE), { force: true });
   // ESP-IDF makes the image again only if this is gone too.
   rmSync(join(idfBuild, ".bin_timestamp"), { force: true });
-  runMcconfig(application, output);
+  const isBuilt = runMcconfig(application, output);
+  for (const made of [idfBuild, binaries]) checkFit(join(made, FIRMWARE_FILE), hasLargeFlash);
+  if (!isBuilt) throw new CommandError(`the SDK's build failed; its messages are above. ${SIZE_HINT}`, EXIT_FAILED);
   const images = readImages(binaries, hasLargeFlash);
   for (const [file, bytes] of images) writeFileSync(join(folder, file), bytes);
 
@@ -92,7 +103,7 @@ try {
     .option("--board <name>", `${boardNames().join(", ")}, or the .json file of your own`)
     .option("--out <folder>", "where to build (default: build/firmware/BOARD)")
     .option("--profiles <list>", `keep only these families of device profiles: ${familyNames().join(", ")}`)
-    .option("--flash-mb <size>", "the board's flash: 8 or 16 doubles the slots", "4")
+    .option("--flash-mb <size>", "the flash, if not as in the board's file: 8 or 16 doubles the slots")
     .exitOverride((error) => process.exit(error.exitCode === 0 ? 0 : EXIT_USAGE))
     .action(build)
     .parseAsync();

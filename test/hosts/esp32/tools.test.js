@@ -87,6 +87,7 @@ test("a pin that cannot work is refused, with its field and the reason", (t) => 
   refuses({ serial: { a: port, b: { uart: 1, transmit: 13, receive: 14 } } }, /serial\.b\.uart.*another port/);
   refuses({ serial: {} }, /at least one port/);
   refuses({ factoryReset: 6 }, /factoryReset.*flash chip/);
+  refuses({ flashMb: 12 }, /flashMb.*4, 8 or 16/);
   refuses({ factoryRest: 13 }, /factoryRest/);
   refuses({ ethernet: { ...ethernet, clockDirection: "in" } }, /ethernet\.clock.*must be pin 0/);
 });
@@ -114,8 +115,30 @@ test("a build leaves its images; one that then fails quietly does not pass the o
   t.regex(good.stdout, /for wt32-eth01: 1000 bytes/);
   t.true(Object.keys(IMAGES).every((file) => existsSync(join(out, file))));
   t.regex((await build("")).stderr, /made no xs_esp32\.bin/);
-  t.regex((await build(makesImages(1966082))).stderr, /has 1966082 bytes, and its place in flash holds 1966080/);
+  t.regex((await build(makesImages(1966082))).stderr, /is 2 bytes too large for its slot.*--profiles.*--flash-mb/);
   t.false(existsSync(join(out, "xs_esp32.bin")));
+});
+
+test("when ESP-IDF stops at an image that is too large, the build ends by saying what to do", async (t) => {
+  const overflows = `
+    const folder = args[args.indexOf("-o") + 1] + "/tmp/esp32/release/ferry485/xsProj-esp32/build";
+    fs.mkdirSync(folder, { recursive: true });
+    fs.writeFileSync(folder + "/xs_esp32.bin", Buffer.alloc(2000000));
+    process.exitCode = 2;`;
+  const args = ["--board", "wt32-eth01", "--out", temporaryDirectory(t)];
+  const { code, stderr } = await firmware(t, standInToolchain(t, overflows), ...args);
+  t.is(code, 1);
+  t.regex(stderr, /is 33920 bytes too large for its slot.*--profiles.*--flash-mb.*\n$/);
+});
+
+test("the slots follow the board's own flash, unless --flash-mb says otherwise", async (t) => {
+  const toolchain = standInToolchain(t, makesImages(2500000));
+  const exitCode = async (...args) =>
+    (await firmware(t, toolchain, "--out", temporaryDirectory(t), "--board", ...args)).code;
+  t.is(await exitCode("lilygo-t-poe-pro"), 0);
+  t.is(await exitCode("lilygo-t-poe-pro", "--flash-mb", "4"), 1);
+  t.is(await exitCode("olimex-esp32-poe", "--flash-mb", "16 MB"), 0);
+  t.is(await exitCode("olimex-esp32-poe", "--flash-mb", "12"), 2);
 });
 
 test("flash gives esptool each image at its address, and leaves the stored records alone", async (t) => {

@@ -69,6 +69,10 @@ class Lease implements EventSink {
     return true;
   }
 
+  isDoubtful(): boolean {
+    return true;
+  }
+
   mayBeSentAway(): boolean {
     return true;
   }

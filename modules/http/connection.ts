@@ -14,6 +14,7 @@ import { encodeRefusal } from "./response.js";
 import { refusalFor } from "./router.js";
 import type { ServerState } from "./server-state.js";
 
+const DOUBTFUL_MS = 500;
 const ROOM_TRIES = 8;
 const ROOM_PAUSE_MS = 200;
 
@@ -49,6 +50,10 @@ export class Connection implements Asker {
     const { waitedMs, pending } = this.channel;
     if (this.#isServed && !pending) return STALL_MS + waitedMs;
     return waitedMs >= SLOW_CLIENT_MS ? waitedMs : 0;
+  }
+
+  isDoubtful(): boolean {
+    return this.isAnswering ? this.channel.waitedMs >= DOUBTFUL_MS : !this.#isServed;
   }
 
   mayBeSentAway(): boolean {

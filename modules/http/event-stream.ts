@@ -74,6 +74,10 @@ export class EventStream implements EventSink {
     return this.#channel.address;
   }
 
+  isDoubtful(): boolean {
+    return this.#queue.length > 0;
+  }
+
   mayBeSentAway(): boolean {
     return true;
   }

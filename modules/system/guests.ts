@@ -6,6 +6,9 @@ import type { Platform } from "../platform.js";
 
 /** For what the guests go on to take, and for polls and events. Nobody is sent away while this is free. */
 const RESERVE_BYTES = 20 * 1024;
+/** Below this, a party keeps no more than two doubtful guests. A flood takes each byte that it is allowed. */
+const WARY_BYTES = 36 * 1024;
+const DOUBTFUL_MAX = 2;
 /** Below this, every party with more than one place gives way, even if the bridge is at work for it. */
 const LAST_RESERVE_BYTES = 16 * 1024;
 /** A party that holds nothing yet is let in while this much is free, besides what it needs. */
@@ -31,6 +34,8 @@ export interface Guest {
   readonly party: string;
   /** One that waits for an answer goes only if it is urgent, or not at all. */
   mayBeSentAway(isUrgent: boolean): boolean;
+  /** It has yet to behave like a client: it is silent, slow, does not read, or may be forged. */
+  isDoubtful(): boolean;
   abort(): void;
 }
 
@@ -87,7 +92,10 @@ export class Guests {
    * places: -1 if it is a guest that asks.
    */
   makeRoom(party: string, neededBytes = 0, heldBesides = 0): boolean {
-    const freeBytes = this.freeBytes(neededBytes);
+    const freeBytes = this.freeBytes();
+    if (freeBytes >= WARY_BYTES) return true;
+    const doubtful = this.thinOutDoubtful();
+    if (heldBy(doubtful, party) + heldBesides >= DOUBTFUL_MAX) return false;
     if (freeBytes >= RESERVE_BYTES + neededBytes) return true;
     const held = heldBy(this.#all, party) + heldBesides;
     const isUrgent = freeBytes < LAST_RESERVE_BYTES;
@@ -96,24 +104,40 @@ export class Guests {
     for (let leavers = 0; leavers < LEAVERS_MAX && hopedBytes < wantedBytes; leavers++) {
       const leaver = greediestOf(this.#all, hopedBytes < LAST_RESERVE_BYTES ? 1 : held + 1, isUrgent);
       if (leaver === undefined || (leaver.party === party && hopedBytes >= OWN_PLACES_BYTES)) break;
-      this.remove(leaver);
-      leaver.abort();
+      this.sendAway(leaver);
       hopedBytes += GUEST_BYTES;
-      this.#countedAtMs = -Infinity;
     }
     // What the leavers held may take a turn to come free, which is soon enough only for one that needs nothing yet.
     return (neededBytes > 0 ? freeBytes : hopedBytes) >= (held > 0 ? RESERVE_BYTES : FIRST_PLACE_BYTES) + neededBytes;
   }
 
   hasRoomForOne(): boolean {
-    return this.freeBytes(0) >= FIRST_PLACE_BYTES + REQUEST_BYTES;
+    return this.freeBytes() >= FIRST_PLACE_BYTES + REQUEST_BYTES;
   }
 
-  private freeBytes(neededBytes: number): number {
+  /** Returns those that stay. */
+  private thinOutDoubtful(): Guest[] {
+    const doubtful = this.#all.filter((guest) => guest.isDoubtful());
+    for (let leavers = 0; leavers < LEAVERS_MAX; leavers++) {
+      const leaver = greediestOf(doubtful, DOUBTFUL_MAX, true);
+      if (leaver === undefined) break;
+      doubtful.splice(doubtful.indexOf(leaver), 1);
+      this.sendAway(leaver);
+    }
+    return doubtful;
+  }
+
+  private sendAway(guest: Guest): void {
+    this.remove(guest);
+    guest.abort();
+    this.#countedAtMs = -Infinity;
+  }
+
+  private freeBytes(): number {
     const { system } = this.#platform;
     if (!system.collectGarbage) return Infinity;
     const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();
-    if (heapLimitBytes - heapUsedBytes >= RESERVE_BYTES + neededBytes) return heapLimitBytes - heapUsedBytes;
+    if (heapLimitBytes - heapUsedBytes >= WARY_BYTES) return heapLimitBytes - heapUsedBytes;
     const nowMs = this.#platform.nowMs();
     if (Math.abs(heapUsedBytes - this.#liveBytes) >= RECOUNT_BYTES || nowMs - this.#countedAtMs >= RECOUNT_MS) {
       system.collectGarbage();

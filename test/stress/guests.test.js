@@ -45,7 +45,15 @@ async function start(freeBytes) {
     await clock.runMs(200);
     return replies(peer.take()).length === 1;
   }
-  return { ...world, heap, connect, isServed };
+  async function connectServed(from, count) {
+    const peers = [];
+    while (peers.length < count) {
+      peers.push(...(await connect(MODBUS, from, 1, read(7, 1, 0))));
+      await clock.runMs(200);
+    }
+    return peers;
+  }
+  return { ...world, heap, connectServed, connect, isServed };
 }
 
 const openOf = (peers) => peers.filter((peer) => !peer.closed).length;
@@ -77,13 +85,13 @@ test("fresh unfinished requests from one address do not keep another from the AP
   t.is((await api.call("GET", "/api/identity", undefined, { from: MODEST })).status, 200);
 });
 
-test("clients are refused before they fill the heap, and the greediest makes room on any port", async (t) => {
-  const { connect, isServed, api } = await start(30 * KB);
-  const hoard = await connect(SPINEL, HOG, 8);
+test("clients are refused before they fill the heap, and the greediest makes room", async (t) => {
+  const { connectServed, isServed, api } = await start(30 * KB);
+  const hoard = await connectServed(HOG, 8);
   t.is(openOf(hoard), 6);
-  const [listener] = (await api.call("GET", "/api/status")).body.listeners.slice(1);
+  const [listener] = (await api.call("GET", "/api/status")).body.listeners;
   t.is(listener.counters.refusedClients, 2);
-  await connect(SPINEL, HOG, 8);
+  await connectServed(HOG, 8);
   t.true(await isServed(MODEST));
   t.true(await isServed(OTHER));
   t.true(openOf(hoard) < 6);
@@ -133,9 +141,21 @@ test("a long frame is not decoded while the heap is short, and a short one is", 
 });
 
 test("asking the API does not cost an address its own Modbus connections", async (t) => {
-  const { connect, api, heap } = await start(60 * KB);
-  const masters = await connect(MODBUS, MODEST, 4);
+  const { connectServed, api, heap } = await start(60 * KB);
+  const masters = await connectServed(MODEST, 4);
   heap.freeBytes = 21 * KB;
   t.is((await api.call("GET", "/api/identity", undefined, { from: MODEST })).status, 200);
   t.is(openOf(masters), 4);
+});
+
+test("well before the heap is short, an address keeps only two connections that have asked for nothing", async (t) => {
+  const { connect, isServed, heap } = await start(80 * KB);
+  const silent = await connect(SPINEL, HOG, 6);
+  t.is(openOf(silent), 6);
+  heap.freeBytes = 40 * KB;
+  t.true(await isServed(MODEST));
+  t.is(openOf(silent), 2);
+  heap.freeBytes = 36 * KB;
+  t.is(openOf(await connect(HTTP, HOG)), 1, "the server's first");
+  t.is(openOf(await connect(SPINEL, HOG)), 0);
 });

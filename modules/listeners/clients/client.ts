@@ -44,6 +44,8 @@ export abstract class Client<Kind extends Session = Session> implements Guest {
   /** Output is waiting for the client to read: start nothing that would add to it. */
   blocked = false;
   closed = false;
+  /** It has been sent something that it asked for. */
+  isAnswered = false;
   activeAtMs: number;
   wakeAtMs = NEVER;
 
@@ -64,8 +66,10 @@ export abstract class Client<Kind extends Session = Session> implements Guest {
 
   /** Sends what the client did not ask for, unless it is behind with its reading. */
   offer(bytes: Uint8Array, start: number, end: number): void {
+    const { isAnswered } = this;
     if (this.blocked) this.table.report.dropped++;
     else this.send(bytes, start, end);
+    this.isAnswered = isAnswered;
   }
 
   /** Replaces any earlier request. Setting `wakeAtMs` to NEVER withdraws it. */
@@ -76,6 +80,10 @@ export abstract class Client<Kind extends Session = Session> implements Guest {
 
   wakeIn(delayMs: number): void {
     this.wakeAt(this.table.platform.nowMs() + delayMs);
+  }
+
+  isDoubtful(): boolean {
+    return this.blocked || !this.isAnswered;
   }
 
   mayBeSentAway(isUrgent: boolean): boolean {

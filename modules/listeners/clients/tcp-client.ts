@@ -44,6 +44,7 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
   }
 
   send(bytes: Uint8Array, start: number, end: number): void {
+    this.isAnswered = true;
     if (!this.blocked) {
       this.activeAtMs = this.table.platform.nowMs();
       start += this.stream.write(bytes, start, end - start);

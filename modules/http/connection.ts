@@ -67,7 +67,7 @@ export class Connection implements Asker {
     // Requests that were let in a moment ago have yet to take their share.
     const fits = guests.makeRoom(this.address, REQUEST_BYTES * (1 + others / 3), -1);
     // Short of memory, requests are served one at a time.
-    this.isLetIn = fits || (others === 0 && guests.hasRoomForOne());
+    this.isLetIn = fits || (others === 0 && guests.hasRoomForOne(this));
     return this.isLetIn;
   }
 

@@ -17,6 +17,8 @@ import type { ServerState } from "./server-state.js";
 
 /** What is held in reserve has room for such a body. */
 const SHORT_BODY_BYTES = 512;
+/** Anyone can send these without end, so all that one may come to take must be free first. */
+const STRANGERS_BODY_COPIES = 6;
 
 type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
@@ -135,6 +137,10 @@ export class Exchange implements Delivery, PiecesOwner {
     const { lengthBytes = 0 } = this.body;
     if (lengthBytes > SHORT_BODY_BYTES && lengthBytes <= bytesMax) {
       requireHeapRoom(server.platform.system, 2 * lengthBytes, "this body");
+    }
+    const mostBytes = this.body.lengthBytes ?? bytesMax;
+    if (!grant && mostBytes > SHORT_BODY_BYTES && mostBytes <= bytesMax) {
+      requireHeapRoom(server.platform.system, STRANGERS_BODY_COPIES * mostBytes, "this body");
     }
     if (isLong) server.isReadingLongBody = true;
     try {

@@ -111,7 +111,9 @@ export class Guests {
     return (neededBytes > 0 ? freeBytes : hopedBytes) >= (held > 0 ? RESERVE_BYTES : FIRST_PLACE_BYTES) + neededBytes;
   }
 
-  hasRoomForOne(): boolean {
+  /** For one request at a time, whatever else its party holds, unless that is doubtful. */
+  hasRoomForOne(asker: Guest): boolean {
+    if (this.#all.some((guest) => guest !== asker && guest.party === asker.party && guest.isDoubtful())) return false;
     return this.freeBytes() >= FIRST_PLACE_BYTES + REQUEST_BYTES;
   }
 

@@ -121,7 +121,7 @@ test("however full the heap, each server takes one client, and a flood does not 
 
 test("short of memory, a request waits a moment for its address's other one, and is then refused", async (t) => {
   const { connect, api, heap, clock, platform } = await start(28 * KB);
-  const [other] = await connect(HTTP, MODEST);
+  const [other] = await connect(HTTP, MODEST, 1, formatRequest("GET", "/api/identity"));
   const ask = () => api.call("GET", "/api/identity", undefined, { from: MODEST });
   t.is((await ask()).status, 200);
   other.write(`POST /api/decode HTTP/1.1\r\nHost: ${BRIDGE_ADDRESS}\r\nContent-Length: 9\r\n\r\n`);
@@ -158,4 +158,11 @@ test("well before the heap is short, an address keeps only two connections that 
   heap.freeBytes = 36 * KB;
   t.is(openOf(await connect(HTTP, HOG)), 1, "the server's first");
   t.is(openOf(await connect(SPINEL, HOG)), 0);
+});
+
+test("a long body without a token needs much more free memory than one with it", async (t) => {
+  const { api } = await start(36 * KB);
+  const body = { protocol: "modbus-rtu", hex: "01", padding: "x".repeat(3900) };
+  t.regex((await api.call("POST", "/api/decode", body, { token: undefined })).body.error, /^this body needs/);
+  t.regex((await api.call("POST", "/api/decode", body)).body.error, /padding/);
 });

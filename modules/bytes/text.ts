@@ -41,10 +41,11 @@ export function decodeUtf8(bytes: Uint8Array, start = 0, end = bytes.length): st
 }
 
 export function encodeUtf8(text: string): Uint8Array {
-  // XS keeps strings as UTF-8 and hands that out natively, but spells NUL as C0 80 and a surrogate as ED xx xx.
+  // XS keeps strings as UTF-8 and hands that out natively, but spells NUL and surrogates in its own way.
   const xs = ArrayBuffer as XsConversions;
   const own = xs.fromString && new Uint8Array(xs.fromString(text));
-  if (own && !own.includes(0xc0) && !own.includes(0xed)) return own;
+  // A byte a character means ASCII, which spares the search.
+  if (own && (own.length === text.length || !/[^\x20-\ud7ff\t\r\n]/.test(text))) return own;
   const wellFormed = text.replace(/[\ud800-\udfff]/gu, "\ufffd");
   return encodeLatin1(unescape(encodeURIComponent(wellFormed)));
 }

@@ -65,8 +65,7 @@ export class TrialHealth {
       const last = bus.lastSafeRead();
       const read = last && { protocol: last.protocol, hex: encodeHex(last.frame), line: last.line };
       let answers = bus.counters.answered > (answeredBefore.get(bus) ?? 0);
-      for (let tries = 0; read && !answers && tries < TRIES_BEFORE_UPDATE; tries++)
-        answers = await this.try(bus, read);
+      for (let tries = 0; read && !answers && tries < TRIES_BEFORE_UPDATE; tries++) answers = await this.try(bus, read);
       return answers ? [{ name: bus.name, read }] : [];
     };
     return async () => ({

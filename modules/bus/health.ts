@@ -99,7 +99,7 @@ export class DeviceHealth {
     const at = row * COUNTS;
     const latencyUs = latencyMs > 0 ? latencyMs * 1000 : 0;
     if (counts[at + MISSES]) counts[at + MISSES] = this.#times[row * TIMES + BACKOFF_END_MS] = 0;
-    counts[at + LATENCY_US] = counts[at + ANSWERS]++ === 0 ? latencyUs : (7 * counts[at + LATENCY_US] + latencyUs) / 8;
+    counts[at + LATENCY_US] = counts[at + ANSWERS]++ ? (7 * counts[at + LATENCY_US] + latencyUs) / 8 : latencyUs;
     if (latencyUs > counts[at + LATENCY_MAX_US]) counts[at + LATENCY_MAX_US] = latencyUs;
   }
 

@@ -67,7 +67,11 @@ class RtuFramer implements Framer {
     if (isReply && bytes[start] === BROADCAST_UNIT) return NOT_A_FRAME;
     const available = end - start;
     if (available < 2) return NEED_MORE;
-    const pduLength = isReply ? replyPduLength(bytes, start + 1, end) : requestPduLength(bytes, start + 1, end);
+    // Replies to the four reads are most of all traffic, and their byte count says all: they are spared a call.
+    const code = bytes[start + 1];
+    let pduLength = isReply && code <= READ_INPUT_REGISTERS && code && available > 2 ? bytes[start + 2] : 0;
+    if (pduLength) pduLength += 2;
+    else pduLength = isReply ? replyPduLength(bytes, start + 1, end) : requestPduLength(bytes, start + 1, end);
     if (pduLength <= 0) return pduLength === LENGTH_UNKNOWN ? this.untilSilence(bytes, start, end, silent) : pduLength;
     const length = pduLength + AROUND_PDU;
     if (length > this.#limit) return NOT_A_FRAME;
@@ -79,7 +83,7 @@ class RtuFramer implements Framer {
       if (stop < length) return NEED_MORE;
       if (crc === 0) return length;
     }
-    return mayRunLonger(bytes[start + 1]) ? this.untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
+    return mayRunLonger(code) ? this.untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
   }
 
   /** A CRC can hold by chance in the middle of a frame, so it counts only where the line fell quiet. */

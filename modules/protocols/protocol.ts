@@ -84,6 +84,8 @@ export interface BusProtocol extends Codec {
   match(request: Uint8Array, requestLength: number, bytes: Uint8Array, start: number, end: number): number;
   /** Whether a frame that the reply framer found is one that a device sends unasked. */
   isUnsolicited(bytes: Uint8Array, start: number, end: number): boolean;
+  /** Devices may send requests of their own, which one who only listens cannot tell from the master's. */
+  readonly devicesAskToo?: boolean;
   /** The silence that must come before a request. `characterMs` is one character's time on this line. */
   gapMs(line: LineSettings, characterMs: number): number;
 

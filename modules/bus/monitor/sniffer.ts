@@ -145,7 +145,7 @@ export class Sniffer implements BusSubscriber {
     const isAsked = reply > 0 && this.#deadlineMs < Infinity && asker.protocol === protocol;
     const relation = isAsked ? protocol.match(this.#request.bytes, this.#request.end, bytes, start, start + reply) : 0;
     const isUnsolicited = reply > 0 && protocol.isUnsolicited(bytes, start, start + reply);
-    const isRequest = relation === UNRELATED && !isUnsolicited && request > 0;
+    const isRequest = relation === UNRELATED && request > 0 && (!isUnsolicited || protocol.devicesAskToo);
     const end = start + (isRequest ? request : reply);
     this.endNoise();
     const atMs = this.drop(end - start);

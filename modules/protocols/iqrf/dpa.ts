@@ -126,6 +126,7 @@ export const DPA = Object.freeze<BusProtocol>({
     return asked === BROADCAST ? ANSWER : INTERIM;
   },
 
+  devicesAskToo: true,
   isUnsolicited(bytes, start, end) {
     if (!(byteAt(bytes, start, PCMD_OFFSET) & RESPONSE_BIT)) return !isConfirmation(bytes, start, end);
     return (byteAt(bytes, start, CODE_OFFSET) & ASYNCHRONOUS_BIT) !== 0;

@@ -42,6 +42,15 @@ const LISTENER_COUNTERS: Readonly<Record<string, string>> = Object.freeze({
   dropped: "Frames that a client was too slow to take, and datagrams over the rate limit.",
 });
 
+const LORAWAN_COUNTERS: Readonly<Record<string, string>> = Object.freeze({
+  connects: "Connections made to the network server's broker.",
+  uplinks: "Uplinks decoded.",
+  repeats: "Uplinks that the broker delivered twice in a row.",
+  ignored: "Uplinks of other devices, or with nothing to read.",
+  refused: "Uplinks that were unreadable, too old or of unknown age.",
+  downlinks: "Downlinks sent.",
+});
+
 const counterName = (part: string, key: string): string =>
   `${part}_${key.replace(/[A-Z]/g, "_$&").toLowerCase()}_total`;
 
@@ -70,6 +79,9 @@ function* systemFamilies(platform: Platform, parts: RunningParts, name: string, 
   yield single("mqtt_published_total", "MQTT messages published.", mqtt?.published);
   yield single("mqtt_commands_done_total", "MQTT commands carried out.", mqtt?.commandsDone);
   yield single("mqtt_commands_failed_total", "MQTT commands that were refused or failed.", mqtt?.commandsFailed);
+  const lorawan = parts.lorawan?.status();
+  yield single("lorawan_up", "1 while the network server's broker is connected.", lorawan?.connected);
+  for (const key in LORAWAN_COUNTERS) yield single(counterName("lorawan", key), LORAWAN_COUNTERS[key], lorawan?.[key]);
 }
 
 /** `read` gives undefined for a point that is not of the family. */

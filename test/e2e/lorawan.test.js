@@ -20,7 +20,8 @@ for (const { engine, needs } of ENGINES) {
       const downlinks = await broker.watch(form.downTopic);
       // Retained, so that it does not matter when the bridge subscribes.
       const more = { rxInfo: GATEWAYS, object: { data: "BQA=", frm_payload: "BQA=" } };
-      await broker.publish(form.upTopic, form.uplink(CLIMATE_SAMPLE, { more }), { retain: true });
+      const uplink = form.uplink(CLIMATE_SAMPLE, { more, time: new Date().toISOString() });
+      await broker.publish(form.upTopic, uplink, { retain: true });
       const config = {
         version: 1,
         http: { port: 0 },

@@ -7,9 +7,9 @@ import { encodeHex } from "../../bytes/hex.js";
 import type { Device } from "../../devices/device.js";
 import type { Devices } from "../../devices/devices.js";
 import type { Turns } from "../../devices/format/decode.js";
-import type { Arrival } from "../../devices/profiles/mcf88/common.js";
 import { euiOf } from "../../devices/profiles/mcf88/index.js";
 import type { Platform, Timer } from "../../platform.js";
+import { uplinkKindOf } from "../../protocols/mcf88/codec.js";
 import { messageOf, Refusal } from "../../system/errors.js";
 import { parseIsoTime } from "../../system/iso-time.js";
 import type { Log } from "../../system/log.js";
@@ -22,6 +22,9 @@ import { applicationUid, serverNamed, type NetworkServer } from "./servers.js";
 const ERRORS_MAX = 4;
 const UNKNOWN_EUIS_MAX = 4;
 const SHOWN_CHARS_MAX = 96;
+/** A server whose clock is further ahead than this cannot tell a retained uplink's age. */
+const SERVER_AHEAD_MS_MAX = 60_000;
+const CLOCK_CHECK_MS = 1000;
 
 export interface LinkOptions {
   readonly platform: Platform;
@@ -59,6 +62,8 @@ export class LorawanLink implements MqttEvents {
   readonly #errors: LinkError[] = [];
   readonly #unknownEuis: string[] = [];
   #work: Turns | undefined = undefined;
+  /** A retained uplink came before the bridge knew the time. Subscribing again will bring it back. */
+  #awaitsClock = false;
 
   constructor(options: LinkOptions, config: LorawanConfig) {
     const { platform, log, devices } = options;
@@ -74,7 +79,7 @@ export class LorawanLink implements MqttEvents {
     devices.sender = (device, payload) => this.send(device, payload);
   }
 
-  status(): object {
+  status(): Readonly<Record<string, unknown>> {
     const { broker, connected, problem, connects } = this.#client.status();
     const { clock } = this.#options;
     return {
@@ -99,6 +104,7 @@ export class LorawanLink implements MqttEvents {
   }
 
   onConnected(): void {
+    this.#awaitsClock = false;
     this.#client.subscribe(this.#server.devicesTopic(this.#config) + this.#server.uplinkSuffix);
   }
 
@@ -118,10 +124,14 @@ export class LorawanLink implements MqttEvents {
   private carryOn(): void {
     if (this.#work?.next().done === false) return this.#timer.start(0);
     this.#work = undefined;
+    if (this.#awaitsClock) {
+      if (this.#options.clock.nowMs() === undefined) this.#timer.start(CLOCK_CHECK_MS);
+      else this.onConnected();
+    }
     this.#client.resume();
   }
 
-  private *receive({ topic, payload }: MqttMessage): Turns {
+  private *receive({ topic, payload, retained }: MqttMessage): Turns {
     let source = topic;
     try {
       const [eui, data, port, counter, time] = yield* pickJson(payload, this.#server.paths);
@@ -134,18 +144,40 @@ export class LorawanLink implements MqttEvents {
       source = device.id;
       const frame = typeof data === "string" ? decodeBase64(data) : undefined;
       if (!frame) throw new Refusal("the payload is not base64");
-      // Both servers leave out a counter that is 0.
-      const arrival: Arrival = { arrivalMs: this.arrivalOf(time), counter: typeof counter === "number" ? counter : 0 };
+      const fingerprint = `${counter} ${time} ${data}`;
+      if (device.state.lastUplink === fingerprint) return void this.#counts.repeats++;
+      // The device no longer waits for the answer to a retained time request.
+      if (retained && uplinkKindOf(frame) === "timeRequest") return void this.#counts.ignored++;
+      const arrivalMs = this.arrivalOf(time, retained);
       yield 0;
-      yield* this.push(device, frame, arrival, `${counter} ${time} ${data}`);
+      // Both servers leave out a counter that is 0.
+      yield* this.push(device, frame, arrivalMs, typeof counter === "number" ? counter : 0, fingerprint);
     } catch (error) {
       this.refuse(source, messageOf(error));
     }
   }
 
-  private *push(device: Device, frame: Uint8Array, arrival: Arrival, fingerprint: string): Turns {
-    if (device.state.lastUplink === fingerprint) return void this.#counts.repeats++;
-    const { syncId } = yield* this.#options.devices.pushInTurns(device, frame, arrival);
+  /** The device counts as heard when the network heard it, so a message that was held back ages out on time. */
+  private *push(
+    device: Device,
+    frame: Uint8Array,
+    arrivalMs: number | undefined,
+    counter: number,
+    fingerprint: string,
+  ): Turns {
+    const { clock, devices, platform } = this.#options;
+    const { pollMs, offlineAfter } = device.config;
+    const utcMs = clock.nowMs();
+    const ageMs = utcMs === undefined ? 0 : utcMs - (arrivalMs ?? utcMs);
+    if (pollMs > 0 && ageMs >= offlineAfter * pollMs) {
+      const time = new Date(arrivalMs as number).toISOString();
+      throw new Refusal(`its uplink of ${time} is too old: over offlineAfter times pollMs`);
+    }
+    const heardMs = Math.max(device.heardMs, platform.nowMs() - ageMs);
+    const { syncId } = yield* devices.pushInTurns(device, frame, { arrivalMs, counter });
+    device.heardMs = heardMs;
+    // Neither the period in which it was heard nor the one that is running has been missed.
+    if (pollMs > 0) device.missedPolls = Math.max(0, Math.ceil((device.dueMs - heardMs) / pollMs) - 2);
     this.#counts.uplinks++;
     // A time request holds no reading, and its repeat may be the one that can be answered.
     if (syncId === undefined) device.state.lastUplink = fingerprint;
@@ -163,10 +195,16 @@ export class LorawanLink implements MqttEvents {
   }
 
   /** The server's time, since a broker may have held the message back, unless the server's clock is plainly wrong. */
-  private arrivalOf(time: Picked): number | undefined {
+  private arrivalOf(time: Picked, retained: boolean): number | undefined {
     const nowMs = this.#options.clock.nowMs();
-    const serverMs = typeof time === "string" ? parseIsoTime(time) : undefined;
-    return serverMs === undefined || serverMs < EARLIEST_UTC_MS ? nowMs : Math.min(serverMs, nowMs ?? Infinity);
+    const serverMs = (typeof time === "string" && parseIsoTime(time)) || 0;
+    if (serverMs >= EARLIEST_UTC_MS) {
+      if (nowMs === undefined) this.#awaitsClock ||= retained;
+      if (!retained || serverMs <= (nowMs ?? 0) + SERVER_AHEAD_MS_MAX) return Math.min(serverMs, nowMs ?? Infinity);
+    }
+    if (!retained) return nowMs;
+    const cause = nowMs === undefined ? "the bridge does not know the time" : "the server's time is missing or wrong";
+    throw new Refusal(`a retained uplink is of unknown age: ${cause}`);
   }
 
   private send(device: Device, payload: Uint8Array): void {

@@ -15,13 +15,16 @@ const iso = (utcMs) => new Date(utcMs).toISOString();
 const climate = (utcMs, humidity) => `04${`${packedTime(utcMs)}b40a${le(2 * humidity, 1)}608801`.repeat(3)}`;
 const io = (utcMs, outputs) => `0a${packedTime(utcMs)}00000000${le(outputs, 4)}00000000`;
 
-async function site(form, { lorawan, device, ...options } = {}) {
+async function site(form, { lorawan, device, retained, ...options } = {}) {
   let broker;
   const config = {
     lorawan: { server: form.server, host: CLIENT_ADDRESS, ...form.ids, ...lorawan },
     devices: { node: { profile: "mcf88", devEui: "70-B3-D5-8F-F1-01-4F-2A", ...device } },
   };
-  const prepare = async (simulation) => (broker = await new Broker(simulation.host().network).start());
+  async function prepare(simulation) {
+    broker = await new Broker(simulation.host().network).start();
+    if (retained) broker.publish(form.upTopic, form.uplink(...retained), { retain: true });
+  }
   const simulation = await simulateBridge(config, { epochMs: NOW_MS, ...options, prepare });
   const { api, clock } = simulation;
   await clock.runMs(100);
@@ -90,6 +93,33 @@ for (const form of SERVERS) {
     t.is(await value("humidity"), 61, "a device that has rejoined counts from 0");
   });
 
+  test(`${server}: a retained uplink has its own age, and goes stale when a live one would have`, async (t) => {
+    const retained = [CLIMATE_SAMPLE, { time: iso(NOW_MS - 25 * MINUTE_MS) }];
+    const { api, clock, values } = await site(form, { retained, device: { pollMs: 10 * MINUTE_MS } });
+    const { ageMs, values: found } = (await api.call("GET", "/api/devices/node")).body;
+    t.like(found.humidity, { value: 33, quality: "good" });
+    t.deepEqual(
+      [ageMs, found.humidity.ageMs].map((ms) => Math.floor(ms / MINUTE_MS)),
+      [25, 25],
+    );
+    await clock.runMs(10 * MINUTE_MS);
+    t.like((await values()).humidity, { value: null, quality: "stale" });
+  });
+
+  test(`${server}: a retained uplink that is too old, or of unknown age, gives no reading`, async (t) => {
+    for (const [time, error] of [
+      [iso(NOW_MS - 181 * MINUTE_MS), /uplink of 2030-06-01T08:59:00.000Z is too old/],
+      [undefined, /unknown age: the server's time/],
+      ["1970-01-02T00:00:00Z", /unknown age: the server's time/],
+      [iso(NOW_MS + 60 * MINUTE_MS), /unknown age: the server's time/],
+    ]) {
+      const { api, status } = await site(form, { retained: [CLIMATE_SAMPLE, { time }] });
+      const { online, values } = (await api.call("GET", "/api/devices/node")).body;
+      t.deepEqual([online, values], [false, {}]);
+      t.regex((await status()).errors[0].error, error);
+    }
+  });
+
   test(`${server}: the documented uplink, which is no mcf88 payload, is reported and gives no value`, async (t) => {
     const { uplink } = EXAMPLES[server];
     const devEui = uplink.deviceInfo?.devEui ?? uplink.end_device_ids.dev_eui;
@@ -103,6 +133,44 @@ for (const form of SERVERS) {
 test("a downlink for The Things Stack is its documented example", (t) => {
   const body = serverNamed("things-stack").downlink({ fPort: 15, confirmed: false }, DEV_EUI, "vu8=");
   t.is(JSON.stringify(body), JSON.stringify(EXAMPLES["things-stack"].downlink));
+});
+
+test("a retained uplink that comes before the time is known is read once it is", async (t) => {
+  const retained = [CLIMATE_SAMPLE, { time: iso(NOW_MS - 5 * MINUTE_MS) }];
+  const { api, clock, value, values } = await site(CHIRPSTACK, { retained, epochMs: undefined });
+  await clock.runMs(MINUTE_MS);
+  t.is(await value("humidity"), undefined);
+  await api.call("PUT", "/api/time", { utc: iso(NOW_MS) });
+  await clock.runMs(2000);
+  t.like((await values()).humidity, { value: 33, time: iso(NOW_MS - 5 * MINUTE_MS) });
+});
+
+test("a device that sends only on change keeps its retained state, however old", async (t) => {
+  const time = iso(NOW_MS - 10_000 * MINUTE_MS);
+  const { values } = await site(CHIRPSTACK, { retained: [io(Date.UTC(2000, 0), 1), { time }], device: { pollMs: 0 } });
+  t.like((await values()).output1, { value: true, time });
+});
+
+test("a retained time request is not answered", async (t) => {
+  const { downlinks, status } = await site(CHIRPSTACK, { retained: ["01a1b2c3d40400", { time: iso(NOW_MS) }] });
+  t.deepEqual(downlinks(), []);
+  t.like(await status(), { ignored: 1, refused: 0 });
+});
+
+test("an uplink that was held back does not make its device seem less recently heard", async (t) => {
+  const { api, up } = await site(CHIRPSTACK);
+  await up(CLIMATE_SAMPLE, { counter: 2, time: iso(NOW_MS) });
+  await up(CLIMATE_SAMPLE, { counter: 1, time: iso(NOW_MS - 170 * MINUTE_MS) });
+  t.true((await api.call("GET", "/api/devices/node")).body.ageMs < 1000);
+});
+
+test("/metrics has every counter of the link's status", async (t) => {
+  const { api, up, status } = await site(CHIRPSTACK);
+  for (const hex of ["01a1b2c3d40400", CLIMATE_SAMPLE, CLIMATE_SAMPLE, "ff", "fe", "fd"]) await up(hex);
+  const lines = [...(await api.call("GET", "/metrics")).body.matchAll(/^ferry485_lorawan_(\w+?)(?:_total)? (.*)$/gm)];
+  const counts = { connects: 1, uplinks: 2, repeats: 1, ignored: 0, refused: 3, downlinks: 1 };
+  t.deepEqual(Object.fromEntries(lines.map(([, name, value]) => [name, Number(value)])), { up: 1, ...counts });
+  t.deepEqual(Object.fromEntries(Object.entries(await status()).filter(([, it]) => typeof it === "number")), counts);
 });
 
 test("a clock that ran ahead does not lock out the readings after its correction", async (t) => {

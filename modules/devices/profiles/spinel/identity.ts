@@ -42,6 +42,8 @@ export function modelOf(result: Values): string {
  * question is none of them, unless `mayRefuse`.
  */
 export function namedLike(names: readonly string[], command: Command = IDENTIFY, mayRefuse = false): Identity {
+  // What a preloaded function captures stays in flash only if it is frozen.
+  frozen(names);
   return {
     command,
     model: modelOf,

@@ -101,7 +101,7 @@ for (const [start, args, stop] of [
   test(`${start} ${JSON.stringify(args)}: samples keep all values fresh while the bridge keeps silent`, async (t) => {
     const model = new Ad4();
     const { run, valuesAfter } = await bridgeWith({ profile: "ad4" }, [model]);
-    await run(start, args);
+    t.regex((await run(start, args)).warning, /garbles other devices/);
     await valuesAfter(2000);
     const asked = model.requestCount;
     model.channels[0].signal = () => 0.1234;
@@ -113,6 +113,22 @@ for (const [start, args, stop] of [
     t.is((await valuesAfter(3000)).channel1, 5);
   });
 }
+
+test("setting a stream up warns only if it is to start at power-up", async (t) => {
+  const { run } = await bridgeWith({ profile: "ad4" }, [new Ad4()]);
+  t.deepEqual(await run("setUpStream", { interval: 2 }), {});
+  t.regex((await run("setUpStream", { atPowerUp: true })).warning, /garbles other devices/);
+});
+
+test("after restoreDefaults, no value keeps the unit that the device has lost", async (t) => {
+  const model = new Ad4();
+  model.channels[3].convert("bar", 0.002, 0);
+  const { run, view, clock } = await bridgeWith({ profile: "ad4" }, [model]);
+  t.is((await view()).values.channel4.unit, "bar");
+  await run("restoreDefaults", { confirm: true });
+  await clock.runMs(1000);
+  t.like((await view()).values.channel4, { value: 4, unit: "V" });
+});
 
 test("a device that falls silent during a stream goes offline", async (t) => {
   const { run, stations, view, clock } = await bridgeWith({ profile: "ad4" }, [new Ad4()]);

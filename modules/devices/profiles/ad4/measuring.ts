@@ -15,7 +15,8 @@ import {
 import { tagged, text, U16, U8, WHOLE_DECIMAL } from "../../format/fields.js";
 import type { Field, Values } from "../../format/fields.js";
 import { commandsIn, messagesIn } from "../../format/profile.js";
-import type { Command, DeviceContext, Message } from "../../format/profile.js";
+import type { Command, DeviceContext, Message, Steps } from "../../format/profile.js";
+import { send } from "../../format/steps.js";
 import { BY_STATUS } from "../spinel/status.js";
 import { ABOVE_LIMIT, BELOW_LIMIT, CHANNEL, CHANNELS, converted, NOT_MEASURED, status, unscaled } from "./common.js";
 import { LIMIT_CELLS } from "./settings.js";
@@ -113,6 +114,16 @@ function nameEvent(_device: DeviceContext, result: Values): void {
   result.event = result.running ? "started" : result.countReached ? "count reached" : "stopped";
 }
 
+export const STREAM_WARNING =
+  "A stream does not wait for the bus, so it garbles other devices' traffic until it is stopped. Stream only where " +
+  "the device has its bus to itself.";
+
+function* warnOfStream(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, command, args);
+  const startsNone = command.name === "setUpStream" && !args.atPowerUp;
+  return startsNone ? result : { ...result, warning: STREAM_WARNING };
+}
+
 export const MEASURING_COMMANDS: readonly Command[] = frozen([
   ...commandsIn(FORMAT_97, [
     {
@@ -150,10 +161,11 @@ export const MEASURING_COMMANDS: readonly Command[] = frozen([
     },
     {
       name: "startStream",
-      summary: "Have the device send samples by itself; what is left out stays as it was",
+      summary: "Have the device send samples by itself; only for a lone device. What is left out stays as it was",
       code: 0x52,
       effect: "write",
       request: STREAM,
+      run: warnOfStream,
     },
     { name: "stopStream", summary: "Stop the samples", code: 0x53, effect: "write" },
     {
@@ -162,6 +174,7 @@ export const MEASURING_COMMANDS: readonly Command[] = frozen([
       code: 0x54,
       effect: "write",
       request: STREAM,
+      run: warnOfStream,
     },
     { name: "readStreamSetup", summary: "Read how the samples are set up", code: 0x55, effect: "read", reply: STREAM },
   ]),
@@ -177,10 +190,11 @@ export const MEASURING_COMMANDS: readonly Command[] = frozen([
     { name: "stopStream66", summary: "Stop the samples, in format 66", code: "MC0", effect: "write" },
     {
       name: "startStream66",
-      summary: "Have the device send samples by itself, in format 66",
+      summary: "Have the device send samples by itself, in format 66; only for a lone device",
       code: "MC",
       effect: "write",
       request: [number("interval", WHOLE_DECIMAL, { min: 1, max: 0xffff })],
+      run: warnOfStream,
     },
   ]),
 ]);

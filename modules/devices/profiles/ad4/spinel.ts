@@ -1,9 +1,9 @@
 import { FORMAT_97 } from "../../dialects/spinel.js";
 import { bitmap, bits, flag, frozen, part, U8 } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
-import { commandsIn, DeviceError, pick, profile } from "../../format/profile.js";
-import type { DeviceContext, Steps } from "../../format/profile.js";
-import { call } from "../../format/steps.js";
+import { commandNamed, commandsIn, DeviceError, pick, profile } from "../../format/profile.js";
+import type { Command, DeviceContext, Steps } from "../../format/profile.js";
+import { call, send } from "../../format/steps.js";
 import { eachDespiteFaults, has } from "../quido/common.js";
 import { namedLike } from "../spinel/identity.js";
 import {
@@ -16,7 +16,7 @@ import {
 } from "../spinel/system.js";
 import { SYSTEM_66, SYSTEM_97 } from "../spinel/system.js";
 import { ANALOGUE_POINTS, CHANNELS, DRAK_INPUTS, drakPoints, VALUES_NOTE } from "./common.js";
-import { MEASURING_COMMANDS, MEASURING_MESSAGES } from "./measuring.js";
+import { MEASURING_COMMANDS, MEASURING_MESSAGES, STREAM_WARNING } from "./measuring.js";
 import { LIMIT_CELLS, SETTING_COMMANDS } from "./settings.js";
 
 /** From this version on, an AD4's measurements carry the limit bits. */
@@ -39,6 +39,13 @@ function* start(device: DeviceContext, identity: Values | undefined): Steps {
   const lacksLimitBits = !has(device, "output1") && Number(identity?.software) < FIRMWARE_WITH_LIMIT_BITS;
   device.state.limits = lacksLimitBits ? new Float64Array(LIMIT_CELLS * CHANNELS).fill(NaN) : undefined;
   for (let channel = 1; channel <= CHANNELS; channel++) yield* readSettings(device, channel);
+}
+
+/** The address and speed stay, but the channels lose their units and limits. */
+function* restoreDefaults(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const result = yield* send(device, command, args);
+  for (let channel = 1; channel <= CHANNELS; channel++) yield* readSettings(device, channel);
+  return result;
 }
 
 /** The maker advises silence during a stream, so the channels are asked for only if no sample has come since last time. */
@@ -69,8 +76,8 @@ function reportOutput(device: DeviceContext, result: Values): void {
 const NOTES = frozen([
   VALUES_NOTE,
   "Units and labels come from the device: set them with `setConversion`.",
-  "While the device streams, its samples update the values and the channels are not polled. Stream only where the " +
-    "device has its bus to itself.",
+  "While the device streams, its samples update the values and the channels are not polled.",
+  STREAM_WARNING,
   "The maker's table of limit tags swaps upper and lower against its own examples. The examples are followed; this " +
     "is unconfirmed, so check a limit by crossing it.",
 ]);
@@ -89,7 +96,8 @@ const COMMANDS = frozen([
   ...SETTING_COMMANDS,
   ...pick(SYSTEM_97, "identify", "readProductionData", "enableConfiguration", "readCommunication"),
   ...pick(SYSTEM_97, "setAddressBySerial", "writeUserData", "readUserData", "setStatus", "readStatus"),
-  ...pick(SYSTEM_97, "readErrorCount", "setChecksumChecking", "readChecksumChecking", "reset", "restoreDefaults"),
+  ...pick(SYSTEM_97, "readErrorCount", "setChecksumChecking", "readChecksumChecking", "reset"),
+  { ...commandNamed(SYSTEM_97, "restoreDefaults"), run: restoreDefaults },
   ...SYSTEM_66.filter(({ name }) => name !== "setSpeed66"),
 ]);
 

@@ -377,3 +377,38 @@ test("a count that a newer one overtakes is read again, not taken for a restart"
   t.true(slow.next(Uint8Array.of(2, 0, 12)).done);
   t.deepEqual(totals, [11, 12]);
 });
+
+const MOVED = { profile: "quido", address: 7, baud: 19200 };
+const restore = (run) => run("restoreDefaults", { confirm: true });
+
+/** A Quido that was moved off its factory settings. */
+async function movedQuido(others = []) {
+  const quido = new Quido({ address: 7 });
+  const prepare = () => (quido.connection.line = { ...quido.connection.line, baud: MOVED.baud });
+  const bridge = await bridgeWith(MOVED, [quido, ...others], { prepare });
+  return { ...bridge, quido, entry: async () => (await bridge.call("GET", "/api/config")).devices.id };
+}
+
+test("the config follows restoreDefaults to the factory's address and speed", async (t) => {
+  const { run, entry, valuesAfter } = await movedQuido();
+  t.deepEqual(await restore(run), { followed: true });
+  t.like(await entry(), { address: 49, baud: 9600 });
+  t.is((await valuesAfter(10_000)).temperature1, 21.4);
+});
+
+test("after restoreDefaults, the config stays with a device that has kept its address, or is found nowhere", async (t) => {
+  const { quido, run, entry } = await movedQuido();
+  quido.restoreDefaults = () => {};
+  t.deepEqual(await restore(run), { followed: false });
+  quido.restoreDefaults = () => (quido.address = 99);
+  t.regex((await restore(run)).warning, /does not answer there/);
+  t.like(await entry(), MOVED);
+});
+
+test("restoreDefaults does not follow a device onto another's address", async (t) => {
+  const { run, call, entry } = await movedQuido([new Quido()]);
+  const config = await call("GET", "/api/config");
+  await call("PUT", "/api/config", { ...config, devices: { ...config.devices, other: { profile: "quido" } } });
+  t.regex((await restore(run)).warning, /another device has too/);
+  t.like(await entry(), MOVED);
+});

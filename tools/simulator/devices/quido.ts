@@ -95,6 +95,8 @@ export class Quido extends SpinelDevice {
 
   protected override restoreDefaults(): void {
     super.restoreDefaults();
+    this.address = 0x31;
+    if (this.link) this.link.line = { ...this.link.line, baud: 9600 };
     this.io.restoreDefaults();
     this.#names.clear();
     this.#watches.clear();

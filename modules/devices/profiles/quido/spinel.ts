@@ -1,9 +1,10 @@
 import type { Values } from "../../format/fields.js";
-import { profile } from "../../format/profile.js";
+import { NoAnswer, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
-import { call } from "../../format/steps.js";
-import { namedLike } from "../spinel/identity.js";
+import { call, send } from "../../format/steps.js";
+import { IDENTIFY, namedLike } from "../spinel/identity.js";
 import {
+  FACTORY_ADDRESS,
   FACTORY_LINE,
   followProtocol,
   SPINEL_ADDRESS,
@@ -26,6 +27,9 @@ import { COUNTER_COMMANDS } from "./counters.js";
 import { INPUT_COMMANDS, INPUT_MESSAGES } from "./inputs.js";
 import { OUTPUT_COMMANDS } from "./outputs.js";
 import { learnUnit, pollTemperatures, TEMPERATURE_COMMANDS, TEMPERATURE_MESSAGES } from "./temperatures.js";
+
+/** The document gives no time for a restart. */
+const RESTART_MS = 1000;
 
 /** A bitmap's length does not tell how many inputs there are. The name does. */
 function* start(device: DeviceContext, identity: Values | undefined): Steps {
@@ -55,7 +59,40 @@ function* switchProtocol(device: DeviceContext, args: Values, command: Command):
   return yield* followProtocol(device, args, command, { temperatureUnit: unit === "°C" ? undefined : unit });
 }
 
+function* isAnswering(device: DeviceContext): Steps<boolean> {
+  try {
+    yield* call(device, IDENTIFY);
+    return true;
+  } catch (error) {
+    if (error instanceof NoAnswer) return false;
+    throw error;
+  }
+}
+
+/** The document resets "all parameters" and names none, so the config follows only where the device is then found. */
+function* restoreDefaults(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+  const { model } = yield* call(device, IDENTIFY);
+  yield* send(device, command, args);
+  yield RESTART_MS;
+  if (yield* isAnswering(device)) return { followed: false };
+  const { address, baud } = device.config;
+  const isTaken = device
+    .peers()
+    .some((peer) => peer.config.address === FACTORY_ADDRESS && peer.profile.identity?.command === IDENTIFY);
+  if (!isTaken) {
+    // Only the RS models have a speed that can be set.
+    device.reconfigure({ address: FACTORY_ADDRESS, baud: /RS/i.test(String(model)) ? FACTORY_LINE.baud : baud });
+    if (yield* isAnswering(device)) return { followed: true };
+    device.reconfigure({ address, baud });
+  }
+  const where = isTaken
+    ? "which another device has too: part them with setAddressBySerial"
+    : "but does not answer there";
+  return { followed: false, warning: `The device has gone silent. Its factory address is 49, ${where}.` };
+}
+
 function adapted(command: Command): Command {
+  if (command.name === "restoreDefaults") return { ...command, run: restoreDefaults };
   if (command.name === "switchProtocol") return { ...command, run: switchProtocol };
   return ["reset", "reset66", "setCommunication"].includes(command.name) ? clearingCounters(command) : command;
 }
@@ -70,6 +107,8 @@ export const QUIDO = profile({
     "Firmware 4.50 and later reports its run time, which shows a restart. With older firmware, a counter that falls " +
       "is taken to have wrapped only if it was near its top.",
     "Fresh modules all have address 49 (0x31). Give each its own with `setAddressBySerial` and the two numbers on its label.",
+    "`restoreDefaults` may return the device to address 49 and 9600 Bd. If it is then found there, and no other Spinel " +
+      "device has that address, the config follows and the answer has `followed`. If it is lost, the answer has a `warning`.",
     "Before firmware 4.52, a thermostat's `window` bit is part of the thermometer's number: leave it false.",
   ],
   address: SPINEL_ADDRESS,

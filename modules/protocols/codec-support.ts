@@ -2,8 +2,6 @@
 import { encodeHex, hexOf } from "../bytes/hex.js";
 import { Refusal } from "../system/errors.js";
 
-export type Direction = "request" | "reply";
-
 const SUMMARY_BYTES_MAX = 16;
 const SUMMARY_CHARACTERS_MAX = 60;
 
@@ -61,7 +59,7 @@ export function mismatchSummary(answersRequest: boolean | undefined): string {
   return answersRequest === false ? " (not an answer to this request)" : "";
 }
 
-/** A table that hot paths can index by any byte. */
-export function byteSet(isMember: (byte: number) => boolean): readonly boolean[] {
-  return Object.freeze(Array.from({ length: 256 }, (_, byte) => isMember(byte)));
+/** A table that hot paths can index by any byte. In flash an entry takes one byte, where an array's takes 16. */
+export function byteTable(entryOf: (byte: number) => number | boolean): ArrayLike<number> {
+  return new Uint8Array(256).map((_, byte) => Number(entryOf(byte)));
 }

@@ -1,7 +1,7 @@
 /** Frames the protocols whose frame is one line of text, ended by CR, with no checksum that a framer could test. */
 import { decodeLatin1, encodeLatin1 } from "../bytes/text.js";
 import { Refusal } from "../system/errors.js";
-import { quoted } from "./codec-support.js";
+import { byteTable, quoted } from "./codec-support.js";
 import { NEED_MORE, NOT_A_FRAME, type Framer } from "./protocol.js";
 
 export const CR = 0x0d;
@@ -11,21 +11,21 @@ type WholeLineTest = (bytes: Uint8Array, start: number, end: number) => boolean;
 
 export interface LineSyntax {
   /** By character code. Bit 0: it may follow the head. Bit n + 1: it may stand at place n of the head. */
-  readonly places: readonly number[];
+  readonly places: ArrayLike<number>;
   readonly headLength: number;
   readonly isFrame: WholeLineTest;
 }
 
 /**
- * `head` has a pattern for each of the first characters, and `body` is for the rest. `body` must leave out whatever
+ * `head` has a pattern for each of up to 7 first characters, and `body` is for the rest. `body` must leave out whatever
  * starts a frame: then a false start ends where the next true one begins. `isFrame` gets the whole line, CR included.
  */
 export function lineSyntax(head: readonly RegExp[], body: RegExp, isFrame: WholeLineTest): LineSyntax {
   const patterns = [body, ...head];
-  const places = Array.from({ length: 256 }, (_, code) =>
+  const places = byteTable((code) =>
     patterns.reduce((bits, pattern, bit) => (pattern.test(String.fromCharCode(code)) ? bits | (1 << bit) : bits), 0),
   );
-  return Object.freeze({ places: Object.freeze(places), headLength: head.length, isFrame });
+  return Object.freeze({ places, headLength: head.length, isFrame });
 }
 
 export class LineFramer implements Framer {

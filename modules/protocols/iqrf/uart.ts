@@ -1,6 +1,6 @@
 /** DPA on a UART: a flag, the message and its CRC-8 with flags and escapes stuffed, and a flag. */
 import { Refusal } from "../../system/errors.js";
-import { requireChecksum } from "../codec-support.js";
+import { byteTable, requireChecksum } from "../codec-support.js";
 import { BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, type Framer } from "../protocol.js";
 import {
   MESSAGE_BYTES_MAX,
@@ -21,12 +21,10 @@ export const FRAMING_BYTES = 3;
 export const FRAME_BYTES_MAX = 2 + 2 * (MESSAGE_BYTES_MAX + 1);
 
 /** The 1-Wire polynomial, reflected. A message followed by its CRC gives 0. */
-const CRC_TABLE: readonly number[] = Object.freeze(
-  Array.from({ length: 256 }, (_, crc) => {
-    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >> 1) ^ 0x8c : crc >> 1;
-    return crc;
-  }),
-);
+const CRC_TABLE = byteTable((crc) => {
+  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >> 1) ^ 0x8c : crc >> 1;
+  return crc;
+});
 
 export function crc8(bytes: Uint8Array, start: number, end: number): number {
   let crc = CRC_START;

@@ -2,7 +2,7 @@
 import { encodeHex, hexOf } from "../../bytes/hex.js";
 import { decodeLatin1 } from "../../bytes/text.js";
 import { Refusal } from "../../system/errors.js";
-import { dataSummary, mismatchSummary, parseRequestWith, quoted } from "../codec-support.js";
+import { byteTable, dataSummary, mismatchSummary, parseRequestWith, quoted } from "../codec-support.js";
 import type { Codec, DecodedFrame, FrameFields } from "../protocol.js";
 import { explainDpa } from "./explain.js";
 import { parseDpaMessage, type DpaMessage } from "./message.js";
@@ -72,19 +72,24 @@ const IDENTIFICATION_NAMES: readonly string[] = Object.freeze(
   "type,firmware,mac,stack,address,name,os,publicAddress".split(","),
 );
 
-const CRC_TABLE: readonly number[] = Object.freeze(
-  Array.from({ length: 256 }, (_, byte) => {
-    let crc = byte << 8;
-    for (let bit = 0; bit < 8; bit++) crc = (crc & 0x8000 ? (crc << 1) ^ 0x1021 : crc << 1) & 0xffff;
-    return crc;
-  }),
-);
+function crcOfByte(byte: number): number {
+  let crc = byte << 8;
+  for (let bit = 0; bit < 8; bit++) crc = (crc & 0x8000 ? (crc << 1) ^ 0x1021 : crc << 1) & 0xffff;
+  return crc;
+}
+
+const CRC_HIGH = byteTable((byte) => crcOfByte(byte) >> 8);
+const CRC_LOW = byteTable((byte) => crcOfByte(byte) & 0xff);
 
 /** CRC-16/XMODEM, which the document calls CCITT. A packet with its CRC gives 0. */
-export function crc16Xmodem(bytes: Uint8Array, end: number): number {
-  let crc = 0;
-  for (let at = 0; at < end; at++) crc = CRC_TABLE[(crc >> 8) ^ bytes[at]] ^ ((crc & 0xff) << 8);
-  return crc;
+function crc16Xmodem(bytes: Uint8Array, end: number): number {
+  let high = 0;
+  let low = 0;
+  for (let at = 0, index; at < end; at++) {
+    high = low ^ CRC_HIGH[(index = high ^ bytes[at])];
+    low = CRC_LOW[index];
+  }
+  return (high << 8) | low;
 }
 
 const BAD_SIZE = "An IQRF UDP packet has 11 to 508 bytes";

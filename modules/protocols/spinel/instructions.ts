@@ -1,5 +1,5 @@
 /** What Spinel's formats share: addresses, acknowledge codes, and what the numbered instructions do. */
-import { byteSet, requireInteger } from "../codec-support.js";
+import { byteTable, requireInteger } from "../codec-support.js";
 import { ANONYMOUS_REPLY, HOLDS_BUS, IS_READ, NO_REPLY } from "../protocol.js";
 
 export const PREFIX = 0x2a;
@@ -24,7 +24,7 @@ const SELECTOR_BYTES = 4;
  * Reads on every known device. Left out on purpose: 11, 13, 14, 15 and 16, each of which reads one family and
  * reconfigures another, and F4, which restarts the count that it returns.
  */
-const ALWAYS_READS = byteSet((code) =>
+const ALWAYS_READS = byteTable((code) =>
   [
     0x17, 0x1b, 0x1d, 0x1f, 0x30, 0x31, 0x33, 0x36, 0x38, 0x3a, 0x3b, 0x41, 0x51, 0x55, 0x58, 0x5f, 0x63, 0x6b, 0x81,
     0xa1, 0xc1, 0xf0, 0xf1, 0xf2, 0xf3, 0xf5, 0xfa, 0xfe,

@@ -6,7 +6,7 @@
  */
 import { sum8 } from "../../bytes/checksums.js";
 import { HEX_VALUES, readHexByte } from "../../bytes/numbers.js";
-import { byteSet } from "../codec-support.js";
+import { byteTable } from "../codec-support.js";
 import { CR, LF } from "../line-framer.js";
 import { BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, type Framer } from "../protocol.js";
 
@@ -26,7 +26,7 @@ const TUNNEL_HEAD_BYTES = 10;
 const COMMAND_LETTERS_MAX = 5;
 
 /** Text that needs no second look. */
-const PLAIN = byteSet((byte) => byte >= 0x20 && byte !== COLON && byte !== EQUALS);
+const PLAIN = byteTable((byte) => byte >= 0x20 && byte !== COLON && byte !== EQUALS);
 
 /** The letters at `at` as one number, whatever their case; 0 if there are none. */
 export function commandAt(bytes: Uint8Array, at: number): number {

@@ -7,6 +7,8 @@ import {
   EXCEPTION_BIT,
   GATEWAY_NO_ANSWER,
   GATEWAY_NO_PATH,
+  READ_HOLDING_REGISTERS,
+  READ_INPUT_REGISTERS,
   WRITE_COIL,
   WRITE_REGISTER,
   WRITE_REGISTERS,
@@ -16,7 +18,7 @@ import type { Turns } from "../../system/turns.js";
 import { decodeInTurns, Misfit } from "../format/decode.js";
 import { boolean, constant, frozen, list, number, sized, skip, U16, U8, unsent } from "../format/fields.js";
 import type { Field, Values } from "../format/fields.js";
-import { DeviceError } from "../format/profile.js";
+import { commandsIn, DeviceError } from "../format/profile.js";
 import type { Command, DeviceConfig, DeviceContext, Dialect } from "../format/profile.js";
 import { reportAll } from "../format/steps.js";
 
@@ -111,6 +113,25 @@ export function readingAny(code: number): Layout {
     request: [number("address", U16), number("count", U16, { min: 1, max: REGISTERS_MAX, default: 1 })],
     reply: [sized(U8, list("registers", number("register", U16), { count: "count", max: REGISTERS_MAX }))],
   };
+}
+
+/** Functions 04 and 03 of any run, which end a table. `report` is for the input registers. */
+export function anyRegisterReads(report?: Command["report"]): readonly Command[] {
+  return commandsIn(MODBUS, [
+    {
+      name: "readInputRegisters",
+      summary: "Read any input registers",
+      effect: "read",
+      ...readingAny(READ_INPUT_REGISTERS),
+      report,
+    },
+    {
+      name: "readHoldingRegisters",
+      summary: "Read any holding registers",
+      effect: "read",
+      ...readingAny(READ_HOLDING_REGISTERS),
+    },
+  ]);
 }
 
 /** Registers that are decoded together, such as a value and its status. */

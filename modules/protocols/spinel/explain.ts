@@ -1,7 +1,7 @@
 /** The fields and the summary of a Spinel frame with a numbered instruction: formats 97 and 65. */
 import { encodeHex, hexOf } from "../../bytes/hex.js";
-import { dataSummary, mismatchSummary } from "../codec-support.js";
-import type { DecodedFrame } from "../protocol.js";
+import { dataSummary, mismatchSummary, parseRequestWith } from "../codec-support.js";
+import { ANSWER, type BusProtocol, type DecodedFrame } from "../protocol.js";
 import { BROADCAST_ADDRESS, INSTRUCTION_MIN, UNIVERSAL_ADDRESS, UNSOLICITED_ACK_MIN } from "./instructions.js";
 
 export interface SpinelFrame {
@@ -61,9 +61,16 @@ export function ackLabel(ack: number): string {
   return `${ack >= UNSOLICITED_ACK_MIN ? "unsolicited " : ""}ACK ${hexOf(ack)} (${ackName(ack)})`;
 }
 
-/** `answersRequest` is given with `request`. */
-export function explainFrame(frame: SpinelFrame, request?: SpinelFrame, answersRequest?: boolean): DecodedFrame {
-  const { address, signature, code, data } = frame;
+/** `Codec.decode`, by a format's own `parse` and `match`. */
+export function explainFrame(
+  parse: (frame: Uint8Array) => SpinelFrame,
+  match: BusProtocol["match"],
+  frame: Uint8Array,
+  requestFrame?: Uint8Array,
+): DecodedFrame {
+  const { address, signature, code, data } = parse(frame);
+  const request = requestFrame && parseRequestWith(parse, requestFrame);
+  const answersRequest = requestFrame && match(requestFrame, requestFrame.length, frame, 0, frame.length) === ANSWER;
   const common = { address, signature, data: encodeHex(data), ...(request && { answersRequest }) };
   const tail = dataSummary(data) + mismatchSummary(answersRequest);
   if (code >= INSTRUCTION_MIN) {

@@ -5,7 +5,7 @@
 import { encodeHex, hexOf } from "../../bytes/hex.js";
 import { readHexByte, readHexBytes } from "../../bytes/numbers.js";
 import { Refusal } from "../../system/errors.js";
-import { parseRequestWith, quoted, requireLength } from "../codec-support.js";
+import { quoted, requireLength } from "../codec-support.js";
 import { encodeText, isWholeLine, LineFramer, lineSyntax, textOfLine, typedText } from "../line-framer.js";
 import { ANSWER, UNRELATED, type BusProtocol } from "../protocol.js";
 import { explainFrame, type SpinelFrame } from "./explain.js";
@@ -99,11 +99,6 @@ export const SPINEL_65 = Object.freeze<BusProtocol>({
     return code >= UNSOLICITED_ACK_MIN && code < INSTRUCTION_MIN;
   },
   gapMs: (_line, characterMs) => characterMs,
-  decode(frame, request) {
-    const parsed = parseSpinel65(frame);
-    if (!request) return explainFrame(parsed);
-    const asked = parseRequestWith(parseSpinel65, request);
-    return explainFrame(parsed, asked, match(request, request.length, frame, 0) === ANSWER);
-  },
+  decode: (frame, request) => explainFrame(parseSpinel65, match, frame, request),
   seal: (body) => sealLine(typedText(body)),
 });

@@ -3,7 +3,7 @@ import { sum8 } from "../../bytes/checksums.js";
 import { hexOf } from "../../bytes/hex.js";
 import { readU16be, writeU16be } from "../../bytes/numbers.js";
 import { Refusal } from "../../system/errors.js";
-import { parseRequestWith, requireChecksum, requireLength } from "../codec-support.js";
+import { requireChecksum, requireLength } from "../codec-support.js";
 import { CR } from "../line-framer.js";
 import { ANSWER, BAD_CHECKSUM, NEED_MORE, NOT_A_FRAME, UNRELATED, type BusProtocol, type Framer } from "../protocol.js";
 import { explainFrame, type SpinelFrame } from "./explain.js";
@@ -149,12 +149,7 @@ export const SPINEL_97 = Object.freeze<BusProtocol>({
   },
   // Spinel names no gap. One character lets the last sender release the line.
   gapMs: (_line, characterMs) => characterMs,
-  decode(frame, request) {
-    const parsed = parseSpinel97(frame);
-    if (!request) return explainFrame(parsed);
-    const asked = parseRequestWith(parseSpinel97, request);
-    return explainFrame(parsed, asked, match(request, request.length, frame, 0) === ANSWER);
-  },
+  decode: (frame, request) => explainFrame(parseSpinel97, match, frame, request),
   seal(body) {
     requireHeader(body, body.length + TRAILER_BYTES);
     return encodeSpinel97(body[ADDRESS_OFFSET], body[SIGNATURE_OFFSET], body[CODE_OFFSET], body.subarray(DATA_OFFSET));

@@ -1,6 +1,6 @@
 import { READ_COILS, READ_DISCRETE_INPUTS, READ_HOLDING_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import { READ_INPUT_REGISTERS, WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
-import { MODBUS, reading, readingAny, writingCoil, writingRegisters } from "../../dialects/modbus.js";
+import { anyRegisterReads, MODBUS, reading, writingCoil, writingRegisters } from "../../dialects/modbus.js";
 import type { Layout } from "../../dialects/modbus.js";
 import { constant, F32, frozen, I16, list, number, optional, sized, text, U16, U8 } from "../../format/fields.js";
 import type { Field, Values } from "../../format/fields.js";
@@ -217,19 +217,8 @@ export const AD4_MODBUS = profile({
           number("protocol", U16, { choices: PROTOCOLS }),
         ),
       },
-      {
-        name: "readInputRegisters",
-        summary: "Read any input registers",
-        effect: "read",
-        ...readingAny(READ_INPUT_REGISTERS),
-      },
-      {
-        name: "readHoldingRegisters",
-        summary: "Read any holding registers",
-        effect: "read",
-        ...readingAny(READ_HOLDING_REGISTERS),
-      },
     ]),
+    ...anyRegisterReads(),
     ...pick(SYSTEM, "enableConfiguration", "setAddress", "setSpeed", "setFrameGap"),
     { ...pick(SYSTEM, "switchProtocol")[0], run: followProtocol },
   ],

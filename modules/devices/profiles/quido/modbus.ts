@@ -7,7 +7,7 @@ import {
 import { WRITE_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import { Refusal } from "../../../system/errors.js";
 import type { Turns } from "../../../system/turns.js";
-import { reading, readingAny, reportBlocks, writingCoil } from "../../dialects/modbus.js";
+import { anyRegisterReads, reading, reportBlocks, writingCoil } from "../../dialects/modbus.js";
 import type { Layout } from "../../dialects/modbus.js";
 import {
   bits,
@@ -315,19 +315,7 @@ export const QUIDO_MODBUS = profile({
         effect: "read",
         ...readingRecord(WATCHED, 4, WATCH),
       },
-      {
-        name: "readInputRegisters",
-        summary: "Read any input registers",
-        effect: "read",
-        ...readingAny(READ_INPUT_REGISTERS),
-        report: reportInputs,
-      },
-      {
-        name: "readHoldingRegisters",
-        summary: "Read any holding registers",
-        effect: "read",
-        ...readingAny(READ_HOLDING_REGISTERS),
-      },
     ]),
+    ...anyRegisterReads(reportInputs),
   ],
 });

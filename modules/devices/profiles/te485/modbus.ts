@@ -1,6 +1,6 @@
 import { READ_HOLDING_REGISTERS, READ_INPUT_REGISTERS } from "../../../protocols/modbus/pdu.js";
 import type { Turns } from "../../../system/turns.js";
-import { reading, readingAny, reportBlocks, writingRegister, writingRegisters } from "../../dialects/modbus.js";
+import { anyRegisterReads, reading, reportBlocks, writingRegister, writingRegisters } from "../../dialects/modbus.js";
 import { constant, frozen, I16, number, U16, unsent } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
 import { commandsIn, NoAnswer, profile } from "../../format/profile.js";
@@ -125,19 +125,7 @@ export const TE485_MODBUS = profile({
         ...writingRegisters(7, 3, number("address", U16, { min: 1, max: 247 }), ...PRODUCT_AND_SERIAL),
         run: followIfMoved,
       },
-      {
-        name: "readInputRegisters",
-        summary: "Read any input registers",
-        effect: "read",
-        ...readingAny(READ_INPUT_REGISTERS),
-        report: reportInputs,
-      },
-      {
-        name: "readHoldingRegisters",
-        summary: "Read any holding registers",
-        effect: "read",
-        ...readingAny(READ_HOLDING_REGISTERS),
-      },
     ]),
+    ...anyRegisterReads(reportInputs),
   ],
 });

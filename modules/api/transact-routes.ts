@@ -4,9 +4,6 @@ import { overrideLine, readLineOverride } from "../bus/line.js";
 import { ANSWERED, SENT } from "../bus/transaction.js";
 import { decodeHex, encodeHex } from "../bytes/hex.js";
 import type { ApiRequest, ApiResponse, Route } from "../http/route.js";
-import { DPA } from "../protocols/iqrf/dpa.js";
-import { decodeDpaFrame, FLAG } from "../protocols/iqrf/uart.js";
-import { MODBUS_RTU } from "../protocols/modbus/rtu.js";
 import type { BusProtocol } from "../protocols/protocol.js";
 import { BUS_PROTOCOLS } from "../protocols/registry.js";
 import { messageOf, Refusal } from "../system/errors.js";
@@ -55,20 +52,20 @@ export function transactRoutes(buses: ReadonlyMap<string, Bus>): Route[] {
     const fields = new Fields(body ?? {});
     const names = BUS_PROTOCOLS.map(({ name }) => name);
     const protocol = BUS_PROTOCOLS[names.indexOf(fields.choice("protocol", names))];
-    if (bus.config.framing && protocol !== MODBUS_RTU) {
-      throw new Refusal(`protocol: ${bus.name} is a Modbus TCP device, which takes only ${MODBUS_RTU.name}`, 409);
+    if (bus.onlyProtocol && protocol !== bus.onlyProtocol) {
+      throw new Refusal(`protocol: with its framing, ${bus.name} carries only ${bus.onlyProtocol.name}`, 409);
     }
     const typed = readHex(fields, bus.config.frameBytesMax);
     const seals = fields.boolean("seal", false);
-    // DPA's documents print bare messages, so one is taken as it is, and answered in kind.
-    const isBare = protocol === DPA && !seals && typed[0] !== FLAG;
-    const frame = checkedFrame(fields, protocol, typed, seals || isBare, bus.config.frameBytesMax);
+    // A bare message is answered in kind.
+    const bare = seals || typed[0] === protocol.bare?.frameStart ? undefined : protocol.bare;
+    const frame = checkedFrame(fields, protocol, typed, seals || bare !== undefined, bus.config.frameBytesMax);
     const line = overrideLine(bus.line, readLineOverride(fields));
     const timeoutMs = fields.integer("timeoutMs", 0, 60_000, 0);
     fields.refuseUnknown();
     const { outcome, reply } = await exchange(bus, protocol, frame, { label: `api ${clientAddress}`, line, timeoutMs });
     if (outcome !== ANSWERED && outcome !== SENT) throw refusalFor(outcome);
-    return { json: { hex: reply ? encodeHex(isBare ? decodeDpaFrame(reply) : reply) : null, sent: encodeHex(frame) } };
+    return { json: { hex: reply ? encodeHex(bare?.messageOf(reply) ?? reply) : null, sent: encodeHex(frame) } };
   }
 
   // A frame can do anything to a device, so it takes more than the right to switch outputs.

@@ -48,6 +48,8 @@ export interface BusStatus extends BusCounters {
 }
 
 export class Bus implements LinkEvents {
+  /** Set where its framing can carry no other. */
+  declare readonly onlyProtocol?: BusProtocol;
   readonly name: string;
   readonly config: BusConfig;
   readonly line: LineSettings;

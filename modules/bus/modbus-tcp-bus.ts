@@ -28,6 +28,8 @@ const RTU_IN_MBAP = Object.freeze<BusProtocol>({
 
 /** A Modbus TCP device as a bus. Its users speak RTU as on any other; the link's MbapStream translates. */
 export class ModbusTcpBus extends Bus {
+  override readonly onlyProtocol = MODBUS_RTU;
+
   override submit(transaction: Transaction): number {
     if (transaction.protocol?.name !== MODBUS_RTU.name) return NOT_MASTER;
     transaction.protocol = RTU_IN_MBAP;

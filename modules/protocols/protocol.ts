@@ -86,6 +86,8 @@ export interface BusProtocol extends Codec {
   isUnsolicited(bytes: Uint8Array, start: number, end: number): boolean;
   /** Devices may send requests of their own, which one who only listens cannot tell from the master's. */
   readonly devicesAskToo?: boolean;
+  /** Where documents print bare messages: the byte that opens a frame, and the message in a whole frame. */
+  readonly bare?: { readonly frameStart: number; messageOf(frame: Uint8Array): Uint8Array };
   /** The silence that must come before a request. `characterMs` is one character's time on this line. */
   gapMs(line: LineSettings, characterMs: number): number;
 

@@ -85,7 +85,7 @@ test("only binary Modbus can be put on such a bus", async (t) => {
   const spinel = { protocol: "spinel97", hex: "2A 61 00 05 31 02 F1 4B 0D" };
   t.like(await api.call("POST", "/api/buses/plc/transact", spinel), {
     status: 409,
-    body: { error: "protocol: plc is a Modbus TCP device, which takes only modbus-rtu" },
+    body: { error: "protocol: with its framing, plc carries only modbus-rtu" },
   });
   t.deepEqual(server.requests, []);
   const buses = { main: PLC_BUS };

@@ -2,7 +2,6 @@
 import type { Bus } from "../../bus/bus.js";
 import { refusalFor } from "../../bus/exchange.js";
 import { NO_LINK, NOT_MASTER } from "../../bus/transaction.js";
-import { MODBUS_RTU } from "../../protocols/modbus/rtu.js";
 import { messageOf, Refusal } from "../../system/errors.js";
 import { readFields } from "../../system/fields.js";
 import type { Devices } from "../devices.js";
@@ -22,12 +21,12 @@ export interface ScanStatus {
 }
 
 /** A Modbus TCP device would take any other protocol's bytes for a Modbus request, and UMB's for a write. */
-function fitted(options: ScanOptions, { config }: Bus): ScanOptions {
-  if (!config.framing) return options;
-  if (options.protocols?.some((name) => name !== MODBUS_RTU.name)) {
-    throw new Refusal("protocols: a bus with Modbus TCP framing carries only modbus-rtu");
+function fitted(options: ScanOptions, { name, onlyProtocol }: Bus): ScanOptions {
+  if (!onlyProtocol) return options;
+  if (options.protocols?.some((asked) => asked !== onlyProtocol.name)) {
+    throw new Refusal(`protocols: with its framing, ${name} carries only ${onlyProtocol.name}`);
   }
-  return { ...options, protocols: [MODBUS_RTU.name] };
+  return { ...options, protocols: [onlyProtocol.name] };
 }
 
 export class Scan {

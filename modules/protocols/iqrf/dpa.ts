@@ -25,7 +25,17 @@ import {
   SLOT_UNIT_MS,
 } from "./message.js";
 import { isRead } from "./reads.js";
-import { byteAt, DpaFramer, encodeDpaFrame, ESCAPE, FRAME_BYTES_MAX, FRAMING_BYTES, messageLengthOf } from "./uart.js";
+import {
+  byteAt,
+  decodeDpaFrame,
+  DpaFramer,
+  encodeDpaFrame,
+  ESCAPE,
+  FLAG,
+  FRAME_BYTES_MAX,
+  FRAMING_BYTES,
+  messageLengthOf,
+} from "./uart.js";
 
 /** Bonding waits 10 s for the node's button. */
 const BOND_TIMEOUT_MS = 12_000;
@@ -103,6 +113,7 @@ export const DPA = Object.freeze<BusProtocol>({
   replyAddress: addressOf,
   gapMs: () => 0,
   decode: decodeDpa,
+  bare: Object.freeze({ frameStart: FLAG, messageOf: decodeDpaFrame }),
 
   seal(message) {
     requireLength("A DPA request", message.length, REQUEST_HEADER_BYTES, REQUEST_BYTES_MAX);

@@ -73,17 +73,13 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
       return { name: hostLabelOf(name), http };
     });
     const kinds = (this.kinds = [...LISTENER_KINDS, jsonUdpKind(new Router(this, gate))]);
-    const onDeviceChange = (id: string, patch: object): void => {
-      this.keeper.amendDevice(id, patch);
-      this.parts.applyVirtualMap(this.keeper.current);
-    };
     this.parts = new RunningParts({
       platform,
       log,
       clock,
       router: new WatchedRouter(this, gate),
       kinds,
-      onDeviceChange,
+      owner: this,
     });
     this.health = new TrialHealth(
       platform,
@@ -122,6 +118,11 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
 
   routesNear(path: string): Iterable<Route> {
     return routesNear(this, path);
+  }
+
+  onDeviceChange(id: string, patch: object): void {
+    this.keeper.amendDevice(id, patch);
+    this.parts.applyVirtualMap(this.keeper.current);
   }
 
   noteRequest(): void {

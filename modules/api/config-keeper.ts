@@ -53,7 +53,8 @@ export class ConfigKeeper {
   readonly #log: Log;
   readonly #target: ConfigTarget;
   readonly #store: RecordStore;
-  readonly #timer: Timer;
+  /** Made when it is first needed. */
+  #timer: Timer | undefined = undefined;
   readonly #givenDigest: string | undefined;
   #source: ConfigStatus["source"];
   #problems: string[] = [];
@@ -71,7 +72,6 @@ export class ConfigKeeper {
     this.current = target.read(given ?? defaultConfig(isBoard, defaultSerial ? {} : undefined));
     this.#source = given === undefined ? "default" : "given";
     this.#givenDigest = given === undefined ? undefined : this.digestOf(given);
-    this.#timer = platform.createTimer(() => (this.#fallback ? void this.revert() : platform.system.restart()));
     try {
       // Even reading it may be what fills the heap.
       if ((platform.system.failedStarts ?? 0) >= 2 * FAILED_STARTS_BEFORE_RESCUE) throw new Error("it was not read");
@@ -90,7 +90,7 @@ export class ConfigKeeper {
     if (isRescue) {
       this.#problems.push(rescueProblem(failedStarts));
       // A new config stops this timer, or takes it over until it is confirmed.
-      this.#timer.start(RESCUE_MS);
+      this.startTimer(RESCUE_MS);
     }
     const failures = await this.#target.apply(isRescue ? this.#target.read(rescueConfig(this.current)) : this.current);
     if (failures.length > 0 && !this.#platform.system.isBoard) throw new Refusal(failures[0], 409);
@@ -135,7 +135,13 @@ export class ConfigKeeper {
   }
 
   close(): void {
-    this.#timer.close();
+    this.#timer?.close();
+  }
+
+  private startTimer(delayMs: number): void {
+    const platform = this.#platform;
+    this.#timer ??= platform.createTimer(() => (this.#fallback ? void this.revert() : platform.system.restart()));
+    this.#timer.start(delayMs);
   }
 
   private digestOf(given: unknown): string {
@@ -157,7 +163,7 @@ export class ConfigKeeper {
 
   private keep(): void {
     this.#store.save({ replaces: this.#givenDigest, config: this.current } satisfies StoredConfig);
-    this.#timer.stop();
+    this.#timer?.stop();
     this.#fallback = undefined;
     this.#source = "stored";
     this.#problems = [];
@@ -168,7 +174,7 @@ export class ConfigKeeper {
     const waitMs = this.current.network.confirmSeconds * 1000;
     this.#fallback = fallback;
     this.#revertMs = this.#platform.nowMs() + waitMs;
-    this.#timer.start(waitMs);
+    this.startTimer(waitMs);
   }
 
   private async changeTo(next: Config, plan: Plan | undefined): Promise<void> {
@@ -193,7 +199,7 @@ export class ConfigKeeper {
 
   private async revert(): Promise<void> {
     if (!this.#fallback) return;
-    if (this.#isChanging) return this.#timer.start(100);
+    if (this.#isChanging) return this.startTimer(100);
     this.#isChanging = true;
     this.#log.write("a network change was not confirmed in time, so the config before it is back");
     try {

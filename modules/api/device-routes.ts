@@ -1,7 +1,7 @@
 import type { Devices } from "../devices/devices.js";
 import { describeCommandInTurns, describeMessage, describePoint, describeProfile } from "../devices/format/describe.js";
 import type { Profile } from "../devices/format/profile.js";
-import { briefDeviceJson, deviceJson } from "../devices/views.js";
+import { briefDeviceJson, deviceJson, devicesJson } from "../devices/views.js";
 import type { ApiResponse, Route } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 import { readFields } from "../system/fields.js";
@@ -11,12 +11,12 @@ function streamed(pieces: Iterator<string>, brief?: () => Iterator<string>): Api
   return { contentType: "application/json", pieces, brief };
 }
 
-function* devicesJson(devices: Devices, jsonOf = deviceJson): Generator<string> {
+function* briefDevicesJson(devices: Devices): Generator<string> {
   let separator = "";
   yield "{";
   for (const device of devices.all) {
     yield `${separator}${JSON.stringify(device.id)}:`;
-    yield* jsonOf(device);
+    yield* briefDeviceJson(device);
     separator = ",";
   }
   yield "}";
@@ -48,7 +48,7 @@ export function deviceRoutes(devices: Devices): Route[] {
       method: "GET",
       path: "/api/devices",
       access: "read",
-      handle: () => streamed(devicesJson(devices), () => devicesJson(devices, briefDeviceJson)),
+      handle: () => streamed(devicesJson(devices.all), () => briefDevicesJson(devices)),
     },
     {
       method: "GET",

@@ -1,14 +1,19 @@
 import type { StreamedResponse } from "../http/route.js";
 
+type Source = Readonly<Record<string, unknown>> | ((member: never) => unknown);
+
 /** Stands for a JSON list or object whose members are made one at a time, each in a turn of its own. */
 export class Streamed {
   readonly brackets: "[]" | "{}";
   /** For an object, `[name, value]` pairs. A value may be Streamed again. In a list, undefined just ends the turn. */
   readonly members: Iterable<unknown>;
-  /** With it, the members are only names: a list of pairs would take more RAM than most objects do. */
-  readonly source: Readonly<Record<string, unknown>> | undefined;
+  /**
+   * With it, an object's members are only names, and a list's are whatever it makes values of. Pairs would take more
+   * RAM than most objects do, and so would a generator.
+   */
+  readonly source: Source | undefined;
 
-  constructor(brackets: "[]" | "{}", members: Iterable<unknown>, source?: Readonly<Record<string, unknown>>) {
+  constructor(brackets: "[]" | "{}", members: Iterable<unknown>, source?: Source) {
     this.source = source;
     this.brackets = brackets;
     this.members = members;
@@ -66,8 +71,9 @@ class JsonPieces implements Iterator<string> {
     }
     if (member === undefined) return undefined;
     const pair = brackets === "{}" && !source ? (member as [string, unknown]) : undefined;
-    const name = source ? (member as string) : pair?.[0];
-    const value = source ? source[member as string] : pair ? pair[1] : member;
+    const name = brackets === "[]" ? undefined : pair ? pair[0] : (member as string);
+    let value = pair ? pair[1] : member;
+    if (source) value = typeof source === "function" ? source(member as never) : source[member as string];
     if (value === undefined) return "";
     const lead = (level.isEmpty ? "" : ",") + (name === undefined ? "" : `${JSON.stringify(name)}:`);
     level.isEmpty = false;

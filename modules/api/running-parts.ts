@@ -4,7 +4,7 @@ import type { BusConfig } from "../bus/config.js";
 import { ModbusTcpBus } from "../bus/modbus-tcp-bus.js";
 import { Monitor } from "../bus/monitor/monitor.js";
 import { Vitals } from "../bus/vitals.js";
-import { Devices, type Plan } from "../devices/devices.js";
+import { Devices, type DevicesOptions, type Plan } from "../devices/devices.js";
 import type { Router } from "../http/router.js";
 import { openHttpServer, type HttpServer } from "../http/server.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
@@ -38,12 +38,12 @@ const CLOSED = "the bridge has been shut down";
 /** A part, with the settings that it was made from. */
 class Slot<Part extends Closable> {
   part: Part | undefined = undefined;
-  #settings: unknown = undefined;
+  settings: unknown = undefined;
 
   /** Closes the part unless it was made from these settings. True if the slot is then empty. */
   vacateUnless(settings: unknown): boolean {
-    if (!sameJson(settings, this.#settings)) this.close();
-    this.#settings = settings;
+    if (!sameJson(settings, this.settings)) this.close();
+    this.settings = settings;
     return this.part === undefined;
   }
 
@@ -53,7 +53,7 @@ class Slot<Part extends Closable> {
   }
 }
 
-interface OpenListener {
+export interface OpenListener {
   readonly config: ListenerConfig;
   readonly listener: Listener;
 }
@@ -64,10 +64,13 @@ export interface PartsOptions {
   readonly clock: WallClock;
   readonly router: Router;
   readonly kinds: readonly ListenerKind[];
-  onDeviceChange(id: string, patch: Record<string, unknown>): void;
+  readonly owner: { onDeviceChange(id: string, patch: object): void };
 }
 
-export class RunningParts {
+export class RunningParts implements DevicesOptions {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly clock: WallClock;
   readonly devices: Devices;
   readonly virtualMap: VirtualMap;
   readonly monitor: Monitor;
@@ -75,9 +78,7 @@ export class RunningParts {
   readonly buses = new Map<string, Bus>();
   /** In the config's order. */
   listeners: OpenListener[] = [];
-  readonly #platform: Platform;
-  readonly #log: Log;
-  readonly #clock: WallClock;
+  readonly #owner: PartsOptions["owner"];
   readonly #router: Router;
   readonly #kinds: readonly ListenerKind[];
   readonly #context: ListenerContext;
@@ -89,23 +90,16 @@ export class RunningParts {
   readonly #mqtt = new Slot<MqttLink>();
   #isClosed = false;
 
-  constructor({ platform, log, clock, router, kinds, onDeviceChange }: PartsOptions) {
-    const isVirtualUnit = (unit: number): boolean => chosenUnits(this.virtualMap.config).some((it) => it[0] === unit);
-    this.devices = new Devices({
-      platform,
-      log,
-      clock,
-      buses: this.buses,
-      onConfigChange: onDeviceChange,
-      isVirtualUnit,
-    });
+  constructor({ platform, log, clock, router, kinds, owner }: PartsOptions) {
+    this.platform = platform;
+    this.log = log;
+    this.clock = clock;
+    this.devices = new Devices(this);
     const describe = this.devices.describeFrame.bind(this.devices);
     this.monitor = new Monitor({ platform, clock, buses: this.buses, describe });
     this.vitals = new Vitals(platform, this.buses);
     this.virtualMap = new VirtualMap(this.devices);
-    this.#platform = platform;
-    this.#log = log;
-    this.#clock = clock;
+    this.#owner = owner;
     this.#router = router;
     this.#kinds = kinds;
     this.#context = {
@@ -130,9 +124,17 @@ export class RunningParts {
     return this.#mqtt.part;
   }
 
+  isVirtualUnit(unit: number): boolean {
+    return chosenUnits(this.virtualMap.config).some((it) => it[0] === unit);
+  }
+
+  onConfigChange(id: string, patch: object): void {
+    this.#owner.onDeviceChange(id, patch);
+  }
+
   /** The slow part of `apply`, done ahead and in turns. It changes nothing. */
   plan(config: Config): Promise<Plan> {
-    return inTurns(this.#platform, this.devices.plan(config.devices));
+    return inTurns(this.platform, this.devices.plan(config.devices));
   }
 
   /**
@@ -142,7 +144,7 @@ export class RunningParts {
   async apply(config: Config, plan?: Plan): Promise<string[]> {
     if (this.#isClosed) return [CLOSED];
     const pause = async (): Promise<void> => {
-      if (plan) await nextTurn(this.#platform);
+      if (plan) await nextTurn(this.platform);
       if (this.#isClosed) throw new Refusal(CLOSED, 503);
     };
     const failures: string[] = [];
@@ -165,8 +167,8 @@ export class RunningParts {
       if (needsHttp)
         this.#http.part = await openHttpServer(
           config.http,
-          this.#platform,
-          this.#log,
+          this.platform,
+          this.log,
           this.#router,
           this.#context.guests,
         );
@@ -252,31 +254,32 @@ export class RunningParts {
 
   private createBus(name: string, config: BusConfig): Bus {
     if (isSlave(config)) return new SlaveBus(name, config, this.#context);
-    return new (config.framing ? ModbusTcpBus : Bus)(name, config, this.#platform, this.#log);
+    return new (config.framing ? ModbusTcpBus : Bus)(name, config, this.platform, this.log);
   }
 
   private applyAddress({ name, network }: Config): void {
-    const isFirst = this.#address.part === undefined;
+    const isFirst = this.#address.settings === undefined;
     const label = hostLabelOf(name);
     const fixed = staticAddressOf(network);
-    if (!this.#address.vacateUnless([label, fixed])) return;
-    const configure = (): void => this.#platform.network.configure(label, fixed);
-    const timer = (this.#address.part = this.#platform.createTimer(configure));
-    if (isFirst) configure();
-    else timer.start(ADDRESS_CHANGE_DELAY_MS);
+    if (sameJson([label, fixed], this.#address.settings)) return;
+    this.#address.vacateUnless([label, fixed]);
+    const { platform } = this;
+    if (isFirst) return platform.network.configure(label, fixed);
+    const timer = (this.#address.part = platform.createTimer(() => platform.network.configure(label, fixed)));
+    timer.start(ADDRESS_CHANGE_DELAY_MS);
   }
 
   private applyLorawan({ lorawan }: Config): void {
     if (!this.#lorawan.vacateUnless(lorawan) || !lorawan) return;
-    const options = { platform: this.#platform, log: this.#log, clock: this.#clock, devices: this.devices };
+    const options = { platform: this.platform, log: this.log, clock: this.clock, devices: this.devices };
     this.#lorawan.part = new LorawanLink(options, lorawan);
   }
 
   private applyMqtt({ name, mqtt }: Config): void {
     if (!this.#mqtt.vacateUnless([name, mqtt]) || !mqtt?.enabled) return;
     this.#mqtt.part = new MqttLink({
-      platform: this.#platform,
-      log: this.#log,
+      platform: this.platform,
+      log: this.log,
       devices: this.devices,
       name,
       config: mqtt,
@@ -285,14 +288,14 @@ export class RunningParts {
 
   private applyNetworkServices({ name, time, mdns }: Config): void {
     if (this.#sntp.vacateUnless(time) && time.sntp) {
-      this.#sntp.part = new SntpClient(this.#platform, time, this.#clock, this.#log);
+      this.#sntp.part = new SntpClient(this.platform, time, this.clock, this.log);
     }
     const services: Service[] = this.listeners
       .filter(({ config }) => config.protocol === "modbus-tcp")
       .map(({ listener }) => ({ type: "modbus", port: listener.port }));
     if (this.http) services.unshift({ type: "http", port: this.http.port });
     if (this.#mdns.vacateUnless([name, mdns, services]) && mdns.enabled) {
-      this.#mdns.part = new MdnsResponder(this.#platform, this.#log, name, services);
+      this.#mdns.part = new MdnsResponder(this.platform, this.log, name, services);
     }
   }
 }

@@ -7,7 +7,7 @@ import type { Updater } from "../system/update/updater.js";
 import type { WallClock } from "../system/wall-clock.js";
 import type { ConfigKeeper } from "./config-keeper.js";
 import { Streamed, streamedJson } from "./json-pieces.js";
-import type { RunningParts } from "./running-parts.js";
+import type { OpenListener, RunningParts } from "./running-parts.js";
 
 /** Lets the answer leave the network stack. */
 const RESTART_DELAY_MS = 200;
@@ -23,29 +23,30 @@ export interface SystemParts {
   readonly startedMs: number;
 }
 
-function* busStatuses(buses: ReadonlyMap<string, Bus>): Generator<[string, unknown]> {
-  for (const bus of [...buses.values()]) {
-    const { serial, tcp, baud, format, timeoutMs } = bus.config;
-    yield [bus.name, { serial, tcp, baud, format, timeoutMs, ...bus.status() }];
-  }
+function busStatus(bus: Bus): object {
+  const { serial, tcp, baud, format, timeoutMs } = bus.config;
+  return { serial, tcp, baud, format, timeoutMs, ...bus.status() };
 }
 
-function* listenerStatuses(parts: RunningParts): Generator<unknown> {
-  for (const { listener } of parts.listeners) yield listener.status();
+function briefBusStatus(bus: Bus): object {
+  const { connected, requests, answered, timeouts, damaged } = bus.status();
+  return { connected, requests, answered, timeouts, damaged };
 }
 
-function* briefBusStatuses(buses: ReadonlyMap<string, Bus>): Generator<[string, unknown]> {
-  for (const bus of [...buses.values()]) {
-    const { connected, requests, answered, timeouts, damaged } = bus.status();
-    yield [bus.name, { connected, requests, answered, timeouts, damaged }];
-  }
+function streamedBuses(buses: ReadonlyMap<string, Bus>, statusOf: (bus: Bus) => object): Streamed {
+  return new Streamed("{}", [...buses.keys()], (name: string) => {
+    const bus = buses.get(name);
+    return bus && statusOf(bus);
+  });
 }
 
-function* briefListenerStatuses(parts: RunningParts): Generator<unknown> {
-  for (const { listener } of parts.listeners) {
-    const { protocol, port, clients } = listener.status();
-    yield { protocol, port, clients };
-  }
+function listenerStatus({ listener }: OpenListener): object {
+  return listener.status();
+}
+
+function briefListenerStatus({ listener }: OpenListener): object {
+  const { protocol, port, clients } = listener.status();
+  return { protocol, port, clients };
 }
 
 export function systemRoutes(context: SystemParts): Route[] {
@@ -80,15 +81,15 @@ export function systemRoutes(context: SystemParts): Route[] {
       http: parts.http?.status(),
       lorawan: parts.lorawan?.status(),
       mqtt: parts.mqtt?.status(),
-      buses: new Streamed("{}", busStatuses(parts.buses)),
-      listeners: new Streamed("[]", listenerStatuses(parts)),
+      buses: streamedBuses(parts.buses, busStatus),
+      listeners: new Streamed("[]", parts.listeners, listenerStatus),
     };
   }
 
   function briefStatus(): Iterator<string | Uint8Array> {
     const { name, board, version, uptimeSeconds, memory } = status();
-    const buses = new Streamed("{}", briefBusStatuses(parts.buses));
-    const listeners = new Streamed("[]", briefListenerStatuses(parts));
+    const buses = streamedBuses(parts.buses, briefBusStatus);
+    const listeners = new Streamed("[]", parts.listeners, briefListenerStatus);
     return streamedJson({ name, board, version, uptimeSeconds, memory, brief: true, buses, listeners }).pieces;
   }
 

@@ -49,6 +49,8 @@ export interface DeviceHost {
   /** An equal table that another device has, or else this one. */
   share(points: PointTable): PointTable;
   peersOf(device: Device): Device[];
+  /** Its `dueMs` has changed. */
+  reschedule(device: Device): void;
   reconfigure(device: Device, patch: Readonly<Record<string, unknown>>): void;
 }
 
@@ -211,6 +213,7 @@ export class Device implements DeviceContext {
 
   sleep(durationMs: number): void {
     this.dueMs = Math.max(this.dueMs, this.host.platform.nowMs() + durationMs);
+    this.host.reschedule(this);
   }
 
   utcMs(): number | undefined {

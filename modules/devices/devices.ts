@@ -158,7 +158,12 @@ export class Devices implements DeviceHost, RunnerHost {
 
   /** Returns the function that ends the subscription. */
   subscribe(subscriber: DeviceSubscriber): () => void {
-    return this.#news.subscribe(subscriber);
+    this.#news.subscribe(subscriber);
+    return () => this.unsubscribe(subscriber);
+  }
+
+  unsubscribe(subscriber: DeviceSubscriber): void {
+    this.#news.unsubscribe(subscriber);
   }
 
   /** Resolves once the device has agreed. Rejects with a Refusal; a bad value is refused before it is sent. */
@@ -246,6 +251,10 @@ export class Devices implements DeviceHost, RunnerHost {
 
   peersOf(device: Device): Device[] {
     return this.#devices.filter((other) => other !== device && other.config.bus === device.config.bus);
+  }
+
+  reschedule(device: Device): void {
+    for (const lane of this.#lanes) lane.reschedule(device);
   }
 
   reconfigure(device: Device, patch: Readonly<Record<string, unknown>>): void {

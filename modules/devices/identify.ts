@@ -2,7 +2,7 @@
 import { decodeFields } from "./format/decode.js";
 import { encodeFields } from "./format/encode.js";
 import type { Command, DeviceConfig, Profile } from "./format/profile.js";
-import { isFault } from "./jobs.js";
+import { isFault } from "./format/steps.js";
 import { PROFILES } from "./profiles/registry.js";
 
 export interface Recognition {

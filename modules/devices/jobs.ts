@@ -3,17 +3,10 @@ import { Refusal } from "../system/errors.js";
 import { Fields } from "../system/fields.js";
 import { IDENTIFIED, isBoolean, STARTED } from "./device.js";
 import type { Device } from "./device.js";
-import { Misfit } from "./format/decode.js";
 import { readSwitch, TEXT_BYTES_MAX } from "./format/encode.js";
 import type { Scalar, Value, Values } from "./format/fields.js";
-import { DeviceError } from "./format/profile.js";
 import type { Command, Point, Steps } from "./format/profile.js";
-import { call, send } from "./format/steps.js";
-
-/** The device was there, but its answer was of no use. */
-export function isFault(error: unknown): error is Refusal {
-  return error instanceof DeviceError || error instanceof Misfit;
-}
+import { call, isFault, pollEach, send } from "./format/steps.js";
 
 function* identify(device: Device): Steps<Values | undefined> {
   const { identity, name } = device.profile;
@@ -40,29 +33,22 @@ function* identify(device: Device): Steps<Values | undefined> {
   return result;
 }
 
+export function isIntroduced(device: Device): boolean {
+  return device.progress === (IDENTIFIED | STARTED);
+}
+
 /** Confirms the model and discovers the points, as far as that is still to do. */
-function* introduce(device: Device): Steps {
-  if (device.progress === (IDENTIFIED | STARTED)) return;
+export function* introduce(device: Device): Steps {
+  if (isIntroduced(device)) return;
   const identity = yield* identify(device);
   if (!(device.progress & STARTED) && device.profile.start) yield* device.profile.start(device, identity);
   device.progress = IDENTIFIED | STARTED;
 }
 
-/** One command that the device refuses does not keep the others from being polled. */
-export function* poll(device: Device): Steps {
-  yield* introduce(device);
+/** For a device that has been introduced. */
+export function poll(device: Device): Steps {
   const polls = device.profile.poll ?? [];
-  if (typeof polls === "function") return yield* polls(device);
-  let fault;
-  for (let at = 0; at < polls.length; at++) {
-    try {
-      yield* call(device, polls[at].command, polls[at].args);
-    } catch (error) {
-      if (!isFault(error)) throw error;
-      fault ??= error;
-    }
-  }
-  if (fault) throw fault;
+  return typeof polls === "function" ? polls(device) : pollEach(device, polls);
 }
 
 export function* runCommand(device: Device, command: Command, args: Values): Steps<Values> {

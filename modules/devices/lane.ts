@@ -17,6 +17,7 @@ import { holdingBack } from "./holding-back.js";
 import { Poller } from "./poller.js";
 import { Runner } from "./runner.js";
 import type { RunnerHost } from "./runner.js";
+import { Schedule } from "./schedule.js";
 
 const INBOX_MAX = 16;
 /** A value's first reading, which also makes its point, is the dear one. */
@@ -36,8 +37,9 @@ export class Lane implements BusSubscriber {
   readonly bus: Bus | undefined;
   readonly #host: RunnerHost & { readonly log: Log };
   readonly #poller: Poller;
-  readonly #commands: Runner;
-  readonly #timer: Timer;
+  // Each of these two is there only while it has work.
+  #commands: Runner | undefined = undefined;
+  #timer: Timer | undefined = undefined;
   #inbox: Arrival[] = [];
   /** The readings of a long message, which take several turns. */
   #delivery: Steps | undefined = undefined;
@@ -46,20 +48,18 @@ export class Lane implements BusSubscriber {
     this.#host = host;
     this.bus = bus;
     this.#poller = new Poller(host, bus);
-    this.#commands = new Runner(host, bus, "command");
-    this.#timer = host.platform.createTimer(() => this.readInbox());
     bus?.subscribe(this);
   }
 
   get devices(): readonly Device[] {
-    return this.#poller.devices;
+    return this.#poller.schedule.devices;
   }
 
   setDevices(devices: readonly Device[]): void {
     const before = this.devices;
     const staying = new Set(devices);
     for (let at = 0; at < before.length; at++) if (!staying.has(before[at])) this.drop(before[at]);
-    this.#poller.devices = devices;
+    this.#poller.schedule = new Schedule(devices);
     this.#poller.wake();
   }
 
@@ -74,13 +74,23 @@ export class Lane implements BusSubscriber {
   }
 
   run<Result>(device: Device, steps: Steps<Result>): Promise<Result> {
-    return new Promise((resolve, reject) => this.#commands.add({ device, steps, resolve, reject }));
+    const commands = (this.#commands ??= new Runner(this.#host, this.bus, "command"));
+    return new Promise<Result>((resolve, reject) => commands.add({ device, steps, resolve, reject })).finally(() => {
+      if (this.#commands !== commands || !commands.isIdle) return;
+      commands.close();
+      this.#commands = undefined;
+    });
+  }
+
+  reschedule(device: Device): void {
+    this.#poller.schedule.refile(device);
   }
 
   /** Brings the next poll forward, so that values show what a write has done. */
   pollSoon(device: Device): void {
     if (!device.profile.poll) return;
     device.dueMs = Math.min(device.dueMs, this.#host.platform.nowMs());
+    this.reschedule(device);
     this.#poller.wake();
   }
 
@@ -108,7 +118,7 @@ export class Lane implements BusSubscriber {
       if (device.config.address !== address || !device.profile.messages || !speaks(device, protocol)) continue;
       // The newest frame holds the present state, so the oldest that waits is the one to lose.
       if (this.#inbox.push({ device, protocol, frame: bytes.slice(start, end) }) > INBOX_MAX) this.#inbox.splice(1, 1);
-      this.#timer.start(0);
+      this.readInboxSoon();
     }
   }
 
@@ -116,21 +126,31 @@ export class Lane implements BusSubscriber {
     const why = new Refusal("the bus was closed", 503);
     this.bus?.unsubscribe(this);
     this.#poller.close(why);
-    this.#commands.close(why);
-    this.#timer.close();
+    this.#commands?.abort(undefined, why);
+    this.#commands?.close();
+    this.#timer?.close();
+    this.#commands = this.#timer = undefined;
   }
 
   private drop(device: Device): void {
     const why = new Refusal(`${device.id} was removed or changed`, 409);
     this.#poller.abort(device, why);
-    this.#commands.abort(device, why);
+    this.#commands?.abort(device, why);
     if (this.#inbox[0]?.device === device) this.#delivery = undefined;
     this.#inbox = this.#inbox.filter((arrival) => arrival.device !== device);
   }
 
+  private readInboxSoon(): void {
+    (this.#timer ??= this.#host.platform.createTimer(() => this.readInbox())).start(0);
+  }
+
   private readInbox(): void {
     const arrival = this.#inbox[0];
-    if (!arrival) return;
+    if (!arrival) {
+      this.#timer?.close();
+      this.#timer = undefined;
+      return;
+    }
     let isDone = true;
     try {
       isDone = (this.#delivery ??= this.open(arrival)).next().done === true;
@@ -141,7 +161,7 @@ export class Lane implements BusSubscriber {
       this.#delivery = undefined;
       this.#inbox.shift();
     }
-    if (this.#inbox.length > 0) this.#timer.start(0);
+    this.#timer?.start(0);
   }
 
   private *open({ device, protocol, frame }: Arrival): Steps {

@@ -29,9 +29,12 @@ export class News {
     this.#timer = platform.createTimer(() => this.tellNext());
   }
 
-  subscribe(subscriber: DeviceSubscriber): () => void {
+  subscribe(subscriber: DeviceSubscriber): void {
     this.#subscribers = [...this.#subscribers, subscriber];
-    return () => void (this.#subscribers = this.#subscribers.filter((other) => other !== subscriber));
+  }
+
+  unsubscribe(subscriber: DeviceSubscriber): void {
+    this.#subscribers = this.#subscribers.filter((other) => other !== subscriber);
   }
 
   announce(device: Device, news: number): void {

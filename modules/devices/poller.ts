@@ -7,21 +7,48 @@ import type { Timer } from "../platform.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import type { Log } from "../system/log.js";
 import { IDENTIFIED, type Device } from "./device.js";
-import { DeviceError } from "./format/profile.js";
-import { isFault, poll } from "./jobs.js";
+import { DeviceError, type Steps } from "./format/profile.js";
+import { isFault } from "./format/steps.js";
+import { introduce, isIntroduced, poll } from "./jobs.js";
 import { Runner } from "./runner.js";
-import type { RunnerHost } from "./runner.js";
+import type { Job, RunnerHost } from "./runner.js";
+import { Schedule } from "./schedule.js";
 
 /** How often a device of the wrong model is asked again what it is. */
 const WRONG_MODEL_RETRY_MS = 10_000;
 
+/** A poll, or the introduction before it. As one job, the steps that join the two would take RAM throughout. */
+class PollJob implements Job<void> {
+  readonly device: Device;
+  readonly steps: Steps;
+  readonly #isIntroduction: boolean;
+  readonly #poller: Poller;
+
+  constructor(poller: Poller, device: Device) {
+    this.#poller = poller;
+    this.device = device;
+    this.#isIntroduction = !isIntroduced(device);
+    this.steps = this.#isIntroduction ? introduce(device) : poll(device);
+  }
+
+  resolve(): void {
+    if (this.#isIntroduction) this.#poller.proceed(this.device);
+    else this.#poller.end(this.device);
+  }
+
+  reject(error: unknown): void {
+    this.#poller.end(this.device, error);
+  }
+}
+
 export class Poller {
-  devices: readonly Device[] = [];
+  schedule = new Schedule([]);
   readonly #host: RunnerHost & { readonly log: Log };
   readonly #runner: Runner;
   readonly #timer: Timer;
   /** The device being polled. Once it is taken away, the end of its poll counts for nothing. */
   #current: Device | undefined = undefined;
+  #startedMs = 0;
 
   constructor(host: RunnerHost & { readonly log: Log }, bus: Bus | undefined) {
     this.#host = host;
@@ -29,7 +56,7 @@ export class Poller {
     this.#timer = host.platform.createTimer(() => this.pollNext());
   }
 
-  /** To be called after any change of `devices`, or to an earlier `dueMs`. */
+  /** To be called after any change of `schedule`, or to an earlier `dueMs`. */
   wake(): void {
     this.#timer.start(0);
   }
@@ -43,23 +70,43 @@ export class Poller {
 
   close(why: Refusal): void {
     this.#current = undefined;
-    this.#runner.close(why);
+    this.#runner.abort(undefined, why);
+    this.#runner.close();
     this.#timer.close();
+  }
+
+  proceed(device: Device): void {
+    try {
+      this.#runner.add(new PollJob(this, device));
+    } catch (error) {
+      this.end(device, error);
+    }
+  }
+
+  end(device: Device, error?: unknown): void {
+    if (device !== this.#current) return;
+    this.#current = undefined;
+    this.wake();
+    if (device.status === "wrong-model" && error instanceof Refusal && error.status === 409) {
+      return device.sleep(WRONG_MODEL_RETRY_MS);
+    }
+    this.count(device, error, device.heardMs > this.#startedMs);
   }
 
   private pollNext(): void {
     if (this.#current) return;
-    let next: Device | undefined;
-    for (let at = 0; at < this.devices.length; at++) {
-      const device = this.devices[at];
-      if (device.config.pollMs > 0 && (!next || device.dueMs < next.dueMs)) next = device;
-    }
+    if (!this.schedule.fillSome()) return this.wake();
+    const next = this.schedule.first;
     if (!next) return;
     const nowMs = this.#host.platform.nowMs();
     if (next.dueMs > nowMs) return this.#timer.start(next.dueMs - nowMs);
     const { pollMs } = next.config;
     next.dueMs += pollMs * (1 + Math.floor((nowMs - next.dueMs) / pollMs));
-    if (next.profile.poll) return this.poll(next, nowMs);
+    this.schedule.refile(next);
+    if (next.profile.poll) {
+      this.#startedMs = nowMs;
+      return this.proceed((this.#current = next));
+    }
     this.watch(next, nowMs);
     this.wake();
   }
@@ -73,20 +120,6 @@ export class Poller {
     );
     device.endPoll(wasHeard);
     device.heardMs = heardMs;
-  }
-
-  private poll(device: Device, startedMs: number): void {
-    const end = (error?: unknown): void => {
-      if (device !== this.#current) return;
-      this.#current = undefined;
-      this.wake();
-      if (device.status === "wrong-model" && error instanceof Refusal && error.status === 409) {
-        return device.sleep(WRONG_MODEL_RETRY_MS);
-      }
-      this.count(device, error, device.heardMs > startedMs);
-    };
-    this.#current = device;
-    this.#runner.add({ device, steps: poll(device), resolve: () => end(), reject: end });
   }
 
   private count(device: Device, error: unknown, wasHeard: boolean): void {

@@ -65,8 +65,8 @@ export class Runner implements BusUser {
     for (const job of ended) job.reject(why);
   }
 
-  close(why: Refusal): void {
-    this.abort(undefined, why);
+  /** For a runner that is idle. */
+  close(): void {
     this.#timer.close();
   }
 

@@ -30,17 +30,54 @@ function membersOf(device: Device, points: PointTable, from: number): string {
   return members.join(",");
 }
 
-/** The work is done in plain functions: a suspended generator keeps all that its variables last held. */
-export function* deviceJson(device: Device): Generator<string> {
-  const { points } = device;
-  let isEmpty = true;
-  function pieceFrom(at: number): string {
-    const members = membersOf(device, points, at);
-    const lead = at === 0 ? headOf(device) : members && !isEmpty ? "," : "";
-    isEmpty &&= members === "";
-    return lead + members + (at + VALUES_PER_PIECE < points.length ? "" : "}}");
+/** Not a generator: on XS, two of those would hold 2 KB for as long as the answer lasts. */
+class DevicePieces implements IterableIterator<string> {
+  readonly #devices: readonly Device[];
+  /** Whether they stand in an object, by id. */
+  readonly #isKeyed: boolean;
+  #at = 0;
+  // How far the device at `#at` has got.
+  #points: PointTable | undefined = undefined;
+  #from = 0;
+  #isEmpty = true;
+
+  constructor(devices: readonly Device[], isKeyed: boolean) {
+    this.#devices = devices;
+    this.#isKeyed = isKeyed;
   }
-  for (let at = 0; at === 0 || at < points.length; at += VALUES_PER_PIECE) yield pieceFrom(at);
+
+  [Symbol.iterator](): this {
+    return this;
+  }
+
+  next(): IteratorResult<string> {
+    const device = this.#devices[this.#at];
+    if (!device) return { done: true, value: undefined };
+    let text = "";
+    if (!this.#points) {
+      if (this.#isKeyed) text = `${this.#at === 0 ? "{" : ","}${JSON.stringify(device.id)}:`;
+      text += headOf(device);
+      this.#points = device.points;
+      this.#from = 0;
+      this.#isEmpty = true;
+    }
+    const members = membersOf(device, this.#points, this.#from);
+    text += members && !this.#isEmpty ? `,${members}` : members;
+    this.#isEmpty &&= members === "";
+    if ((this.#from += VALUES_PER_PIECE) >= this.#points.length) {
+      this.#points = undefined;
+      text += ++this.#at === this.#devices.length && this.#isKeyed ? "}}}" : "}}";
+    }
+    return { done: false, value: text };
+  }
+}
+
+export function deviceJson(device: Device): IterableIterator<string> {
+  return new DevicePieces([device], false);
+}
+
+export function devicesJson(devices: readonly Device[]): IterableIterator<string> {
+  return devices.length > 0 ? new DevicePieces(devices, true) : ["{}"].values();
 }
 
 /** A value that is not good is null, so the rest can be left out. */

@@ -19,7 +19,8 @@ export class MqttLink implements MqttEvents {
   readonly #context: MqttContext;
   readonly #publisher: Publisher;
   readonly #sweeper: Sweeper;
-  readonly #commands: Commands | undefined;
+  /** Made for the first command. */
+  #commands: Commands | undefined = undefined;
 
   constructor(given: Omit<MqttContext, "topics" | "client">) {
     const { platform, log, config } = given;
@@ -39,8 +40,7 @@ export class MqttLink implements MqttEvents {
     );
     const context = (this.#context = { ...given, topics, client });
     this.#sweeper = new Sweeper(context);
-    this.#publisher = new Publisher(context, () => this.#sweeper.start());
-    this.#commands = config.commands ? new Commands(context) : undefined;
+    this.#publisher = new Publisher(context, this.#sweeper);
   }
 
   status(): MqttLinkStatus {
@@ -89,7 +89,7 @@ export class MqttLink implements MqttEvents {
     } else if (topic === `${config.discoveryPrefix}/status`) {
       if (text === ONLINE && !retained) this.#publisher.announceAll();
     } else if (depth === 4 && topic.endsWith("/set")) {
-      this.#commands?.onCommand(topic, text, retained);
+      if (config.commands) (this.#commands ??= new Commands(this.#context)).onCommand(topic, text, retained);
     } else if (retained && (isOurs || topics.entityOf(topic))) {
       this.#sweeper.onRetained(topic, text);
     }

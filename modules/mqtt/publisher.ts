@@ -4,44 +4,50 @@
  */
 import type { Device } from "../devices/device.js";
 import type { DeviceSubscriber } from "../devices/news.js";
+import type { PointTable } from "../devices/points.js";
 import type { Timer } from "../platform.js";
 import { Changes, HEALTH } from "./changes.js";
 import type { MqttContext } from "./context.js";
 import { Discovery, type Publication } from "./discovery.js";
+import type { Sweeper } from "./sweeper.js";
 import { OFFLINE, ONLINE } from "./topics.js";
 
 export class Publisher implements DeviceSubscriber {
   readonly #context: MqttContext;
-  readonly #onAnnounced: () => void;
+  readonly #sweeper: Sweeper;
   readonly #discovery: Discovery | undefined;
   readonly #changes = new Changes();
   readonly #timer: Timer;
-  readonly #unsubscribe: () => void;
   /** Devices whose discovery, values and availability are all due. */
   #unannounced: Device[] = [];
-  #announcing: Iterator<Publication, void> | undefined = undefined;
+  // The one being announced. Each of its points takes two steps: the reading, and then the discovery.
+  #device: Device | undefined = undefined;
+  #points: PointTable | undefined = undefined;
+  #step = 0;
+  #isBridgeUndiscovered = false;
   #isBridgeDue = false;
   /** The broker may hold retained messages that are no longer wanted. */
   #isSweepDue = false;
   #isChangesTurn = false;
 
-  /** `onAnnounced` follows each round of announcements or removals that may have left something behind. */
-  constructor(context: MqttContext, onAnnounced: () => void) {
+  /** A sweep follows each round of announcements or removals that may have left something behind. */
+  constructor(context: MqttContext, sweeper: Sweeper) {
     const { config, topics, platform, devices } = context;
     this.#context = context;
-    this.#onAnnounced = onAnnounced;
+    this.#sweeper = sweeper;
     this.#discovery = config.homeAssistant
       ? new Discovery(topics, config.commands, platform.system.version)
       : undefined;
     this.#timer = platform.createTimer(() => this.publishNext());
-    this.#unsubscribe = devices.subscribe(this);
+    devices.subscribe(this);
   }
 
   announceAll(): void {
     this.#unannounced = this.#context.devices.all.slice();
-    this.#announcing = undefined;
+    this.#device = this.#points = undefined;
+    this.#step = 0;
     this.#changes.clear();
-    this.#isBridgeDue = this.#isSweepDue = true;
+    this.#isBridgeUndiscovered = this.#isBridgeDue = this.#isSweepDue = true;
     this.wake();
   }
 
@@ -56,7 +62,7 @@ export class Publisher implements DeviceSubscriber {
   }
 
   close(): void {
-    this.#unsubscribe();
+    this.#context.devices.unsubscribe(this);
     this.#timer.close();
   }
 
@@ -107,37 +113,36 @@ export class Publisher implements DeviceSubscriber {
     return undefined;
   }
 
-  private nextAnnouncement(): Publication | undefined {
-    if (!this.#announcing && this.#unannounced.length === 0 && !this.#isSweepDue) return undefined;
-    const step = (this.#announcing ??= this.announcements()).next();
-    if (!step.done) return step.value;
-    this.#announcing = undefined;
-    return this.nextAnnouncement();
-  }
-
   /** The bridge is called online last, when nothing that an earlier run left can pass for a fresh reading. */
-  private *announcements(): Generator<Publication, void> {
+  private nextAnnouncement(): Publication | undefined {
     const { devices, topics, name, platform } = this.#context;
     const discovery = this.#discovery;
-    if (this.#isBridgeDue && discovery) yield discovery.ofBridge(name, platform.system.board);
-    for (let device; (device = this.#unannounced.shift());) {
-      const { points } = device;
-      for (let index = 0; index < points.length && this.isCurrent(device, points); index++) {
-        yield this.readingOf(device, index);
-        if (discovery && this.isCurrent(device, points)) yield discovery.ofPoint(device, points.at(index));
+    if (this.#isBridgeUndiscovered) {
+      this.#isBridgeUndiscovered = false;
+      if (discovery) return discovery.ofBridge(name, platform.system.board);
+    }
+    for (let device; (device = this.#device ??= this.#unannounced.shift());) {
+      const points = (this.#points ??= device.points);
+      const isPresent = devices.all.includes(device);
+      const step = this.#step;
+      const index = step >> 1;
+      if (isPresent && device.points === points && index < points.length) {
+        this.#step += discovery ? 1 : 2;
+        return discovery && step & 1 ? discovery.ofPoint(device, points.at(index)) : this.readingOf(device, index);
       }
-      if (devices.all.includes(device)) yield this.availabilityOf(device);
+      this.#device = this.#points = undefined;
+      this.#step = 0;
+      if (isPresent) return this.availabilityOf(device);
     }
     if (this.#isBridgeDue) {
       this.#isBridgeDue = false;
-      yield { topic: topics.availability, payload: ONLINE };
+      return { topic: topics.availability, payload: ONLINE };
     }
-    this.#isSweepDue = false;
-    this.#onAnnounced();
-  }
-
-  private isCurrent(device: Device, points: Device["points"]): boolean {
-    return device.points === points && this.#context.devices.all.includes(device);
+    if (this.#isSweepDue) {
+      this.#isSweepDue = false;
+      this.#sweeper.start();
+    }
+    return undefined;
   }
 
   private readingOf(device: Device, index: number): Publication {

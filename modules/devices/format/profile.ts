@@ -200,6 +200,8 @@ export interface Poll {
   readonly args?: Values;
 }
 
+export type PollHook = (device: DeviceContext) => Steps;
+
 export interface Profile {
   readonly name: string;
   readonly title: string;
@@ -227,7 +229,7 @@ export interface Profile {
   /** Runs before the first poll, and again when the device returns. `identity` is the identity command's result. */
   start?(device: DeviceContext, identity: Values | undefined): Steps;
   /** Left out: the device reports by itself, and is offline after `offlineAfter` silent periods. */
-  readonly poll?: readonly Poll[] | ((device: DeviceContext) => Steps);
+  readonly poll?: readonly Poll[] | PollHook;
 }
 
 export function profile(table: Profile): Profile {

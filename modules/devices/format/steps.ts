@@ -1,11 +1,12 @@
 /** Running a table's commands, as steps. Hooks build on `call`. */
+import type { Refusal } from "../../system/errors.js";
 import { resultOf, type Turns } from "../../system/turns.js";
-import { decodeInTurns } from "./decode.js";
+import { decodeInTurns, Misfit } from "./decode.js";
 import type { Decoded } from "./decode.js";
 import { encodeFields } from "./encode.js";
 import type { Reading, Values } from "./fields.js";
-import { commandNamed } from "./profile.js";
-import type { Command, DeviceContext, Message, RequestOptions, Steps } from "./profile.js";
+import { commandNamed, DeviceError } from "./profile.js";
+import type { Command, DeviceContext, Message, Poll, PollHook, RequestOptions, Steps } from "./profile.js";
 
 const READINGS_PER_TURN = 12;
 
@@ -63,6 +64,29 @@ export function call(
   const checked = encodeFields(command.request ?? [], args).args;
   const steps = command.run?.(device, checked, command) ?? send(device, command, checked, options);
   return command.changes ? thenReconfigure(device, steps, command.changes, checked) : steps;
+}
+
+/** The device was there, but its answer was of no use. */
+export function isFault(error: unknown): error is Refusal {
+  return error instanceof DeviceError || error instanceof Misfit;
+}
+
+/**
+ * One part that the device refuses does not keep the others from being polled. Each is made only when its turn comes,
+ * as steps take memory even before they begin.
+ */
+export function* pollEach(device: DeviceContext, parts: readonly (Poll | PollHook | false)[]): Steps {
+  let fault;
+  for (let at = 0; at < parts.length; at++) {
+    const part = parts[at];
+    try {
+      if (part) yield* typeof part === "function" ? part(device) : call(device, part.command, part.args);
+    } catch (error) {
+      if (!isFault(error)) throw error;
+      fault ??= error;
+    }
+  }
+  if (fault) throw fault;
 }
 
 function* thenReconfigure(device: DeviceContext, steps: Steps<Values>, changes: object, args: Values): Steps<Values> {

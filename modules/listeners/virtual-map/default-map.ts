@@ -16,32 +16,34 @@ const QUALITY_OFFSET = ORDINAL_MAX + 1;
 const AGE_OFFSET = 100;
 
 export class DefaultMap implements Layout {
-  /** By block, up to the last that was ever given. */
-  readonly #devices: (Device | undefined)[] = [undefined];
+  readonly #config: VirtualMapConfig;
+  readonly #all: readonly Device[];
+  // Made when first needed, as many sites never read this map.
+  #byBlock: (Device | undefined)[] | undefined = undefined;
+  #indexes: WeakMap<PointTable, OrdinalIndex> | undefined = undefined;
   readonly #isLowFirst: boolean;
-  /** Made when a block is first read. */
-  readonly #indexes = new WeakMap<PointTable, OrdinalIndex>();
 
-  constructor({ blocks, wordOrder }: VirtualMapConfig, devices: Devices) {
-    this.#isLowFirst = wordOrder === "low-first";
-    this.#devices.length = Math.max(0, ...Object.values(blocks)) + 1;
-    for (const device of devices.all) if (device.id in blocks) this.#devices[blocks[device.id]] = device;
+  constructor(config: VirtualMapConfig, devices: Devices) {
+    this.#config = config;
+    this.#all = devices.all;
+    this.#isLowFirst = config.wordOrder === "low-first";
   }
 
   touches(_table: number, first: number): boolean {
-    return first >> BLOCK_SHIFT < this.#devices.length;
+    return first >> BLOCK_SHIFT < (this.#byBlock ?? this.byBlock()).length;
   }
 
   locate(table: number, address: number, cell: Cell): boolean {
     const isBit = table < HOLDING;
     if (address < BLOCK_SIZE) return this.locateHealth(isBit, address, cell);
-    const device = (cell.device = this.#devices[address >> BLOCK_SHIFT]);
+    const device = (cell.device = (this.#byBlock ?? this.byBlock())[address >> BLOCK_SHIFT]);
     const ordinal = (isBit ? address : address >> 1) & ORDINAL_MAX;
     let entry = 0;
     if (device !== undefined) {
       const points = device.points;
-      let ordinals = this.#indexes.get(points);
-      if (ordinals === undefined) this.#indexes.set(points, (ordinals = new OrdinalIndex(device.profile)));
+      const indexes = (this.#indexes ??= new WeakMap());
+      let ordinals = indexes.get(points);
+      if (ordinals === undefined) indexes.set(points, (ordinals = new OrdinalIndex(device.profile)));
       if (!ordinals.isWhole) {
         ordinals.fillSome(points);
         return false;
@@ -64,7 +66,7 @@ export class DefaultMap implements Layout {
   }
 
   *rows(): Generator<MapRow> {
-    for (const [block, device] of this.#devices.entries()) {
+    for (const [block, device] of this.byBlock().entries()) {
       if (device === undefined) continue;
       yield { table: "holding", address: block, device, value: ONLINE_NAME, type: UINT16 };
       yield { table: "holding", address: AGE_OFFSET + block, device, value: AGE_NAME, type: UINT16 };
@@ -82,9 +84,20 @@ export class DefaultMap implements Layout {
     }
   }
 
+  /** Up to the last block that was ever given. */
+  private byBlock(): readonly (Device | undefined)[] {
+    if (this.#byBlock) return this.#byBlock;
+    const { blocks } = this.#config;
+    const all = this.#all;
+    const devices: (Device | undefined)[] = [undefined];
+    devices.length = Math.max(0, ...Object.values(blocks)) + 1;
+    for (let at = 0; at < all.length; at++) if (all[at].id in blocks) devices[blocks[all[at].id]] = all[at];
+    return (this.#byBlock = devices);
+  }
+
   private locateHealth(isBit: boolean, address: number, cell: Cell): boolean {
     const isAge = address >= AGE_OFFSET;
-    cell.device = this.#devices[isAge ? address - AGE_OFFSET : address];
+    cell.device = this.byBlock()[isAge ? address - AGE_OFFSET : address];
     cell.holds = !isAge ? ONLINE : !isBit && address < 2 * AGE_OFFSET ? AGE : HOLE;
     cell.start = address;
     cell.type = UINT16;

@@ -6,9 +6,9 @@ import { constant, F32, frozen, I16, list, number, optional, sized, text, U16, U
 import type { Field, Values } from "../../format/fields.js";
 import { commandsIn, DeviceError, NoAnswer, pick, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Dialect, Identity, Steps } from "../../format/profile.js";
-import { call, send } from "../../format/steps.js";
+import { call, pollEach, send } from "../../format/steps.js";
 import { pointsOf } from "../../points.js";
-import { eachDespiteFaults, has } from "../quido/common.js";
+import { has } from "../quido/common.js";
 import { item, readingBits, writingCoils } from "../quido/modbus-fields.js";
 import { MODBUS_ADDRESS, modbusSystem } from "../spinel/modbus-system.js";
 import { FACTORY_LINE, speeds } from "../spinel/system.js";
@@ -99,10 +99,10 @@ function* start(device: DeviceContext): Steps {
 
 function poll(device: DeviceContext): Steps {
   const isDrak = has(device, "output1");
-  return eachDespiteFaults([
-    call(device, "measure"),
-    isDrak && call(device, "readInputs", { count: DRAK_INPUTS }),
-    isDrak && call(device, "readOutput"),
+  return pollEach(device, [
+    { command: "measure" },
+    isDrak && { command: "readInputs", args: { count: DRAK_INPUTS } },
+    isDrak && { command: "readOutput" },
   ]);
 }
 

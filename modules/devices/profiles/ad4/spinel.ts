@@ -3,8 +3,8 @@ import { bitmap, bits, flag, frozen, part, U8 } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
 import { commandNamed, commandsIn, DeviceError, pick, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
-import { call, send } from "../../format/steps.js";
-import { eachDespiteFaults, has } from "../quido/common.js";
+import { call, pollEach, send } from "../../format/steps.js";
+import { has } from "../quido/common.js";
 import { namedLike } from "../spinel/identity.js";
 import {
   FACTORY_LINE,
@@ -55,11 +55,11 @@ function poll(device: DeviceContext): Steps {
   const isDrak = has(device, "output1");
   const polls = (state.polls = (Number(state.polls ?? 0) + 1) % (POLLS_PER_REFRESH * CHANNELS));
   state.hasSample = false;
-  return eachDespiteFaults([
-    mustAsk && polls % POLLS_PER_REFRESH === 0 && readSettings(device, polls / POLLS_PER_REFRESH + 1),
-    mustAsk && call(device, "measure"),
-    isDrak && call(device, "readInputs"),
-    isDrak && call(device, "readOutput"),
+  return pollEach(device, [
+    mustAsk && polls % POLLS_PER_REFRESH === 0 && (() => readSettings(device, polls / POLLS_PER_REFRESH + 1)),
+    mustAsk && { command: "measure" },
+    isDrak && { command: "readInputs" },
+    isDrak && { command: "readOutput" },
   ]);
 }
 

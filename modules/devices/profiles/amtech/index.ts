@@ -5,9 +5,8 @@ import { bitmap, boolean, frozen, hex, number, optional, text, U8 } from "../../
 import type { Values } from "../../format/fields.js";
 import { commandsIn, DeviceError, messagesIn, pick, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Dialect, Profile, Steps } from "../../format/profile.js";
-import { call, send } from "../../format/steps.js";
+import { call, pollEach, send } from "../../format/steps.js";
 import { unnamed } from "../dcpse/unnamed.js";
-import { eachDespiteFaults } from "../quido/common.js";
 import { PRODUCT_AND_SERIAL, SPINEL_ADDRESS, SYSTEM_97 } from "../spinel/system.js";
 import {
   COUNTER_RECORDS,
@@ -68,12 +67,15 @@ function* start(device: DeviceContext): Steps {
   }
 }
 
-function* poll(device: DeviceContext): Steps {
+function poll(device: DeviceContext): Steps {
   if (device.state.missing === 2 ** PARTS.length - 1) {
     // With nothing left to ask, it would stay online for ever.
     device.state.missing = 0;
   }
-  yield* eachDespiteFaults(PARTS.map((_part, at) => readPart(device, at)));
+  return pollEach(
+    device,
+    PARTS.map((_part, at) => () => readPart(device, at)),
+  );
 }
 
 /** The document's code for off is suspect, so the relay is read back, and the other code tried if it is still on. */

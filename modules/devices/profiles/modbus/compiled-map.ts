@@ -23,7 +23,6 @@ const MEANING = 5;
 const ENTRY_WORDS = 6;
 
 const IS_WRITE_ONLY = 0x1000;
-const STARTS_READ = 0x2000;
 const NO_MEANING = frozen([1, 0, 0]);
 
 /** A normalised row. */
@@ -78,6 +77,8 @@ export class CompiledMap {
   avoidsHoles = false;
   /** Reads over a hole that got no answer, with none between that got one. */
   silences = 0;
+  /** A character for each entry that starts a read. The rest is shared by devices with the same registers. */
+  #splits = "";
   readonly #entries: Uint16Array;
   readonly #meanings: Float64Array;
 
@@ -109,11 +110,16 @@ export class CompiledMap {
 
   /** Whether the device has refused to read this entry together with the one before it. */
   startsRead(index: number): boolean {
-    return (this.#entries[index * ENTRY_WORDS + KIND] & STARTS_READ) !== 0;
+    return this.#splits.includes(String.fromCharCode(index));
   }
 
   splitBefore(index: number): void {
-    this.#entries[index * ENTRY_WORDS + KIND] |= STARTS_READ;
+    this.#splits += String.fromCharCode(index);
+  }
+
+  /** For another device with the same registers. */
+  twin(): CompiledMap {
+    return new CompiledMap(this.#entries, this.#meanings);
   }
 
   indexOfPoint(point: number): number {
@@ -180,6 +186,15 @@ function* compile(map: unknown): Turns<CompiledMap> {
   return new CompiledMap(entries, new Float64Array(meanings));
 }
 
-export function* compiledMapOf({ state, config }: DeviceContext): Turns<CompiledMap> {
-  return (state.map ??= yield* compile(config.registers)) as CompiledMap;
+function twinFromPeers(device: DeviceContext): CompiledMap | undefined {
+  for (const peer of device.peers()) {
+    const map = peer.config.registers === device.config.registers ? (peer.state.map as CompiledMap) : undefined;
+    if (map) return map.twin();
+  }
+  return undefined;
+}
+
+export function* compiledMapOf(device: DeviceContext): Turns<CompiledMap> {
+  const { state, config } = device;
+  return (state.map ??= twinFromPeers(device) ?? (yield* compile(config.registers))) as CompiledMap;
 }

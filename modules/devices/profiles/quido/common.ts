@@ -1,9 +1,7 @@
 /** What a Papouch Quido I/O module is, in either protocol. */
 import { Refusal } from "../../../system/errors.js";
-import { Misfit } from "../../format/decode.js";
 import { frozen, I16, number, optional, part, U8 } from "../../format/fields.js";
 import type { Field, Meaning, Scalar, Values } from "../../format/fields.js";
-import { DeviceError } from "../../format/profile.js";
 import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
 import { send } from "../../format/steps.js";
 import { pointsOf } from "../../points.js";
@@ -105,21 +103,6 @@ export function defineIo(device: DeviceContext, counts: Values, thermometers: nu
 
 export function has(device: DeviceContext, name: string): boolean {
   return device.points.indexOf(name) >= 0;
-}
-
-/** One part that the device refuses does not keep the others from being polled. */
-export function* eachDespiteFaults(parts: readonly (Steps<unknown> | false)[]): Steps {
-  let fault;
-  for (let at = 0; at < parts.length; at++) {
-    try {
-      const steps = parts[at];
-      if (steps) yield* steps;
-    } catch (error) {
-      if (!(error instanceof DeviceError || error instanceof Misfit)) throw error;
-      fault ??= error;
-    }
-  }
-  if (fault) throw fault;
 }
 
 function* afterLastPoll(device: DeviceContext, steps: Steps<Values>): Steps<Values> {

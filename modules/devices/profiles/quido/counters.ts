@@ -114,12 +114,12 @@ function* watchRestarts(device: DeviceContext): Steps<boolean> {
 
 const COUNTING: Counting = frozen({ countsOf, watchRestarts });
 
-function* readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
+function readCounters(device: DeviceContext, args: Values, command: Command): Steps<Values> {
   const asked = args.counters as number[] | undefined;
   if (asked && (new Set(asked).size < asked.length || (asked.length > 1 && asked.includes(0)))) {
     throw new Refusal("counters: name each once, or 0 alone for all");
   }
-  return yield* readTotals(device, args, command, COUNTING);
+  return readTotals(device, args, command, COUNTING);
 }
 
 /** Reading first tells the counters' width. */

@@ -27,22 +27,12 @@ import { optional, U16, U8 } from "../../format/fields.js";
 import type { Field, Scalar, Values } from "../../format/fields.js";
 import { commandsIn, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Point, Steps } from "../../format/profile.js";
-import { call, send } from "../../format/steps.js";
+import { call, pollEach, send } from "../../format/steps.js";
 import { namedLike } from "../spinel/identity.js";
 import { MODBUS_ADDRESS, MODBUS_IDENTIFY, MODBUS_SYSTEM, PAPOUCH_MODBUS } from "../spinel/modbus-system.js";
 import { FACTORY_LINE } from "../spinel/system.js";
 import { clearingCounters, COUNT_OPTIONS, COUNTER_MODES, COUNTERS_MAX, countsIn, defineIo, DEGREES } from "./common.js";
-import {
-  eachDespiteFaults,
-  ENTRIES_MAX,
-  HALF_SECONDS,
-  has,
-  HIGH,
-  INPUTS_MAX,
-  LOW,
-  MODEL_NAMES,
-  OUTPUTS_MAX,
-} from "./common.js";
+import { ENTRIES_MAX, HALF_SECONDS, has, HIGH, INPUTS_MAX, LOW, MODEL_NAMES, OUTPUTS_MAX } from "./common.js";
 import { pointsWith, requireOrderedLimits, SENSOR_FAULT, TEMPERATURE_UNITS } from "./common.js";
 import { THERMOMETERS_MAX, THERMOSTAT_ACTION, THERMOSTAT_SETTINGS, TOTALS_NOTE } from "./common.js";
 import { ECHO, item, readingBits, readingRun, writingCoils } from "./modbus-fields.js";
@@ -153,11 +143,11 @@ function* start(device: DeviceContext, identity: Values | undefined): Steps {
 
 function poll(device: DeviceContext): Steps {
   const { inputs, outputs } = device.state as Record<string, number>;
-  return eachDespiteFaults([
-    outputs > 0 && call(device, "readOutputs", { count: outputs }),
-    inputs > 0 && call(device, "readInputs", { count: inputs }),
-    inputs > 0 && call(device, "readCounters", { count: Math.min(inputs, COUNTERS_MAX) }),
-    has(device, "temperature1") && call(device, "readTemperature"),
+  return pollEach(device, [
+    outputs > 0 && { command: "readOutputs", args: { count: outputs } },
+    inputs > 0 && { command: "readInputs", args: { count: inputs } },
+    inputs > 0 && { command: "readCounters", args: { count: Math.min(inputs, COUNTERS_MAX) } },
+    has(device, "temperature1") && { command: "readTemperature" },
   ]);
 }
 

@@ -1,7 +1,7 @@
 import type { Values } from "../../format/fields.js";
 import { NoAnswer, profile } from "../../format/profile.js";
 import type { Command, DeviceContext, Steps } from "../../format/profile.js";
-import { call, send } from "../../format/steps.js";
+import { call, pollEach, send } from "../../format/steps.js";
 import { IDENTIFY, namedLike } from "../spinel/identity.js";
 import {
   FACTORY_ADDRESS,
@@ -12,16 +12,7 @@ import {
   SYSTEM_97,
   SYSTEM_MESSAGES,
 } from "../spinel/system.js";
-import {
-  clearingCounters,
-  COUNT_OPTIONS,
-  countsIn,
-  defineIo,
-  eachDespiteFaults,
-  has,
-  MODEL_NAMES,
-  pointsWith,
-} from "./common.js";
+import { clearingCounters, COUNT_OPTIONS, countsIn, defineIo, has, MODEL_NAMES, pointsWith } from "./common.js";
 import { TOTALS_NOTE } from "./common.js";
 import { COUNTER_COMMANDS } from "./counters.js";
 import { INPUT_COMMANDS, INPUT_MESSAGES } from "./inputs.js";
@@ -44,11 +35,11 @@ function* start(device: DeviceContext, identity: Values | undefined): Steps {
 
 function poll(device: DeviceContext): Steps {
   const hasInputs = has(device, "input1");
-  return eachDespiteFaults([
-    has(device, "output1") && call(device, "readOutputs"),
-    hasInputs && call(device, "readInputs"),
-    hasInputs && call(device, "readCounters"),
-    pollTemperatures(device),
+  return pollEach(device, [
+    has(device, "output1") && { command: "readOutputs" },
+    hasInputs && { command: "readInputs" },
+    hasInputs && { command: "readCounters" },
+    pollTemperatures,
   ]);
 }
 

@@ -27,11 +27,13 @@ export interface Counting {
 
 /** Cell 0 counts the changes. Then, per counter: what its total has beyond its last count, and that count. */
 function tableOf({ state }: DeviceContext, counter: number): Float64Array {
-  const table = state.totals as Float64Array | undefined;
-  if (table && table.length > 2 * counter) return table;
+  // Only the buffer is kept: a view takes as much RAM as eight cells.
+  const table = new Float64Array((state.totals ?? new ArrayBuffer(0)) as ArrayBuffer);
+  if (table.length > 2 * counter) return table;
   const grown = new Float64Array(2 * counter + 1);
-  if (table) grown.set(table);
-  return (state.totals = grown);
+  grown.set(table);
+  state.totals = grown.buffer;
+  return grown;
 }
 
 /** The device has taken `amount` off a counter, or all of it. Its total stays. */

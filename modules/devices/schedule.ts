@@ -1,0 +1,54 @@
+/** The order in which the devices of one bus fall due. Choosing the next takes no longer on a larger site. */
+import type { Device } from "./device.js";
+
+const FILED_PER_TURN = 16;
+
+export class Schedule {
+  readonly devices: readonly Device[];
+  /** Places in `devices`, by `dueMs` and then by place. Those that are never polled are left out. */
+  readonly #order: Uint16Array;
+  #count = 0;
+  /** How many of `devices` have been looked at. */
+  #filed = 0;
+
+  constructor(devices: readonly Device[]) {
+    this.devices = devices;
+    this.#order = new Uint16Array(devices.length);
+  }
+
+  /** Sorts in one turn's share of the devices. True once all are in order. */
+  fillSome(): boolean {
+    const end = Math.min(this.devices.length, this.#filed + FILED_PER_TURN);
+    while (this.#filed < end) this.file(this.#filed++);
+    return end === this.devices.length;
+  }
+
+  get first(): Device | undefined {
+    return this.#count > 0 ? this.devices[this.#order[0]] : undefined;
+  }
+
+  /** To be called after each change of a device's `dueMs`. */
+  refile(device: Device): void {
+    const order = this.#order;
+    const place = device === this.first ? order[0] : this.devices.indexOf(device);
+    const at = order.indexOf(place);
+    if (at < 0 || at >= this.#count) return;
+    order.copyWithin(at, at + 1, this.#count--);
+    this.file(place);
+  }
+
+  private file(place: number): void {
+    const { devices } = this;
+    const { dueMs, config } = devices[place];
+    if (config.pollMs === 0) return;
+    const order = this.#order;
+    let low = 0;
+    for (let high = this.#count; low < high;) {
+      const middle = (low + high) >> 1;
+      if ((devices[order[middle]].dueMs - dueMs || order[middle] - place) < 0) low = middle + 1;
+      else high = middle;
+    }
+    order.copyWithin(low + 1, low, this.#count++);
+    order[low] = place;
+  }
+}

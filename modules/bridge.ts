@@ -66,7 +66,7 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
     this.log = log;
     this.startedMs = platform.nowMs();
     this.credentials = new Credentials(platform, password);
-    this.updater = new Updater(platform, log, () => this.credentials.updateKeys());
+    this.updater = new Updater(platform, log, () => this.credentials.keys());
     const clock = (this.clock = new WallClock(platform));
     const gate = new Gate(this.credentials, () => {
       const { name, http } = this.keeper.current;

@@ -146,9 +146,12 @@ test("an update key is taken as PEM or hex, kept over a restart, and can be reti
   }
   t.deepEqual([...ids], [createHash("sha256").update(point).digest("hex").slice(0, 16)]);
   const later = await rebooted(front);
-  t.deepEqual(later.credentials.updateKeys(), [new Uint8Array(point)]);
+  t.deepEqual(
+    later.credentials.keys().map(({ key }) => Buffer.from(key, "hex")),
+    [Buffer.from(point)],
+  );
   t.is((await later.admin.call("DELETE", `/api/keys/${[...ids][0]}`)).status, 200);
-  t.deepEqual((await rebooted(later)).credentials.updateKeys(), []);
+  t.deepEqual((await rebooted(later)).credentials.keys(), []);
 });
 
 test("a private, mistyped or other kind of key is refused with the reason", async (t) => {

@@ -40,5 +40,5 @@ export function install(updater, upload, options) {
 }
 
 export function updaterOn(platform, keys) {
-  return new Updater(platform, new Log(platform), () => keys);
+  return new Updater(platform, new Log(platform), () => keys.map((key) => ({ key: Buffer.from(key).toString("hex") })));
 }

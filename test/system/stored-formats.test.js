@@ -44,7 +44,10 @@ for (const file of readdirSync(FOLDER)) {
 
   test(`${file}: its key still takes an image that was signed then`, async (t) => {
     const { platform } = boardWith(stored);
-    const updater = updaterOn(platform, new Credentials(platform).updateKeys());
+    const updater = updaterOn(
+      platform,
+      new Credentials(platform).keys().map(({ key }) => Buffer.from(key, "hex")),
+    );
     t.is((await install(updater, uploadOf(Buffer.from(stored.image, "base64")))).to, "999.0.0");
   });
 }

@@ -12,7 +12,12 @@ const PAGE_PAUSE_MS = 1500;
 const FIRST_CLIENT_PAUSE_MS = 500;
 const FLAT_OUT_MS = 4000;
 
-export function askApi(rig: Rig, method: string, path: string, body?: string): Promise<Response> {
+export function askApi(
+  rig: Rig,
+  method: string,
+  path: string,
+  body?: string | Uint8Array<ArrayBuffer>,
+): Promise<Response> {
   const headers = { authorization: `Bearer ${PASSWORD}`, "content-type": "application/json" };
   return fetch(`http://127.0.0.1:${rig.port("http")}${path}`, { method, headers, body });
 }

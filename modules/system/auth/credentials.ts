@@ -197,11 +197,6 @@ export class Credentials {
     return this.#stored.keys.slice();
   }
 
-  /** Each is 04, X, Y, as `Crypto.verify` takes it. */
-  updateKeys(): Uint8Array[] {
-    return this.#stored.keys.flatMap(({ key }) => decodeHex(key) ?? []);
-  }
-
   /** A key's id is the start of its SHA-256, so it is the same on every bridge. Adding a key again changes nothing. */
   addKey(name: string, text: string): KeyInfo {
     const key = readPublicKey(text);

@@ -1,4 +1,5 @@
 import { sameBytes } from "../../bytes/compare.js";
+import { decodeHex } from "../../bytes/hex.js";
 import type { Crypto, SlotWriter } from "../../platform.js";
 import { Refusal } from "../errors.js";
 import { decodeHeader, HEADER_BYTES, type ImageHeader, SIGNED_BYTES } from "./image.js";
@@ -8,6 +9,11 @@ export interface ImageSource {
   readonly lengthBytes: number | undefined;
   /** The next piece, lent until the next call, or undefined at the end. */
   next(): Promise<Uint8Array | undefined>;
+}
+
+export interface UpdateKey {
+  /** 04, X and Y, in hex. */
+  readonly key: string;
 }
 
 function lengthRefusal(gotBytes: number, header: ImageHeader): Refusal {
@@ -46,14 +52,15 @@ export class ImageReader {
     return decodeHeader(this.#headerBytes.subarray(0, filled));
   }
 
-  /** The key that signed the header, if it is among these. */
-  async findSigner(keys: readonly Uint8Array[]): Promise<Uint8Array | undefined> {
+  /** The key that signed the header, if it is among these. Each is decoded only in its own turn, as that is slow. */
+  async findSigner(keys: readonly UpdateKey[]): Promise<string | undefined> {
     const hash = this.#crypto.sha256();
     hash.update(this.#headerBytes.subarray(0, SIGNED_BYTES));
     const digest = hash.digest();
     const signature = this.#headerBytes.slice(SIGNED_BYTES);
-    for (const key of keys) {
-      if (await this.#crypto.verify(key, digest, signature)) return key;
+    for (const { key } of keys) {
+      const point = decodeHex(key);
+      if (point && (await this.#crypto.verify(point, digest, signature))) return key;
     }
     return undefined;
   }

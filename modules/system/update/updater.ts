@@ -3,13 +3,12 @@
  * Going back needs nothing of the new firmware: any restart during the trial boots the old slot, and the old firmware
  * works out what happened from the record that it left for itself.
  */
-import { sameBytes } from "../../bytes/compare.js";
 import type { FirmwareSlots, Platform, SlotWriter, Timer } from "../../platform.js";
 import { messageOf, Refusal } from "../errors.js";
 import type { Log } from "../log.js";
 import { RecordStore } from "../record-store.js";
 import { TRIAL_SECONDS_DEFAULT } from "./config.js";
-import { ImageReader, type ImageSource } from "./image-reader.js";
+import { ImageReader, type ImageSource, type UpdateKey } from "./image-reader.js";
 import type { ImageHeader } from "./image.js";
 import { type Attempt, type Baseline, outcomeOf } from "./record.js";
 import type { PendingUpdate, UpdateOutcome, UpdateRecord } from "./record.js";
@@ -52,7 +51,7 @@ export interface UpdateStatus {
 export class Updater {
   readonly #platform: Platform;
   readonly #log: Log;
-  readonly #keys: () => readonly Uint8Array[];
+  readonly #keys: () => readonly UpdateKey[];
   readonly #store: RecordStore;
   readonly #timer: Timer;
   #record: UpdateRecord = {};
@@ -63,7 +62,7 @@ export class Updater {
   #closed = false;
 
   /** Make it before the config is read: a trial's deadline runs from here, whatever else fails. */
-  constructor(platform: Platform, log: Log, keys: () => readonly Uint8Array[]) {
+  constructor(platform: Platform, log: Log, keys: () => readonly UpdateKey[]) {
     this.#platform = platform;
     this.#log = log;
     this.#keys = keys;
@@ -188,7 +187,7 @@ export class Updater {
       await reader.copyFirmware(header, slot);
       const baseline = await options.takeBaseline();
       if (this.#closed) throw new Refusal("the bridge is shutting down", 503);
-      if (!this.#keys().some((key) => sameBytes(key, signer))) {
+      if (!this.#keys().some(({ key }) => key === signer)) {
         throw new Refusal("the key that signed the image was retired during the upload", 409);
       }
       const attempt = { id: (this.#record.last?.id ?? 0) + 1, from: this.#platform.system.version, to: header.version };

@@ -150,6 +150,29 @@ test("a false start, a half frame and a bad sum do not cost the next request", a
   t.is(sent().length, 2);
 });
 
+test("a request is found behind more garbage than the queue holds, and behind many false starts", async (t) => {
+  const { wire, client, ask, sent, counters } = await rig(t, TCP);
+  attach(wire);
+  const peer = client();
+  const falseStarts = Buffer.alloc(3000, bytes("2A 61 04 00 31 02 51"));
+  for (const garbage of [new Uint8Array(5000), falseStarts, ascii(`*A31x51${"0".repeat(2000)}`)]) {
+    t.deepEqual(ask(peer, join(garbage, readStatus(0x31)), 1000), statusReply(0x31, 0x41));
+  }
+  t.is(sent().length, 3);
+  t.true(counters().malformed >= 3);
+});
+
+test("a long request that pauses is sent whole, and the same again in one piece", async (t) => {
+  const { wire, client, ask, sent } = await rig(t, TCP);
+  attach(wire);
+  const peer = client();
+  const request = encodeSpinel97(0x31, 2, 0x70, join(new Uint8Array(600), RESTORE_DEFAULTS));
+  ask(peer, request.subarray(0, 500), 2000);
+  ask(peer, request.subarray(500), 2000);
+  ask(peer, request, 2000);
+  t.deepEqual(sent(), [hex(request), hex(request)]);
+});
+
 test("a silent device gives no reply, and its late one reaches no one", async (t) => {
   const { wire, client, ask, run } = await rig(t, TCP);
   attach(wire).station.cue("late");

@@ -1,7 +1,7 @@
 import type { Bus } from "../../bus/bus.js";
 import { overrideLine } from "../../bus/line.js";
 import type { BusSubscriber } from "../../bus/observers.js";
-import type { LineSettings } from "../../platform.js";
+import type { LineSettings, Timer } from "../../platform.js";
 import type { BusProtocol } from "../../protocols/protocol.js";
 import type { Client } from "../clients/client.js";
 import { ClientTable } from "../clients/client-table.js";
@@ -28,6 +28,9 @@ export class FramedService implements Service<Client, FramedSession>, BusSubscri
   readonly line: LineSettings;
   readonly requestBytesMax: number;
   #isSubscribed = false;
+  #timer: Timer | undefined = undefined;
+  /** The index of the client that last had a turn of its own. */
+  #lastServed = 0;
 
   constructor(dialect: Dialect, config: BusListenerConfig, context: ListenerContext) {
     this.table = new ClientTable(config, context);
@@ -53,7 +56,27 @@ export class FramedService implements Service<Client, FramedSession>, BusSubscri
     for (let index = clients.length - 1; index >= 0; index--) clients[index].offer(bytes, start, end);
   }
 
+  putOff(session: FramedSession): void {
+    if (session.isPutOff) return;
+    session.isPutOff = true;
+    (this.#timer ??= this.table.platform.createTimer(this.serveNext.bind(this))).start(0);
+  }
+
   close(): void {
     if (this.#isSubscribed) this.bus.unsubscribe(this);
+    this.#timer?.close();
+  }
+
+  /** One session a turn, in rotation. */
+  private serveNext(): void {
+    const clients = this.table.clients as Client<FramedSession>[];
+    for (let count = 0; count < clients.length; count++) {
+      const client = clients[(this.#lastServed = (this.#lastServed + 1) % clients.length)];
+      if (!client.session.isPutOff) continue;
+      client.session.isPutOff = false;
+      this.#timer?.start(0);
+      client.session.advance();
+      return client.resume();
+    }
   }
 }

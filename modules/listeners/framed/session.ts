@@ -9,9 +9,13 @@ import type { FramedService } from "./service.js";
 const SILENCE_MS = 500;
 /** Spinel's own limit, which lets a person type a frame in a terminal. */
 const HALF_FRAME_MS = 5000;
-/** Requests that end at once, as when they are refused, are dealt with a few to a turn. */
-const REQUESTS_PER_TURN = 8;
-const NOISE_BYTES_PER_TURN = 24;
+// Work is counted in bytes shown to the framers, which keep their place, so a search can stop anywhere.
+const WORK_PER_TURN = 64;
+const LOOK_WORK = 4;
+/** Some requests end at once, as when they are refused. */
+const REQUEST_WORK = 32;
+/** So much tells most noise from a frame. */
+const PREFIX_BYTES = 2;
 const SPACE = 0x20;
 
 const READ_ONLY = "refused: the listener is read-only, and the request is not known to be a read";
@@ -26,12 +30,19 @@ const QUEUE_FULL = "dropped: it asks faster than the bus can answer, and its que
 export class FramedSession implements StreamSession, DatagramSession, BusUser, SkippedBytesSink {
   readonly input: ByteQueue;
   readonly backlogBytesMax: number;
+  /** It has work left, which waits for the service to give it a turn. */
+  isPutOff = false;
   readonly #client: Client;
   readonly #service: FramedService;
   readonly #finder: FrameFinder;
   readonly #transaction: Transaction;
   /** The length of the request at the front of the input while it is with the bus; otherwise 0. */
   #submittedBytes = 0;
+  /** Where in the input a request is being looked for, and how much from there on the framers have seen. */
+  #placeAt = 0;
+  #shownBytes = 0;
+  /** Once the search has left the front: what the framers made of that. */
+  #frontResult = NEED_MORE;
   /** More input than this ends a pause. It is 0 after any wait that may have left the client's bytes in the socket. */
   #seenBytes = 0;
   #quietSinceMs = 0;
@@ -71,20 +82,32 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     const nowMs = client.table.platform.nowMs();
     this.#transaction.bytes = input.bytes;
     if (input.end - input.start > this.#seenBytes) this.#quietSinceMs = nowMs;
-    for (let count = 0; this.#submittedBytes === 0 && input.end > 0 && !client.blocked; count++) {
-      if (count === REQUESTS_PER_TURN) {
-        client.wakeAt(nowMs);
+    const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
+    // New bytes may complete the request at the front, and then what stands inside it is only its data.
+    if (!isSilent && this.#placeAt > 0 && this.#frontResult === NEED_MORE) this.moveTo(0);
+    let workLeft = this.isPutOff ? 0 : WORK_PER_TURN;
+    while (this.#submittedBytes === 0 && input.end > 0 && !client.blocked) {
+      if (workLeft <= 0) {
+        // The client has not paused: the rest of its bytes may be waiting in the socket.
+        if (!isSilent) this.#quietSinceMs = nowMs;
+        this.#service.putOff(this);
         break;
       }
-      const isSilent = nowMs >= this.#quietSinceMs + SILENCE_MS;
-      const length = isSilent ? this.#finder.next(true) : this.measureFront();
-      if (length > 0) {
-        this.submit(length);
-        continue;
+      const at = input.start + this.#placeAt;
+      const isFirstLook = this.#placeAt > 0 && this.#shownBytes === 0;
+      const step = Math.min(isFirstLook ? PREFIX_BYTES : workLeft, input.end - at - this.#shownBytes);
+      const end = at + (this.#shownBytes += step);
+      const result = this.#finder.measure(input.bytes, at, end, false);
+      workLeft -= LOOK_WORK + step;
+      if (result > 0) {
+        this.dropNoise();
+        this.moveTo(0);
+        this.submit(result);
+        workLeft -= REQUEST_WORK;
+      } else if ((result !== NEED_MORE || end === input.end) && !this.passOver(result, isSilent)) {
+        this.awaitRest(nowMs, isSilent);
+        break;
       }
-      if (length !== NEED_MORE) client.wakeAt(nowMs);
-      else if (input.end > 0) this.awaitRest(nowMs, isSilent);
-      break;
     }
     this.#seenBytes = client.blocked ? 0 : input.end - input.start;
     // Adding to the input may have moved the request.
@@ -92,9 +115,9 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.#transaction.end = input.start + this.#submittedBytes;
   }
 
+  /** All of a listener's clients may be woken in one turn. */
   onWake(): void {
-    this.advance();
-    this.#client.resume();
+    this.#service.putOff(this);
   }
 
   onSettled(transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
@@ -124,30 +147,38 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.#service.bus.cancel(this.#transaction);
   }
 
-  /** As `Framer.measure`. Where no frame starts, it drops as much as a short turn allows. */
-  private measureFront(): number {
-    const finder = this.#finder;
-    const { bytes, start, end } = this.input;
-    const length = finder.measure(bytes, start, end, false);
-    if (length === NEED_MORE) return length;
-    finder.reset();
-    if (length > 0) return length;
-    const stop = Math.min(end, start + NOISE_BYTES_PER_TURN);
-    let at = start + 1;
-    for (; at < stop && finder.measure(bytes, at, end, false) < 0; at++) finder.reset();
-    finder.reset();
-    this.onSkipped(bytes, start, at, length === BAD_CHECKSUM);
-    this.input.drop(at - start);
-    return length;
+  private moveTo(placeAt: number): void {
+    this.#finder.reset();
+    this.#placeAt = placeAt;
+    this.#shownBytes = 0;
+  }
+
+  private dropNoise(): void {
+    if (this.#placeAt === 0) return;
+    const { bytes, start } = this.input;
+    this.onSkipped(bytes, start, start + this.#placeAt, this.#frontResult === BAD_CHECKSUM);
+    this.input.drop(this.#placeAt);
+    this.#placeAt = 0;
+  }
+
+  /** No whole request starts at this place. Returns false if nothing more can be done before more input comes. */
+  private passOver(result: number, isSilent: boolean): boolean {
+    if (result === NEED_MORE && this.#frontResult !== NEED_MORE) this.dropNoise();
+    if (this.#placeAt === 0) this.#frontResult = result;
+    const isFrontUnfinished = this.#frontResult === NEED_MORE;
+    if (isFrontUnfinished && !isSilent) return false;
+    this.moveTo(this.#placeAt + 1);
+    if (this.#placeAt < this.input.length) return true;
+    if (isFrontUnfinished) this.#placeAt = 0;
+    else this.dropNoise();
+    return !isFrontUnfinished;
   }
 
   private awaitRest(nowMs: number, isSilent: boolean): void {
-    const { input } = this;
     const deadlineMs = this.#quietSinceMs + (isSilent ? HALF_FRAME_MS : SILENCE_MS);
     if (nowMs < deadlineMs) return this.#client.wakeAt(deadlineMs);
-    this.onSkipped(input.bytes, input.start, input.end, false);
-    input.clear();
-    this.#finder.reset();
+    this.moveTo(this.input.length);
+    this.dropNoise();
   }
 
   private submit(length: number): void {

@@ -2,8 +2,9 @@
 import { spawnSync } from "node:child_process";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { withoutDeadCode } from "./dead-code.js";
-import { withSharedSlots } from "./shared-slots.js";
+import { readEngine } from "./rewrite/engine.js";
+import { rewrite } from "./rewrite/index.js";
+import { SDK_VERSION, sdkVersion } from "./toolchain.js";
 
 const [xsl, ...args] = process.argv.slice(2);
 const { status, stderr } = spawnSync(xsl, args, {
@@ -13,10 +14,15 @@ const { status, stderr } = spawnSync(xsl, args, {
 });
 // It warns of each generator and each captured parameter, by the thousand, and nothing writes to those.
 process.stderr.write((stderr ?? "").replace(/^### warning: .*(prototype: not frozen|no const)\n/gm, ""));
-if (status === 0) {
-  const file = join(args[args.indexOf("-o") + 1], "mc.xs.c");
-  const source = readFileSync(file, "latin1");
+const sdk = process.env.MODDABLE ?? "";
+if (status !== 0) process.exitCode = status ?? 1;
+else if (sdkVersion(sdk) !== SDK_VERSION) {
+  console.warn(`Only the output of SDK ${SDK_VERSION} can be made smaller. This firmware will need 8 MB of flash.`);
+} else {
+  const folder = args[args.indexOf("-o") + 1];
+  const [source, header] = ["mc.xs.c", "mc.xs.h"].map((name) => readFileSync(join(folder, name), "latin1"));
   // If the next step fails, make must not take the file for a finished one.
-  rmSync(file);
-  writeFileSync(file, withSharedSlots(withoutDeadCode(source, "firmware")), "latin1");
-} else process.exitCode = status ?? 1;
+  rmSync(join(folder, "mc.xs.c"));
+  const engine = readEngine(join(sdk, "xs/sources"));
+  writeFileSync(join(folder, "mc.xs.c"), rewrite(engine, source, header, "firmware"), "latin1");
+}

@@ -75,6 +75,12 @@ async function checkToolchain(variant: Variant, folder: string): Promise<void> {
   if (variant === "sanitized") await probe("errno.h", ["-fsanitize=address"], "gcc's AddressSanitizer library");
 }
 
+function compilerVersion(): Promise<string> {
+  return runProgram("gcc", ["-dumpfullversion", "-dumpmachine"]).catch(() => {
+    throw new Refusal("building the XS engine needs gcc (Debian: apt install gcc libc6-dev libssl-dev)");
+  });
+}
+
 async function buildEngine(variant: Variant, compiler: string, flags: readonly string[]): Promise<string> {
   const options = await readFile(join(NATIVE, "engine_options.h"), "utf8");
   return cachedFolder(`xs-engine-${variant}`, [SOURCES_SHA512, compiler, options, ...flags], async (folder) => {
@@ -86,12 +92,19 @@ async function buildEngine(variant: Variant, compiler: string, flags: readonly s
   });
 }
 
+/** Compiles C files that use the engine by themselves, with nothing of the host, into `folder`/program. */
+export async function buildWithEngine(files: readonly string[], folder: string): Promise<string> {
+  const flags = [...VARIANT_FLAGS.normal, ...ENGINE_FLAGS];
+  const engine = await filesIn(await buildEngine("normal", await compilerVersion(), flags), ".o");
+  const includes = includeFlags(await engineSources());
+  await runProgram("gcc", [...flags, ...includes, ...files, ...engine, "-pthread", "-lm", "-o", "program"], folder);
+  return join(folder, "program");
+}
+
 /** Returns the path of the host's executable, and builds it first if need be. */
 export async function buildHost(variant: Variant = "normal"): Promise<string> {
   if (process.platform !== "linux") throw new Refusal("the XS host runs on Linux only; use the Node engine here");
-  const compiler = await runProgram("gcc", ["-dumpfullversion", "-dumpmachine"]).catch(() => {
-    throw new Refusal("building the XS engine needs gcc (Debian: apt install gcc libc6-dev libssl-dev)");
-  });
+  const compiler = await compilerVersion();
   const flags = [...VARIANT_FLAGS[variant], ...ENGINE_FLAGS];
   const openSsl = join(NATIVE, "crypto/openssl.c");
   const delegate = join(NATIVE, "crypto/delegate.c");

@@ -7,7 +7,6 @@ import { temporaryDirectory } from "#test/support/children.js";
 import { writeApplication } from "#tools/firmware/application.js";
 import { loadBoard } from "#tools/firmware/boards.js";
 import { bundleFirmware, readFamilies } from "#tools/firmware/bundle.js";
-import { withoutDeadCode } from "#tools/firmware/dead-code.js";
 import { readPartitions } from "#tools/firmware/layout.js";
 import { ROOT } from "#tools/firmware/paths.js";
 import { buildOf, FakeChip, platformOn } from "./fake-chip.js";
@@ -75,18 +74,6 @@ test("the page is put in if it has been built", async (t) => {
   const { manifest, main } = await application(t, { page });
   t.deepEqual(manifest.data, { "*": [page.slice(0, -3)] });
   t.regex(main, /new Resource\("index.html.gz"\)/);
-});
-
-test("only the bytecode of functions that outlive the link is kept, and each still points at its body", (t) => {
-  const linked = (bytes, starts) => `static const txU1 gxCode7[${bytes.length}];
-static const txU1 gxCode7[${bytes.length}] = {\n${bytes.join()}\n};
-{ NULL, 0, (txS1*)gxCode7, ${bytes.length}, NULL, 0, "firmware" }
-${starts.map((start) => `(txByte*)(&gxCode7[${start}])`)} (&gxCode70[9])`;
-  const hex = (bytes) => bytes.map((byte) => `0x${byte.toString(16).padStart(2, "0")}`);
-  const outer = [1, 49, 2, 2, 3, 4];
-  const code = [9, 9, 51, 6, 0, 0, 0, ...outer, 9, 49, 1, 9, 50, 2, 0, 5, 6, 9];
-  t.is(withoutDeadCode(linked(hex(code), [20, 7, 10, 7]), "firmware"), linked([...outer, 5, 6], [6, 0, 3, 0]));
-  t.throws(() => withoutDeadCode(linked(hex(code), [8]), "firmware"), { message: /bytecode is not known/ });
 });
 
 test("the bindings, the C files and the fake have the same functions and numbers", (t) => {

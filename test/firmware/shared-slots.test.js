@@ -1,8 +1,11 @@
 import test from "ava";
-import { withSharedSlots } from "#tools/firmware/shared-slots.js";
+import { Heap } from "#tools/firmware/rewrite/heap.js";
+import { withSharedSlots } from "#tools/firmware/rewrite/shared-slots.js";
 
 /** How far from its object the linker puts each property. */
 const COLORS = { a: 1, b: 3 };
+const IDS = { a: 101, b: 102 };
+const HEADER = "#define xsID_a 101\n#define xsID_b 102\n";
 
 const at = (index) => (index === undefined ? "NULL" : `(txSlot*)&gxHeap[${index}]`);
 const slot = (next, id, flag, kind, value) =>
@@ -45,7 +48,7 @@ function engineOn(source) {
   const heap = source.split("\n").filter((line) => line.startsWith("/*"));
   const valueOf = (index) => Number(/\.integer = (\d+)/.exec(heap[index])[1]);
   const next = (index) => addressesIn(heap[index].split(",")[0])[0];
-  const isNamed = (index, name) => heap[index].includes(`xsID_${name},`);
+  const isNamed = (index, name) => heap[index].includes(`.ID = ${IDS[name]},`);
   const shortCut = (index, name) => (isNamed(index + COLORS[name], name) ? valueOf(index + COLORS[name]) : undefined);
   const walk = (index, name) => index && (isNamed(index, name) ? valueOf(index) : walk(next(index), name));
   return {
@@ -58,7 +61,7 @@ function engineOn(source) {
 }
 
 test("objects that end alike share slots, and each still reads as it did and is itself", (t) => {
-  const shared = withSharedSlots(SOURCE);
+  const shared = withSharedSlots(new Heap(SOURCE, HEADER));
   const { heap, roots, get, items, shortCut } = engineOn(shared);
   t.deepEqual(
     roots.slice(0, 7).map((index) => `${get(index, "a")} ${get(index, "b")}`),
@@ -72,6 +75,6 @@ test("objects that end alike share slots, and each still reads as it did and is 
 });
 
 test("a heap in a form that is not known stops the build", (t) => {
-  t.throws(() => withSharedSlots(SOURCE.replace(".flag", ".flags")), { message: /slots are not known/ });
-  t.throws(() => withSharedSlots(""), { message: /no heap/ });
+  t.throws(() => new Heap(SOURCE.replace(".flag", ".flags"), HEADER), { message: /slots are not known/ });
+  t.throws(() => new Heap("", HEADER), { message: /no heap/ });
 });

@@ -1,0 +1,58 @@
+/** The rewrite's passes over instructions, tried on what a real XS compiles and then runs. */
+import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { temporaryDirectory } from "#test/support/children.js";
+import { testNeeding } from "#test/support/programs.js";
+import { vectorCases, wideNumberCases } from "#test/xtensa/decode-cases.js";
+import { ROOT } from "#tools/firmware/paths.js";
+import { bodiesIn, decode, encode } from "#tools/firmware/rewrite/bytecode.js";
+import { readEngine } from "#tools/firmware/rewrite/engine.js";
+import { readArgumentsInPlace } from "#tools/firmware/rewrite/frames.js";
+import { shorten } from "#tools/firmware/rewrite/peephole.js";
+import { buildWithEngine } from "#tools/xs/build.js";
+import { engineSources } from "#tools/xs/sources.js";
+import { decodeCase } from "#tools/xtensa/guest/decode.js";
+import { oddConstructs } from "./odd-constructs.js";
+
+const test = testNeeding("gcc");
+const plain = (value) => JSON.parse(JSON.stringify(value));
+
+/** Gives the value of `expression` from the rewritten bytecode, and how much of the bytecode was left. */
+async function runRewritten(t, imports, expression, minifySyntax) {
+  const folder = temporaryDirectory(t);
+  const program = await buildWithEngine([join(ROOT, "test/firmware/run-bytecode.c")], folder);
+  const run = (...files) => execFileSync(program, files, { cwd: folder, maxBuffer: 1 << 26, timeout: 300_000 });
+  const contents = `${imports};
+    (async () => JSON.stringify(await ${expression}))().catch((error) => JSON.stringify(String(error)))
+      .then((text) => (globalThis.result = text));`;
+  const options = { bundle: true, format: "iife", platform: "neutral", target: "es2022", minifySyntax };
+  await build({ ...options, stdin: { contents, resolveDir: ROOT }, outfile: join(folder, "script.js") });
+  const engine = readEngine(join(await engineSources(), "sources"));
+  const original = run("script.js");
+  const whole = decode(engine, original);
+  const bodies = bodiesIn(whole).slice(1);
+  bodies.forEach(readArgumentsInPlace);
+  bodies.forEach(shorten);
+  const { code } = encode(engine, whole);
+  writeFileSync(join(folder, "script.bin"), code);
+  return { value: JSON.parse(run("script.js", "script.bin")), share: code.length / original.length };
+}
+
+for (const minifySyntax of [false, true]) {
+  test(`rewritten bytecode does as Node does with odd constructs${minifySyntax ? ", minified" : ""}`, async (t) => {
+    const imports = `import { oddConstructs } from "./test/firmware/odd-constructs.js"`;
+    const { value, share } = await runRewritten(t, imports, "oddConstructs()", minifySyntax);
+    t.deepEqual(value, plain(await oddConstructs()));
+    t.true(share < 0.9);
+  });
+}
+
+test("every frame of the documents decodes from rewritten bytecode as on Node", async (t) => {
+  const cases = plain([...vectorCases(), ...wideNumberCases()]);
+  const imports = `import { decodeCase } from "#tools/xtensa/guest/decode.js"`;
+  const expression = `JSON.parse(${JSON.stringify(JSON.stringify(cases))}).map((given) => decodeCase(given))`;
+  const { value } = await runRewritten(t, imports, expression, true);
+  t.deepEqual(value, plain(cases.map((given) => decodeCase(given))));
+});

@@ -6,11 +6,13 @@ import { build } from "esbuild";
 import { temporaryDirectory } from "#test/support/children.js";
 import { testNeeding } from "#test/support/programs.js";
 import { vectorCases, wideNumberCases } from "#test/xtensa/decode-cases.js";
+import { withoutLeadingRegExps } from "#tools/firmware/bundle.js";
 import { ROOT } from "#tools/firmware/paths.js";
 import { bodiesIn, decode, encode } from "#tools/firmware/rewrite/bytecode.js";
 import { readEngine } from "#tools/firmware/rewrite/engine.js";
 import { readArgumentsInPlace } from "#tools/firmware/rewrite/frames.js";
 import { shorten } from "#tools/firmware/rewrite/peephole.js";
+import { soak } from "#tools/soak/soak.js";
 import { buildWithEngine } from "#tools/xs/build.js";
 import { engineSources } from "#tools/xs/sources.js";
 import { decodeCase } from "#tools/xtensa/guest/decode.js";
@@ -28,7 +30,8 @@ async function runRewritten(t, imports, expression, minifySyntax) {
     (async () => JSON.stringify(await ${expression}))().catch((error) => JSON.stringify(String(error)))
       .then((text) => (globalThis.result = text));`;
   const options = { bundle: true, format: "iife", platform: "neutral", target: "es2022", minifySyntax };
-  await build({ ...options, stdin: { contents, resolveDir: ROOT }, outfile: join(folder, "script.js") });
+  const { outputFiles } = await build({ ...options, stdin: { contents, resolveDir: ROOT }, write: false });
+  writeFileSync(join(folder, "script.js"), withoutLeadingRegExps(outputFiles[0].text));
   const engine = readEngine(join(await engineSources(), "sources"));
   const original = run("script.js");
   const whole = decode(engine, original);
@@ -55,4 +58,15 @@ test("every frame of the documents decodes from rewritten bytecode as on Node", 
   const expression = `JSON.parse(${JSON.stringify(JSON.stringify(cases))}).map((given) => decodeCase(given))`;
   const { value } = await runRewritten(t, imports, expression, true);
   t.deepEqual(value, plain(cases.map((given) => decodeCase(given))));
+});
+
+test("a seeded simulation of the whole bridge has the same events from rewritten bytecode as on Node", async (t) => {
+  const run = { seed: 485, transactions: 300, crowd: "everyone" };
+  const runJobs = async () => {
+    for (let job = 0; job < 50; job++) await undefined;
+  };
+  const expression = `soak({ ...${JSON.stringify(run)}, runJobs: ${runJobs} })`;
+  const { value } = await runRewritten(t, `import { soak } from "#tools/soak/soak.js"`, expression, true);
+  t.true(value.counts?.answered > 0, JSON.stringify(value));
+  t.deepEqual([value.violation, value.counts], [undefined, plain((await soak({ ...run, runJobs })).counts)]);
 });

@@ -45,6 +45,11 @@ function onlyFamilies(families: readonly string[]): Plugin {
   };
 }
 
+/** In a switch, XS takes no statement that starts with a regular expression, and esbuild makes those of an `if`. */
+export function withoutLeadingRegExps(text: string): string {
+  return text.replace(/([:;}]\n +)\/(?![*/])/g, (_, before) => `${before}0, /`);
+}
+
 export async function bundleFirmware(families: readonly string[] = familyNames()): Promise<Bundle> {
   const options = { bundle: true, write: false, format: "esm", platform: "neutral", target: "es2022" } as const;
   const { outputFiles, metafile } = await build({
@@ -58,11 +63,8 @@ export async function bundleFirmware(families: readonly string[] = familyNames()
     metafile: true,
     plugins: [onlyFamilies(families)],
   });
-  const text = outputFiles[0].text
-    // esbuild declares all at the top with `var`, and XS keeps room in RAM for what is not a constant.
-    .replace(/^var /gm, "const ")
-    // In a switch, xsc takes no statement that starts with a regular expression, and esbuild makes those of an `if`.
-    .replace(/([:;}]\n +)\/(?![*/])/g, (_, before) => `${before}0, /`);
+  // esbuild declares all at the top with `var`, and XS keeps room in RAM for what is not a constant.
+  const text = withoutLeadingRegExps(outputFiles[0].text).replace(/^var /gm, "const ");
   // Fails if one of those constants is assigned to.
   await build({ ...options, stdin: { contents: text } });
   return { text, sources: Object.keys(metafile.inputs).filter((path) => /^(modules|hosts)\//.test(path)) };

@@ -49,8 +49,10 @@ export function decode(engine: Engine, code: Buffer, start = 0, end = code.lengt
     const read = SIGNED.test(op) ? "readIntLE" : "readUIntLE";
     const operand = width === 0 || op === "NUMBER" ? undefined : code[read](offset + 1, width);
     next = after + (size < 0 || FUNCTION_BODY.test(op) ? (operand ?? 0) : WITH_FLAGS.test(op) ? FLAGS_BYTES : 0);
-    if (JUMP.test(op)) {
-      const to = after + (operand ?? 0);
+    const to = after + (operand ?? 0);
+    // For an array pattern among the parameters, XS writes a `return` from the outer function, which nothing reaches.
+    if (op === "BRANCH" && to >= end) byOffset.set(offset, { op: "END" });
+    else if (JUMP.test(op)) {
       if (!labels.has(to)) labels.set(to, newLabel());
       byOffset.set(offset, { op, target: labels.get(to) });
     } else if (FUNCTION_BODY.test(op)) byOffset.set(offset, { op, body: decode(engine, code, after, next) });

@@ -1,9 +1,10 @@
 // Sweeps every registered profile, so that a new one is checked without a line being added here.
 import test from "ava";
-import { describeCommand, describeFields } from "#modules/devices/format/describe.js";
+import { describeCommandInTurns, describeFields } from "#modules/devices/format/describe.js";
 import { ORDINAL_MAX, POINTS_MAX } from "#modules/devices/points.js";
 import { PROFILES } from "#modules/devices/profiles/registry.js";
 import { CODECS } from "#modules/protocols/registry.js";
+import { atOnce } from "#modules/system/turns.js";
 
 function* walk(value, path, seen = new Set()) {
   if (typeof value !== "object" || value === null || seen.has(value)) return;
@@ -75,7 +76,7 @@ for (const profile of PROFILES) {
       if (command.unlock) t.truthy(command.dialect.unlock, command.name);
       if (command.changes) t.is(command.effect, "dangerous", command.name);
       for (const source of Object.values(command.changes ?? {})) t.true(argumentNames.includes(source), command.name);
-      t.notThrows(() => JSON.stringify(describeCommand(command)));
+      t.notThrows(() => JSON.stringify(atOnce(describeCommandInTurns(command))));
     }
   });
 }

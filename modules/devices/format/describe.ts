@@ -112,10 +112,6 @@ export function codeText(code: Code): string {
   return typeof code === "number" ? hexOf(code) : code;
 }
 
-export function describeCommand(command: Command): object {
-  return atOnce(describeCommandInTurns(command));
-}
-
 export function* describeCommandInTurns(command: Command): Turns<object> {
   return {
     name: command.name,

@@ -9,7 +9,6 @@ export const UINT16 = 1;
 export const INT32 = 2;
 export const UINT32 = 3;
 export const FLOAT32 = 4;
-export const FLOAT64 = 5;
 
 export const WIDTHS: readonly number[] = Object.freeze([1, 1, 2, 2, 2, 4]);
 export const WIDTH_MAX = 4;

@@ -32,8 +32,9 @@ const IMPORT_STATEMENT = /^\s*import\s[^;"'(]*["'][^"']+["'];?/gm;
 /**
  * Joins a program and all that it imports into one module; `#modules/`, `#hosts/` and `#tools/` resolve as in tests.
  * Each import must start a line. The rest becomes the host's main function, which runs once the imports have loaded.
+ * `minifySyntax` rewrites it as the firmware's bundler does.
  */
-export async function bundleProgram(program: string): Promise<string> {
+export async function bundleProgram(program: string, minifySyntax = false): Promise<string> {
   const source = `
     import { native as hostNative } from "#hosts/linux/native.js";
     ${program.match(IMPORT_STATEMENT)?.join("\n") ?? ""}
@@ -46,9 +47,13 @@ export async function bundleProgram(program: string): Promise<string> {
     format: "esm",
     platform: "neutral",
     target: "es2022",
+    minifySyntax,
     logLevel: "silent",
   });
-  return outputFiles[0].text;
+  // In a switch, XS takes no statement that starts with a regular expression, and esbuild makes those of an `if`.
+  return minifySyntax
+    ? outputFiles[0].text.replace(/([:;}]\n +)\/(?![*/])/g, (_, end) => `${end}0, /`)
+    : outputFiles[0].text;
 }
 
 async function packageVersion(): Promise<string> {

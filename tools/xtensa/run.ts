@@ -14,6 +14,7 @@ import { QEMU } from "./toolchain.js";
 const MACHINE = ["-M", "sim", "-cpu", "lx106", "-nodefaults", "-display", "none", "-semihosting"];
 /** Time is the count of instructions, and nothing else. native/emulator.h knows the shift. */
 const COUNTING = ["-icount", "shift=6,sleep=off"];
+const PRELUDE = `import { host, inputs, report } from "#tools/xtensa/guest/host.js"; host.markBaseline();`;
 const TIMEOUT_MS = 600_000;
 const OUTPUT_BYTES_MAX = 64 << 20;
 
@@ -60,10 +61,7 @@ async function emulate(elf: string, files: Record<string, string>): Promise<stri
 export async function runOnXtensa(source: string, options: XtensaOptions = {}): Promise<XtensaRun> {
   const { inputs = [], heapBytes = BOARD_HEAP_BYTES } = options;
   const elf = await buildXtensaHost();
-  const program = await bundleProgram(`
-    import { host, inputs, report } from "#tools/xtensa/guest/host.js";
-    host.markBaseline();
-    ${source}`);
+  const program = await bundleProgram(`${PRELUDE}\n${source}`, true);
   const input = [heapBytes, await boardStackSlots(), ...inputs].map(asciiJson).join("\n");
   const lines = (await emulate(elf, { program, input })).trimEnd().split("\n");
   const reports = lines.map((line) => JSON.parse(line) as unknown);

@@ -7,10 +7,10 @@ export interface Watcher {
 
 /** A link in the loop's ring of running timers, which is sorted by `dueMs`. A stopped timer links to itself. */
 class LoopTimer implements Timer {
+  next: LoopTimer = this;
+  previous: LoopTimer = this;
   dueMs = Infinity;
   startedInRound = 0;
-  previous: LoopTimer = this;
-  next: LoopTimer = this;
   onFire: (() => void) | undefined;
   readonly #loop: EventLoop;
 
@@ -20,8 +20,21 @@ class LoopTimer implements Timer {
   }
 
   start(delayMs: number): void {
-    this.stop();
-    if (this.onFire !== undefined) this.#loop.schedule(this, delayMs);
+    if (this.next !== this) this.stop();
+    if (this.onFire === undefined) return;
+    const loop = this.#loop;
+    const dueMs = (this.dueMs = loop.native.nowMs() + (delayMs > 0 ? delayMs : 0));
+    // A bus's timers belong near the front and idle timers at the back, so the search is short for both.
+    let next = loop.end;
+    if (dueMs < next.previous.dueMs) {
+      do next = next.next;
+      while (next.dueMs <= dueMs);
+    }
+    this.startedInRound = loop.round;
+    this.next = next;
+    this.previous = next.previous;
+    this.previous.next = next.previous = this;
+    if (dueMs < loop.alarmMs) loop.native.setAlarm((loop.alarmMs = dueMs));
   }
 
   stop(): void {
@@ -39,12 +52,12 @@ class LoopTimer implements Timer {
 /** Hands native signals to their watchers, and runs all timers off one native alarm. No exception gets past it. */
 export class EventLoop {
   readonly native: Native;
+  /** Both ends of the timers' ring. It is never due. */
+  readonly end = new LoopTimer(this, undefined);
+  alarmMs = Infinity;
+  round = 0;
   onUncaught: (error: unknown) => void = () => {};
   readonly #watchers = new Array<Watcher | undefined>(SOURCE_COUNT).fill(undefined);
-  /** Both ends of the ring. It is never due. */
-  readonly #end = new LoopTimer(this, undefined);
-  #alarmMs = Infinity;
-  #round = 0;
 
   constructor(native: Native) {
     this.native = native;
@@ -81,37 +94,21 @@ export class EventLoop {
     return timer;
   }
 
-  schedule(timer: LoopTimer, delayMs: number): void {
-    const dueMs = this.native.nowMs() + (delayMs > 0 ? delayMs : 0);
-    const end = this.#end;
-    // A bus's timers belong near the front and idle timers at the back, so the search is short for both.
-    let next = dueMs >= end.previous.dueMs ? end : end.next;
-    while (next !== end && next.dueMs <= dueMs) next = next.next;
-    timer.dueMs = dueMs;
-    timer.startedInRound = this.#round;
-    timer.next = next;
-    timer.previous = next.previous;
-    next.previous.next = timer;
-    next.previous = timer;
-    if (dueMs < this.#alarmMs) this.native.setAlarm((this.#alarmMs = dueMs));
-  }
-
   #fireTimers(): void {
-    const end = this.#end;
+    const end = this.end;
     const nowMs = this.native.nowMs();
-    const round = ++this.#round;
+    const round = ++this.round;
     // No alarm is set until the round is over. A timer started in it waits for the next, so that IO gets its turn.
-    this.#alarmMs = -Infinity;
-    for (let timer = end.next; timer.dueMs <= nowMs && timer.startedInRound !== round; timer = end.next) {
-      const onFire = timer.onFire;
+    this.alarmMs = -Infinity;
+    let timer: LoopTimer;
+    while ((timer = end.next).dueMs <= nowMs && timer.startedInRound !== round) {
       timer.stop();
       try {
-        onFire?.();
+        timer.onFire?.();
       } catch (error) {
         this.report(error);
       }
     }
-    this.#alarmMs = end.next.dueMs;
-    if (this.#alarmMs < Infinity) this.native.setAlarm(this.#alarmMs);
+    if ((this.alarmMs = timer.dueMs) < Infinity) this.native.setAlarm(timer.dueMs);
   }
 }

@@ -51,7 +51,8 @@ class Uart extends NativeStream implements SerialPort {
   read(bytes: Uint8Array, offset: number, max: number): number {
     if (this.#uart === NO_UART) return 0;
     this.owesReadable = true;
-    return this.loop.native.uartRead(this.#uart, bytes, offset, max);
+    // `| 0` keeps this from being a tail call, for which XS moves the whole frame.
+    return this.loop.native.uartRead(this.#uart, bytes, offset, max) | 0;
   }
 
   write(bytes: Uint8Array, offset: number, length: number): number {

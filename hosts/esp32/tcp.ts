@@ -34,7 +34,8 @@ export class Connection extends NativeStream implements Stream {
   read(bytes: Uint8Array, offset: number, max: number): number {
     if (this.#socket === NO_SOCKET) return 0;
     this.owesReadable = true;
-    return this.loop.native.tcpRead(this.#socket, bytes, offset, max);
+    // `| 0` keeps this from being a tail call, for which XS moves the whole frame.
+    return this.loop.native.tcpRead(this.#socket, bytes, offset, max) | 0;
   }
 
   write(bytes: Uint8Array, offset: number, length: number): number {

@@ -26,6 +26,7 @@ export function createPlatform(version: string): Platform {
     nowMs: native.nowMs,
     createTimer: native.createTimer,
     copyBytes: native.copyBytes,
+    crc16Modbus: native.crc16Modbus,
     openSerial: native.openSerial,
     network: createNetwork(bind),
     storage: { area: (record, copy) => new FileArea(record, copy) },

@@ -84,7 +84,7 @@ export class Flight {
     this.#counters = counters;
     this.#audience = audience;
     this.reply = this.#outgoing = this.request = new Uint8Array(config.frameBytesMax);
-    this.reader = new ReplyReader(config.frameBytesMax, platform.copyBytes, strays);
+    this.reader = new ReplyReader(config.frameBytesMax, platform, strays);
     this.echo = new EchoKnowledge(config.echo);
   }
 

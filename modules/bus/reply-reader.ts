@@ -1,5 +1,5 @@
 import { ByteQueue } from "../bytes/byte-queue.js";
-import type { CopyBytes } from "../platform.js";
+import type { Platform, RunningCrc } from "../platform.js";
 import { findFrame, type PausedSearch, type SkippedBytesSink } from "../protocols/frame-finder.js";
 import { NEED_MORE, UNRELATED, type BusProtocol, type Framer } from "../protocols/protocol.js";
 import type { Strays } from "./strays.js";
@@ -27,9 +27,11 @@ export class ReplyReader implements Framer, SkippedBytesSink {
   #request!: Uint8Array;
   #requestLength = 0;
   #foundEcho = false;
+  readonly #crc16: RunningCrc;
 
-  constructor(capacity: number, copy: CopyBytes, strays: Strays) {
-    this.queue = new ByteQueue(capacity, copy);
+  constructor(capacity: number, platform: Platform, strays: Strays) {
+    this.queue = new ByteQueue(capacity, platform.copyBytes);
+    this.#crc16 = platform.crc16Modbus;
     this.#strays = strays;
   }
 
@@ -95,7 +97,7 @@ export class ReplyReader implements Framer, SkippedBytesSink {
   private changeProtocol(protocol: BusProtocol): void {
     let framer = this.#framers.get(protocol);
     if (!framer) {
-      framer = protocol.createReplyFramer(this.queue.capacity);
+      framer = protocol.createReplyFramer(this.queue.capacity, this.#crc16);
       this.#framers.set(protocol, framer);
       this.#strays.expect(protocol);
     }

@@ -1,3 +1,4 @@
+import { crc16Modbus } from "../../modules/bytes/checksums.js";
 import type {
   Crypto,
   LineSettings,
@@ -41,6 +42,7 @@ export interface MemoryPlatformOptions extends Partial<Pick<System, SystemFacts>
 export class MemoryPlatform implements Platform {
   readonly clock: VirtualClock;
   readonly copyBytes = copyBytes;
+  readonly crc16Modbus = crc16Modbus;
   readonly network: MemoryNetwork;
   readonly storage: MemoryFlash;
   readonly crypto: Crypto;

@@ -1,5 +1,5 @@
-import { crc16Modbus } from "../../bytes/checksums.js";
-import type { CopyBytes } from "../../platform.js";
+import { CRC16_START } from "../../bytes/checksums.js";
+import type { Platform } from "../../platform.js";
 import { RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
 import { QUEUE_BYTES_MIN } from "./config.js";
 
@@ -23,11 +23,11 @@ export class RequestQueue {
   view = new DataView(this.bytes.buffer);
   end = 0;
   readonly #bytesMax: number;
-  readonly #copy: CopyBytes;
+  readonly #platform: Platform;
 
-  constructor(bytesMax: number, copy: CopyBytes) {
+  constructor(bytesMax: number, platform: Platform) {
     this.#bytesMax = bytesMax;
-    this.#copy = copy;
+    this.#platform = platform;
   }
 
   /** `source[start, end)` is a unit and a PDU. False if there is no room. */
@@ -39,17 +39,17 @@ export class RequestQueue {
     const bytes = this.bytes;
     bytes[at] = pduLength;
     this.view.setInt32(at + TICKET, (tag << 8) | source[start]);
-    this.#copy(bytes, at + FRAME, source, start, end);
+    this.#platform.copyBytes(bytes, at + FRAME, source, start, end);
     bytes[at + FRAME] = address;
     const crcAt = newEnd - RTU_CRC_BYTES;
-    this.view.setUint16(crcAt, crc16Modbus(bytes, at + FRAME, crcAt), true);
+    this.view.setUint16(crcAt, this.#platform.crc16Modbus(bytes, at + FRAME, crcAt, CRC16_START), true);
     this.end = newEnd;
     return true;
   }
 
   dropFront(): void {
     const length = AROUND_PDU + this.bytes[0];
-    if (this.end > length) this.#copy(this.bytes, 0, this.bytes, length, this.end);
+    if (this.end > length) this.#platform.copyBytes(this.bytes, 0, this.bytes, length, this.end);
     this.end -= length;
   }
 
@@ -59,9 +59,9 @@ export class RequestQueue {
     let at = 0;
     while (bytes[at + FRAME] !== address) at += AROUND_PDU + bytes[at];
     const length = AROUND_PDU + bytes[at];
-    this.#copy(scratch, 0, bytes, at, at + length);
-    this.#copy(bytes, length, bytes, 0, at);
-    this.#copy(bytes, 0, scratch, 0, length);
+    this.#platform.copyBytes(scratch, 0, bytes, at, at + length);
+    this.#platform.copyBytes(bytes, length, bytes, 0, at);
+    this.#platform.copyBytes(bytes, 0, scratch, 0, length);
   }
 
   private grow(needed: number): boolean {

@@ -1,6 +1,7 @@
 /** Modbus RTU: unit, PDU, CRC. */
 import { CRC16_START, crc16Modbus } from "../../bytes/checksums.js";
 import { readU16le } from "../../bytes/numbers.js";
+import type { RunningCrc } from "../../platform.js";
 import { parseRequestWith, requireCrc, requireLength } from "../codec-support.js";
 import {
   ANSWER,
@@ -51,8 +52,10 @@ class RtuFramer implements Framer {
   /** The CRC of the first `#checked` bytes. */
   #crc = CRC16_START;
   #checked = 0;
+  readonly #crc16: RunningCrc;
 
-  constructor(isReply: boolean, limit: number) {
+  constructor(isReply: boolean, limit: number, crc16: RunningCrc = crc16Modbus) {
+    this.#crc16 = crc16;
     this.#isReply = isReply;
     this.#limit = Math.min(limit, RTU_BYTES_MAX);
   }
@@ -78,7 +81,7 @@ class RtuFramer implements Framer {
     const checked = this.#checked;
     if (checked <= length) {
       const stop = available < length ? available : length;
-      const crc = (this.#crc = crc16Modbus(bytes, start + checked, start + stop, this.#crc));
+      const crc = (this.#crc = this.#crc16(bytes, start + checked, start + stop, this.#crc));
       this.#checked = stop;
       if (stop < length) return NEED_MORE;
       if (crc === 0) return length;
@@ -92,7 +95,7 @@ class RtuFramer implements Framer {
     if (length > this.#limit) return NOT_A_FRAME;
     // Not kept up as bytes arrive: in a stream of noise, every byte would start a CRC over the 256 before it.
     if (!silent) return NEED_MORE;
-    this.#crc = crc16Modbus(bytes, start + this.#checked, end, this.#crc);
+    this.#crc = this.#crc16(bytes, start + this.#checked, end, this.#crc);
     this.#checked = length;
     if (this.#crc !== 0) return NEED_MORE;
     const pduEnd = end - RTU_CRC_BYTES;
@@ -155,7 +158,7 @@ export const MODBUS_RTU = Object.freeze<BusProtocol>({
   family: "modbus",
   frameBytesMax: RTU_BYTES_MAX,
   createRequestFramer: (limit) => new RtuFramer(false, limit),
-  createReplyFramer: (limit) => new RtuFramer(true, limit),
+  createReplyFramer: (limit, crc16) => new RtuFramer(true, limit, crc16),
   requestAddress: (bytes, start) => bytes[start],
   replyAddress: (bytes, start) => bytes[start],
   traitsOf(bytes, start, end) {

@@ -8,6 +8,7 @@ import {
   STATE_WRITABLE,
 } from "#hosts/esp32/native.js";
 import { createPlatform } from "#hosts/esp32/platform.js";
+import { crc16Modbus } from "#modules/bytes/checksums.js";
 import { loadBoard } from "#tools/firmware/boards.js";
 import { readPartitions } from "#tools/firmware/layout.js";
 import { after, VirtualClock } from "#tools/simulator/virtual-clock.js";
@@ -48,6 +49,7 @@ export class FakeChip {
         if (end < start || end > source.length) throw new RangeError("the span is outside its buffer");
         target.set(source.slice(start, end), offset);
       },
+      crc16Modbus,
       keptMemory: () => memory.kept.buffer,
       resetReason: () => resetReason,
       restart: () => this.restarts++,

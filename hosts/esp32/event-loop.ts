@@ -38,6 +38,7 @@ class LoopTimer implements Timer {
   }
 
   stop(): void {
+    if (this.next === this) return;
     this.previous.next = this.next;
     this.next.previous = this.previous;
     this.previous = this.next = this;

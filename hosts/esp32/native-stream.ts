@@ -15,6 +15,7 @@ export class NativeStream {
     this.events = events;
   }
 
+  /** For a signal that may bring more than input. */
   protected announce(state: number): void {
     // Each call is guarded on its own: no further signal would come for the events after one that threw.
     if (this.owesWritable && (state & STATE_WRITABLE) !== 0) {

@@ -3,7 +3,7 @@ import { messageOf } from "../../modules/system/errors.js";
 import type { Board } from "./board.js";
 import type { EventLoop } from "./event-loop.js";
 import { NativeStream } from "./native-stream.js";
-import { NO_PIN, SOURCE_UART } from "./native.js";
+import { NO_PIN, SOURCE_UART, STATE_READABLE } from "./native.js";
 
 const PARITY_CODES = Object.freeze({ none: 0, even: 1, odd: 2 });
 /** The driver has no event for room in its buffer, which holds more than 10 ms of data at any usual speed. */
@@ -44,8 +44,14 @@ class Uart extends NativeStream implements SerialPort {
   }
 
   onSignal(): void {
-    this.announce(this.loop.native.uartState(this.#uart));
-    if (this.owesWritable) this.#timer.start(ROOM_POLL_MS);
+    const state = this.loop.native.uartState(this.#uart);
+    if (this.owesWritable) {
+      this.announce(state);
+      if (this.owesWritable) this.#timer.start(ROOM_POLL_MS);
+    } else if (state & STATE_READABLE && this.owesReadable) {
+      this.owesReadable = false;
+      this.events?.onReadable();
+    }
   }
 
   read(bytes: Uint8Array, offset: number, max: number): number {

@@ -2,7 +2,7 @@ import type { IncomingConnection, Stream, StreamEvents, TcpListener } from "../.
 import { messageOf } from "../../modules/system/errors.js";
 import type { EventLoop } from "./event-loop.js";
 import { NativeStream } from "./native-stream.js";
-import { SOURCE_SOCKET, STATE_FAILED } from "./native.js";
+import { SOURCE_SOCKET, STATE_FAILED, STATE_READABLE } from "./native.js";
 
 export const NO_SOCKET = -1;
 
@@ -20,15 +20,19 @@ export class Connection extends NativeStream implements Stream {
       .then((found) => {
         if (this.events !== undefined) this.adopt(this.loop.native.tcpConnect(found, port));
       })
-      .catch((error) => this.loop.later(() => this.#fail(messageOf(error))));
+      .catch((error) => this.loop.later(() => this.fail(messageOf(error))));
   }
 
   onSignal(): void {
-    const native = this.loop.native;
-    const state = native.socketState(this.#socket);
-    // What arrived before a reset is offered first: it may be the peer's reason.
-    this.announce(state);
-    if ((state & STATE_FAILED) !== 0 && this.#socket !== NO_SOCKET) this.#fail(native.socketError(this.#socket));
+    const state = this.loop.native.socketState(this.#socket);
+    if (state & STATE_FAILED || this.owesWritable) {
+      // What arrived before a reset is offered first: it may be the peer's reason.
+      this.announce(state);
+      if (state & STATE_FAILED && this.#socket !== NO_SOCKET) this.fail(this.loop.native.socketError(this.#socket));
+    } else if (state & STATE_READABLE && this.owesReadable) {
+      this.owesReadable = false;
+      this.events?.onReadable();
+    }
   }
 
   read(bytes: Uint8Array, offset: number, max: number): number {
@@ -50,7 +54,7 @@ export class Connection extends NativeStream implements Stream {
     this.#socket = release(this.loop, this.#socket);
   }
 
-  #fail(reason: string): void {
+  private fail(reason: string): void {
     const events = this.events;
     this.close();
     events?.onClosed(reason);

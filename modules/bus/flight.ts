@@ -24,45 +24,43 @@ const PROBE_WAIT_MS = 100;
 /** A reply that began in time may pause this long, as over a busy network. */
 const REPLY_PAUSE_MS = 50;
 
+/** XS finds a field by walking a list, so the busiest come first. */
 export class Flight {
+  isFlying = false;
+  readonly reader: ReplyReader;
+  traits = 0;
+  protocol: BusProtocol | undefined = undefined;
   /** Undefined once it is cancelled: the wire is still waited for, but nobody is told. */
   transaction: Transaction | undefined = undefined;
-  protocol: BusProtocol | undefined = undefined;
-  traits = 0;
-  deviceKey = 0;
-  isGuess = false;
-  startedMs = 0;
-  readonly request: Uint8Array;
-  requestLength = 0;
-  timeoutMs = 0;
+  deadlineMs = 0;
+  /** When the reply must have begun, even if the wait was cut short. */
+  dueMs = 0;
   /** When the last byte will have left the port. */
   sentMs = 0;
-  deadlineMs = 0;
+  readonly request: Uint8Array;
+  requestLength = 0;
+  readonly echo: EchoKnowledge;
+  deviceKey = 0;
+  startedMs = 0;
+  timeoutMs = 0;
   /** How long the bus must rest after the answer. */
   restMs = 0;
   /** A probe got no answer, or raw bytes only a copy of themselves, so one may yet come. */
   fearsLateReply = false;
-  /** The answer. */
+  /** The answer is the reader's found span of these. */
   reply: Uint8Array;
-  replyStart = 0;
-  replyEnd = 0;
-  readonly reader: ReplyReader;
-  readonly echo: EchoKnowledge;
+  isGuess: boolean | undefined = false;
 
-  readonly #config: BusConfig;
-  readonly #platform: Platform;
   readonly #link: Link;
+  readonly #platform: Platform;
+  readonly #audience: Audience;
+  readonly #config: BusConfig;
   readonly #strays: Strays;
   readonly #counters: BusCounters;
-  readonly #audience: Audience;
   readonly #probe = new Uint8Array(PROBE_BYTES_MAX);
   #label: string | undefined = undefined;
-  #outgoing: Uint8Array;
-  #outgoingLength = 0;
   #written = 0;
   #echoMs = -1;
-  /** When the reply must have begun. */
-  #dueMs = 0;
   #strayFrameBytesBefore = 0;
   #rawGapMs = 0;
   /** How much of the request has yet to come back, for as long as all that came is a copy of it. */
@@ -83,15 +81,16 @@ export class Flight {
     this.#strays = strays;
     this.#counters = counters;
     this.#audience = audience;
-    this.reply = this.#outgoing = this.request = new Uint8Array(config.frameBytesMax);
+    this.reply = this.request = new Uint8Array(config.frameBytesMax);
     this.reader = new ReplyReader(config.frameBytesMax, platform, strays);
     this.echo = new EchoKnowledge(config.echo);
   }
 
   start(transaction: Transaction, line: LineSettings, nowMs: number): void {
     const protocol = (this.protocol = transaction.protocol);
-    this.#platform.copyBytes(this.request, 0, transaction.bytes, transaction.start, transaction.end);
+    this.isFlying = true;
     this.transaction = transaction;
+    this.#platform.copyBytes(this.request, 0, transaction.bytes, transaction.start, transaction.end);
     this.traits = transaction.traits;
     this.requestLength = transaction.end - transaction.start;
     this.fearsLateReply = false;
@@ -106,33 +105,30 @@ export class Flight {
     this.send(this.request, this.requestLength, this.timeoutMs);
   }
 
-  /** When the timeout ends, even if the wait was cut short. */
-  get dueMs(): number {
-    return this.#dueMs;
-  }
-
   /** Writes what the port did not take at once. */
   continueWriting(): void {
-    const left = this.#outgoingLength - this.#written;
-    if (left > 0) this.#written += (this.#link.stream as Stream).write(this.#outgoing, this.#written, left);
+    const { request, requestLength } = this.reader;
+    const left = requestLength - this.#written;
+    if (left > 0) this.#written += (this.#link.stream as Stream).write(request, this.#written, left);
   }
 
   /** Deals with the bytes in the reader's queue. Returns the outcome, or IN_FLIGHT. */
   onBytes(nowMs: number, silent: boolean): number {
     if (!this.protocol) return this.onRawBytes(nowMs);
     const reader = this.reader;
-    for (let found = reader.next(silent); found !== NOTHING_YET; found = reader.next(silent)) {
-      if (found === ANSWER && !(this.traits & NO_REPLY)) {
-        return this.onAnswer(this.#audience.tap || this.protocol.waitAfterMs ? this.noteReply() : 0);
+    let found;
+    while ((found = reader.next(silent)) !== ANSWER || this.traits & NO_REPLY) {
+      if (found === NOTHING_YET) {
+        if (!silent && !(this.traits & NO_REPLY)) this.awaitRest(nowMs);
+        return IN_FLIGHT;
       }
       this.onOtherFrame(found, nowMs);
     }
-    // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
-    if (!silent && reader.queue.end > 0 && !(this.traits & NO_REPLY)) {
-      const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#link.characterMs);
-      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.lastDeadlineMs()));
-    }
-    return IN_FLIGHT;
+    this.restMs = this.#audience.tap || this.protocol.waitAfterMs ? this.noteReply() : 0;
+    if (reader.request === this.#probe) return this.judgeByProbe();
+    if (!this.echo.isAbsent || reader.strayBytes > 0) this.learnEcho();
+    this.reply = reader.queue.bytes;
+    return ANSWERED;
   }
 
   /**
@@ -156,9 +152,10 @@ export class Flight {
     const unexplained = reader.strayBytes - (this.#strays.frameBytes - this.#strayFrameBytesBefore);
     if (this.echo.isAbsent && reader.strayBytes >= this.requestLength) this.echo.doubt();
     if (this.traits & NO_REPLY) return SENT;
-    if (this.#outgoing === this.#probe) {
+    if (reader.request === this.#probe) {
       this.fearsLateReply = true;
-      if (!heardEcho && reader.strayBytes === 0) return this.onAnswer(0);
+      this.restMs = 0;
+      if (!heardEcho && reader.strayBytes === 0) return this.judgeByProbe();
       if (heardEcho) this.echo.noteEcho();
     } else if (heardEcho && this.traits & ANSWERED_BY_COPY && !this.echo.isPresent && protocol.writeEchoProbe) {
       if (nowMs < freeMs) return (this.deadlineMs = freeMs) > this.lastDeadlineMs() ? this.giveUp(DAMAGED) : IN_FLIGHT;
@@ -183,24 +180,37 @@ export class Flight {
   }
 
   private send(bytes: Uint8Array, length: number, timeoutMs: number): void {
-    if (this.protocol) this.reader.begin(this.protocol, bytes, length, !this.echo.isAbsent);
-    this.#outgoing = bytes;
-    this.#outgoingLength = length;
-    this.#written = (this.#link.stream as Stream).write(bytes, 0, length);
+    const link = this.#link;
+    const reader = this.reader;
+    const protocol = this.protocol;
+    reader.request = bytes;
+    reader.requestLength = length;
+    reader.awaitsEcho = !this.echo.isAbsent;
+    reader.strayBytes = 0;
+    if (protocol && protocol !== reader.protocol) reader.changeProtocol(protocol);
+    this.#written = (link.stream as Stream).write(bytes, 0, length);
     // Read after the write, so that a pause before it does not come out of the device's time.
-    this.sentMs = this.#platform.nowMs() + length * this.#link.characterMs;
-    this.deadlineMs = this.#dueMs = this.sentMs + timeoutMs;
+    this.sentMs = this.#platform.nowMs() + length * link.characterMs;
+    this.deadlineMs = this.dueMs = this.sentMs + timeoutMs;
     this.#echoMs = -1;
     this.#strayFrameBytesBefore = this.#strays.frameBytes;
     const counters = this.#counters;
     counters.requests++;
     counters.bytesSent += length;
-    this.#audience.tap?.onWire(TAP_REQUEST, this.protocol, this.#label, bytes, 0, length);
+    this.#audience.tap?.onWire(TAP_REQUEST, protocol, this.#label, bytes, 0, length);
+  }
+
+  private awaitRest(nowMs: number): void {
+    if (this.reader.queue.end === 0) return;
+    // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
+    const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#link.characterMs);
+    if (pauseEndMs > this.deadlineMs)
+      this.deadlineMs = Math.max(this.deadlineMs, Math.min(pauseEndMs, this.lastDeadlineMs()));
   }
 
   /** A babbling device cannot stretch the timeout past this. */
   private lastDeadlineMs(): number {
-    return this.#dueMs + this.request.length * this.#link.characterMs + REPLY_PAUSE_MS;
+    return this.dueMs + this.request.length * this.#link.characterMs + REPLY_PAUSE_MS;
   }
 
   /** For an answer or an interim frame. Returns the wait that the protocol asks for after it. */
@@ -221,7 +231,7 @@ export class Flight {
     } else if (this.traits & NO_REPLY) {
       this.#strays.deliver(this.protocol as BusProtocol, queue.bytes, foundStart, foundEnd);
     } else {
-      this.deadlineMs = this.#dueMs = nowMs + (this.noteReply() || this.timeoutMs);
+      this.deadlineMs = this.dueMs = nowMs + (this.noteReply() || this.timeoutMs);
       try {
         transaction?.user.onInterim?.(transaction, queue.bytes, foundStart, foundEnd);
       } catch (error) {
@@ -230,32 +240,22 @@ export class Flight {
     }
   }
 
-  private onAnswer(restMs: number): number {
-    const reader = this.reader;
-    if (!this.echo.isAbsent || reader.strayBytes > 0) this.learnEcho();
-    this.restMs = restMs;
-    if (this.#outgoing === this.#probe) return this.judgeByProbe();
-    this.reply = reader.queue.bytes;
-    this.replyStart = reader.foundStart;
-    this.replyEnd = reader.foundEnd;
-    return ANSWERED;
-  }
-
   private learnEcho(): void {
-    const { echo } = this;
+    const { echo, reader } = this;
     if (this.#echoMs >= 0) {
       // Two copies of a write may also be a doubled reply.
-      if (this.#outgoing === this.#probe || !(this.traits & ANSWERED_BY_COPY)) echo.noteEcho();
-    } else if (this.reader.strayBytes < this.#outgoingLength / 2) echo.noteNoEcho();
+      if (reader.request === this.#probe || !(this.traits & ANSWERED_BY_COPY)) echo.noteEcho();
+    } else if (reader.strayBytes < reader.requestLength / 2) echo.noteNoEcho();
     else if (echo.isAbsent) echo.doubt();
   }
 
   /** The lone copy was the answer only if the probe showed that there is no echo. */
   private judgeByProbe(): number {
+    this.learnEcho();
     if (!this.echo.isAbsent) return this.giveUp(this.#echoMs >= 0 ? TIMED_OUT : DAMAGED);
     this.reply = this.request;
-    this.replyStart = 0;
-    this.replyEnd = this.requestLength;
+    this.reader.foundStart = 0;
+    this.reader.foundEnd = this.requestLength;
     return ANSWERED;
   }
 
@@ -280,7 +280,7 @@ export class Flight {
     if (start === end) return IN_FLIGHT;
     this.#heardRaw = true;
     this.fearsLateReply = copyEnd === end;
-    const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.#outgoingLength ? this.sentMs : 0);
+    const quietMs = Math.max(nowMs + this.#rawGapMs, this.#written < this.requestLength ? this.sentMs : 0);
     this.deadlineMs = Math.min(quietMs, this.lastDeadlineMs());
     this.#audience.tap?.onWire(TAP_REPLY, undefined, this.#label, bytes, start, end);
     try {

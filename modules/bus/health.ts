@@ -83,7 +83,7 @@ export class DeviceHealth {
   }
 
   /** 0 if the device may be asked now; else the end of its guard time, or Infinity while it is backed off. */
-  blockedUntilMs(key: number, nowMs: number, ignoreBackoff: boolean): number {
+  blockedUntilMs(key: number, nowMs: number, ignoreBackoff?: boolean): number {
     const row = this.#keys.indexOf(key);
     if (row < 0) return 0;
     const times = this.#times;
@@ -97,9 +97,11 @@ export class DeviceHealth {
     if (row < 0) row = this.rowFor(key, nowMs);
     const counts = this.#counts;
     const at = row * COUNTS;
-    const latencyUs = latencyMs > 0 ? latencyMs * 1000 : 0;
+    const latencyUs = latencyMs > 0 ? (latencyMs * 1000) | 0 : 0;
     if (counts[at + MISSES]) counts[at + MISSES] = this.#times[row * TIMES + BACKOFF_END_MS] = 0;
-    counts[at + LATENCY_US] = counts[at + ANSWERS]++ ? (7 * counts[at + LATENCY_US] + latencyUs) / 8 : latencyUs;
+    const meanUs = ++counts[at + ANSWERS] > 1 ? counts[at + LATENCY_US] : latencyUs;
+    // In whole numbers, as the chip has no doubles in hardware.
+    counts[at + LATENCY_US] = meanUs + ((latencyUs - meanUs) >> 3);
     if (latencyUs > counts[at + LATENCY_MAX_US]) counts[at + LATENCY_MAX_US] = latencyUs;
   }
 

@@ -1,6 +1,6 @@
 import { ByteQueue } from "../bytes/byte-queue.js";
 import type { Platform, RunningCrc } from "../platform.js";
-import { findFrame, type PausedSearch, type SkippedBytesSink } from "../protocols/frame-finder.js";
+import { searchOn, type PausedSearch, type SkippedBytesSink } from "../protocols/frame-finder.js";
 import { NEED_MORE, UNRELATED, type BusProtocol, type Framer } from "../protocols/protocol.js";
 import type { Strays } from "./strays.js";
 
@@ -11,22 +11,23 @@ export const ECHO = -2;
 /** Looks among the received bytes for one request's echo and answer, and passes all else to the strays. */
 export class ReplyReader implements Framer, SkippedBytesSink {
   readonly queue: ByteQueue;
+  /** The flight sets these four for each frame that it sends, and calls `changeProtocol` if need be. */
+  request!: Uint8Array;
+  requestLength = 0;
+  awaitsEcho = false;
+  /** Bytes that were neither echo nor answer. */
+  strayBytes = 0;
+  protocol!: BusProtocol;
   /** The span in `queue.bytes` of what `next` last found. It lasts until the queue is filled again. */
   foundStart = 0;
   foundEnd = 0;
-  /** Bytes since `begin` that were neither echo nor answer. */
-  strayBytes = 0;
-  awaitsEcho = false;
   paused: PausedSearch | null = null;
   declare isExhausted: boolean | undefined;
 
+  #framer!: Framer;
+  #foundEcho = false;
   readonly #strays: Strays;
   readonly #framers = new Map<BusProtocol, Framer>();
-  #protocol!: BusProtocol;
-  #framer!: Framer;
-  #request!: Uint8Array;
-  #requestLength = 0;
-  #foundEcho = false;
   readonly #crc16: RunningCrc;
 
   constructor(capacity: number, platform: Platform, strays: Strays) {
@@ -35,32 +36,29 @@ export class ReplyReader implements Framer, SkippedBytesSink {
     this.#strays = strays;
   }
 
-  begin(protocol: BusProtocol, request: Uint8Array, requestLength: number, awaitsEcho: boolean): void {
-    if (protocol !== this.#protocol) this.changeProtocol(protocol);
-    this.#request = request;
-    this.#requestLength = requestLength;
-    this.awaitsEcho = awaitsEcho;
-    this.strayBytes = 0;
-  }
-
   /** Returns ANSWER, INTERIM, ECHO or NOTHING_YET, and drops what it found from the queue. */
   next(silent: boolean): number {
     const queue = this.queue;
-    for (;;) {
-      const length = findFrame(queue, this.awaitsEcho ? this : this.#framer, silent, this);
-      if (length === 0) return NOTHING_YET;
+    while (queue.end > 0) {
+      // As `findFrame` and `drop`, without their calls.
+      const framer = this.awaitsEcho ? this : this.#framer;
+      let length = framer.measure(queue.bytes, queue.start, queue.end, silent);
+      if (length > 0) framer.reset();
+      else if ((length = searchOn(queue, framer, silent, this, length)) === 0) break;
       const start = (this.foundStart = queue.start);
       const end = (this.foundEnd = start + length);
-      queue.drop(length);
+      if (end === queue.end) queue.start = queue.end = 0;
+      else queue.start = end;
       if (this.#foundEcho) {
         this.#foundEcho = this.awaitsEcho = false;
         return ECHO;
       }
-      const relation = this.#protocol.match(this.#request, this.#requestLength, queue.bytes, start, end);
+      const relation = this.protocol.match(this.request, this.requestLength, queue.bytes, start, end);
       if (relation !== UNRELATED) return relation;
       this.strayBytes += length;
-      this.#strays.deliver(this.#protocol, queue.bytes, start, end);
+      this.#strays.deliver(this.protocol, queue.bytes, start, end);
     }
+    return NOTHING_YET;
   }
 
   /** The request is over: whatever is left answers nothing. */
@@ -79,12 +77,12 @@ export class ReplyReader implements Framer, SkippedBytesSink {
 
   /** The echo comes before any reply that it resembles: the first 8 bytes of a Modbus write can be a valid answer. */
   measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number {
-    const request = this.#request;
-    const comparable = Math.min(end - start, this.#requestLength);
+    const request = this.request;
+    const comparable = Math.min(end - start, this.requestLength);
     let same = 0;
     while (same < comparable && bytes[start + same] === request[same]) same++;
     if (same < comparable) return this.#framer.measure(bytes, start, end, silent);
-    if (same < this.#requestLength) return NEED_MORE;
+    if (same < this.requestLength) return NEED_MORE;
     this.#foundEcho = true;
     return same;
   }
@@ -94,14 +92,14 @@ export class ReplyReader implements Framer, SkippedBytesSink {
     this.#strays.add(bytes, start, end);
   }
 
-  private changeProtocol(protocol: BusProtocol): void {
+  changeProtocol(protocol: BusProtocol): void {
     let framer = this.#framers.get(protocol);
     if (!framer) {
       framer = protocol.createReplyFramer(this.queue.capacity, this.#crc16);
       this.#framers.set(protocol, framer);
       this.#strays.expect(protocol);
     }
-    this.#protocol = protocol;
+    this.protocol = protocol;
     this.#framer = framer;
   }
 }

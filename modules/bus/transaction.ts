@@ -50,10 +50,6 @@ export interface BusUser {
  * requests wait in the user's own bounded queue. So every user gets one turn per round, however much it asks.
  */
 export class Transaction {
-  readonly user: BusUser;
-  /** Who is asking, for the monitor: "modbus-tcp 192.0.2.7:50312", "poll". */
-  label: string;
-
   /**
    * Undefined makes it raw: the bytes go out as they are, and all that comes back goes to `onRawBytes` until the line
    * has been quiet for `rawGapMs` (SENT), or nothing came within the timeout (TIMED_OUT).
@@ -67,13 +63,18 @@ export class Transaction {
   line: LineSettings | undefined = undefined;
   /** 0 means the bus's own, or the protocol's where that is longer. */
   timeoutMs = 0;
-  rawGapMs = 0;
+  readonly user: BusUser;
+  /** Who is asking, for the monitor: "modbus-tcp 192.0.2.7:50312", "poll". */
+  label: string;
+
+  // These take RAM only in a transaction that sets them.
+  declare rawGapMs?: number;
   /** The sender knows the device, and that this is a plain read, even though the protocol alone cannot tell. */
-  knownRead = false;
+  declare knownRead?: boolean;
   /** Keep the bus for this transaction's next request, as after Spinel's E4. `Bus.cancel` lets go early. */
-  holdsBus = false;
+  declare holdsBus?: boolean;
   /** A guess, as in a scan: it is sent even to a device that is backed off, once, and silence is not held against it. */
-  isGuess = false;
+  declare isGuess?: boolean;
 
   // The rest belongs to the bus.
   /** From `submit` until it settles or is cancelled. */

@@ -27,9 +27,8 @@ export class Turns {
   #last: Transaction | undefined = undefined;
   #holder: Transaction | undefined = undefined;
   #holdEndMs = 0;
-  /** The length of the sequence whose latest request was taken at `#heldAtMs`. */
+  /** How many requests in a row, up to the one taken last, had the bus held for them. */
   #heldRequests = 0;
-  #heldAtMs = -1;
   /** Per family, until when a late reply may come that names its device, and one that does not. */
   readonly #namedGuardEndMs: number[] = [];
   readonly #anonymousGuardEndMs: number[] = [];
@@ -68,15 +67,12 @@ export class Turns {
   take(transaction: Transaction, nowMs: number): void {
     if (this.first !== transaction) this.takeOutOfTurn(transaction);
     else if (!(this.first = transaction.next)) this.#last = undefined;
-    if (!this.#holder) return;
     this.#heldRequests = this.#holder === transaction && nowMs < this.#holdEndMs ? this.#heldRequests + 1 : 0;
-    this.#heldAtMs = nowMs;
     this.#holder = undefined;
   }
 
-  /** `takenAtMs` is when the request that asks for the hold was taken. */
-  hold(transaction: Transaction, takenAtMs: number, untilMs: number): void {
-    if (takenAtMs !== this.#heldAtMs) this.#heldRequests = 0;
+  /** Keeps the bus for the next request of the transaction that was taken last. */
+  hold(transaction: Transaction, untilMs: number): void {
     if (this.#heldRequests >= HELD_REQUESTS_MAX) return;
     this.#holder = transaction;
     this.#holdEndMs = untilMs;

@@ -16,11 +16,11 @@ export const copyByView: CopyBytes = (target, offset, source, start, end) => {
  * byte. Instead of wrapping, the span moves to the front when the tail runs out: offsets last only until the next add.
  */
 export class ByteQueue {
+  end = 0;
+  start = 0;
   /** Replaced once, if the queue started small and has outgrown that. */
   bytes: Uint8Array;
   readonly capacity: number;
-  start = 0;
-  end = 0;
   #size: number;
   readonly #copy: CopyBytes;
 
@@ -55,8 +55,7 @@ export class ByteQueue {
   }
 
   drop(count: number): void {
-    this.start += count;
-    if (this.start >= this.end) this.start = this.end = 0;
+    if ((this.start += count) >= this.end) this.start = this.end = 0;
   }
 
   clear(): void {
@@ -66,9 +65,12 @@ export class ByteQueue {
   /** Reads once. Returns the count, which is 0 also when the queue is full, or END_OF_STREAM. */
   fillFrom(stream: Stream): number {
     if (this.start > 0) this.moveToFront();
-    if (this.end === this.#size && !this.grow()) return 0;
-    const count = stream.read(this.bytes, this.end, this.#size - this.end);
-    if (count > 0 && (this.end += count) === this.#size) this.grow();
+    const room = this.#size - this.end;
+    if (room === 0) return this.grow() ? this.fillFrom(stream) : 0;
+    const count = stream.read(this.bytes, this.end, room);
+    if (count <= 0) return count;
+    this.end += count;
+    if (count === room) this.grow();
     return count;
   }
 

@@ -40,8 +40,14 @@ export function findFrame(queue: ByteQueue, framer: Framer, silent: boolean, sin
   return length;
 }
 
-/** `length` is what the framer made of the front of the queue. */
-function searchOn(queue: ByteQueue, framer: Framer, silent: boolean, sink: SkippedBytesSink, length: number): number {
+/** The rest of `findFrame`, where there is no frame at the front: `length` is what the framer made of that. */
+export function searchOn(
+  queue: ByteQueue,
+  framer: Framer,
+  silent: boolean,
+  sink: SkippedBytesSink,
+  length: number,
+): number {
   if (sink.isExhausted) {
     if (silent) return 0;
     sink.isExhausted = false;

@@ -1,7 +1,8 @@
 import test from "ava";
 import { runJobs, soakWithFault } from "./planted.js";
 
-const BUS = "bus/bus.ts";
+const ARBITER = "bus/arbiter.ts";
+const OUTCOMES = "bus/outcomes.ts";
 const RTU = "protocols/modbus/rtu.ts";
 const SPINEL = "protocols/spinel/format97.ts";
 const CACHE = "listeners/modbus/read-cache.ts";
@@ -12,8 +13,8 @@ const STUCK = /no recovery|request never ended|client dropped/;
 
 /** The guard, the rule that must then be found broken, the file, a text in it, what replaces that, and the clients. */
 const PLANTS = [
-  ["the late-reply guard", CROSSED, BUS, "this.health.guard(this.#flight.deviceKey, nowMs, guardMs);", "", "modbus"],
-  ["the guard after raw bytes", CROSSED, BUS, "wasRawAnswered ? nowMs : nowMs + guardMs", "nowMs", "raw"],
+  ["the late-reply guard", CROSSED, OUTCOMES, "health.guard(flight.deviceKey, nowMs, guardMs);", "", "modbus"],
+  ["the guard after raw bytes", CROSSED, OUTCOMES, "wasRawAnswered ? nowMs : nowMs + guardMs", "nowMs", "raw"],
   ["Modbus's reply matching", CROSSED, RTU, " && bytes[start] === request[0]", "", "modbus"],
   [
     "Spinel's reply matching",
@@ -27,12 +28,18 @@ const PLANTS = [
   ["UMB's checksum", CROSSED, "protocols/umb/binary.ts", "this.#crc === 0", "true"],
   ["the search behind noise", /good reply lost/, "protocols/frame-finder.ts", "if (!silent) break;", "break;"],
   ["the cancel on a client's loss", /sent for a lost client/, CLIENT, "this.session.close();", ""],
-  ["the ban on retrying writes", /write sent twice/, BUS, "!(flight.traits & IS_READ) || ", ""],
-  ["echo suppression", /false acknowledgement/, "bus/flight.ts", "length, !this.echo.isAbsent)", "length, false)"],
-  ["the gap", /gap not kept/, BUS, "this.#quietSinceMs + next.gapMs", "this.#quietSinceMs + 0.9 * next.gapMs"],
+  ["the ban on retrying writes", /write sent twice/, OUTCOMES, "!(flight.traits & IS_READ) || ", ""],
+  [
+    "echo suppression",
+    /false acknowledgement/,
+    "bus/flight.ts",
+    "awaitsEcho = !this.echo.isAbsent",
+    "awaitsEcho = false",
+  ],
+  ["the gap", /gap not kept/, ARBITER, "pacer.quietSinceMs + next.gapMs", "pacer.quietSinceMs + 0.9 * next.gapMs"],
   ["the pause after a broadcast", /gap not kept/, "bus/flight.ts", "config.broadcastPauseMs", "10"],
   ["the handover to a new bus", /gap not kept|wrong reply/, "api/running-parts.ts", "bus.takeOverFrom(former)", ""],
-  ["the hold after E4", /sequence split/, BUS, "flight.traits & HOLDS_BUS || ", ""],
+  ["the hold after E4", /sequence split/, OUTCOMES, "flight.traits & HOLDS_BUS || ", ""],
   [
     "the cache's invalidation",
     /stale reply/,
@@ -44,9 +51,9 @@ const PLANTS = [
   [
     "the ending of requests on a lost port",
     STUCK,
-    BUS,
-    "this.#land(NO_LINK, this.#platform.nowMs());",
-    "this.#isFlying = false;",
+    ARBITER,
+    "abandon(this, NO_LINK, nowMs, Math.max(0, pacer.restEndMs - nowMs));",
+    "flight.isFlying = false;",
   ],
   ["the reopening of a lost port", STUCK, "bus/link.ts", "this.#timer.start(this.#reopenMs);", ""],
   [
@@ -57,7 +64,7 @@ const PLANTS = [
     "this.report.connections >= this.config",
   ],
   ["the release of a client's socket", /leak|request never ended/, CLIENT, "this.release();", ""],
-  ["the release of a timer", /leak/, BUS, "this.#timer.close();", "this.#timer.stop();"],
+  ["the release of a timer", /leak/, ARBITER, "this.timer.close();", "this.timer.stop();"],
 ];
 
 for (const [guard, rule, file, text, replacement, crowd] of PLANTS) {
@@ -76,5 +83,5 @@ for (const [guard, rule, file, text, replacement, crowd] of PLANTS) {
 }
 
 test("a fault cannot be planted in text that is gone", async (t) => {
-  await t.throwsAsync(soakWithFault(BUS, "no such text", ""), { message: /0 times/ });
+  await t.throwsAsync(soakWithFault(ARBITER, "no such text", ""), { message: /0 times/ });
 });

@@ -85,7 +85,9 @@ export class Lane implements BusUser, PduResponder {
     else if (outcome === ANSWERED) end = readAsciiFrame(bytes, start, bytes, start, end);
     start++;
     if (entry !== undefined) this.share(entry, outcome, bytes, start, end);
-    this.conclude(outcome, bytes, start, end);
+    this.#waitsFor = NOTHING;
+    if (outcome === ANSWERED) this.answer(bytes, start, end);
+    else this.conclude(outcome, bytes, start, end);
     if (this.#waitsFor !== CLOSED) this.resume();
     if (entry !== undefined) this.#gateway.resumeLanes();
   }

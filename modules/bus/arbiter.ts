@@ -1,0 +1,264 @@
+/**
+ * A bus's own turns: read the port, look at the time, send the next request. One transaction has the wire at a time,
+ * and its reply goes to it alone. All of this allocates nothing once each protocol and device has been seen.
+ */
+import type { ByteQueue } from "../bytes/byte-queue.js";
+import type { LineSettings, Platform, Stream, Timer } from "../platform.js";
+import { ANONYMOUS_REPLY, IS_READ, NO_REPLY } from "../protocols/protocol.js";
+import type { Log } from "../system/log.js";
+import { Audience } from "./audience.js";
+import type { BusConfig } from "./config.js";
+import { BusCounters } from "./counters.js";
+import { Flight } from "./flight.js";
+import { DeviceHealth } from "./health.js";
+import { lineOf } from "./line.js";
+import { Link, type LinkEvents } from "./link.js";
+import { abandon, conclude, turnAway } from "./outcomes.js";
+import { Pacer, RAW_GAP_CHARACTERS } from "./pacer.js";
+import { LastSafeRead } from "./safe-read.js";
+import { Strays } from "./strays.js";
+import { BACKED_OFF, DAMAGED, LINE_BUSY, NO_LINK } from "./transaction.js";
+import { Turns } from "./turns.js";
+
+/** Changing settings can be slow, so the port keeps a client's for a moment in case it asks again. */
+const RESTORE_LINE_MS = 50;
+
+/** A turn that a search through noise has cut short. Until it is done, nothing is read or sent, and its time stands. */
+interface UnfinishedTurn {
+  readonly nowMs: number;
+  readonly mayHaveMore: boolean;
+}
+
+/** Its parts are for bus/ alone. XS finds a field by walking a list, so the busiest come first. */
+export class Arbiter implements LinkEvents {
+  readonly flight: Flight;
+  readonly pacer: Pacer;
+  readonly turns: Turns;
+  protected readonly platform: Platform;
+  readonly health: DeviceHealth;
+  /** When unfinished bytes next need a look if no more come. */
+  protected silenceMs = Infinity;
+  /** In one of the bus's own turns, at whose end the timer is set anyway. */
+  protected isServing = false;
+  readonly counters = new BusCounters();
+  readonly link: Link;
+  protected readonly timer: Timer;
+  protected readonly strays: Strays;
+  readonly line: LineSettings;
+  readonly safeRead: LastSafeRead;
+  readonly config: BusConfig;
+  readonly audience: Audience;
+
+  #unfinished: UnfinishedTurn | undefined = undefined;
+  /** Most replies come in time, so this timer is left running: one idle turn for each timeout's time costs less. */
+  readonly #deadlineTimer: Timer;
+  #deadlineTimerMs = Infinity;
+
+  constructor(name: string, config: BusConfig, platform: Platform, log: Log) {
+    this.config = config;
+    this.line = lineOf(config.baud, config.format);
+    this.health = new DeviceHealth(config.missesMax);
+    this.platform = platform;
+    this.audience = new Audience(log);
+    this.pacer = new Pacer(config);
+    this.turns = new Turns(this.health);
+    this.strays = new Strays(config.frameBytesMax, platform.copyBytes, this.counters, this.health, this.audience);
+    this.safeRead = new LastSafeRead(platform.copyBytes);
+    this.timer = platform.createTimer(this.onReadable.bind(this));
+    this.#deadlineTimer = platform.createTimer(this.onDeadlineTimer.bind(this));
+    this.link = new Link(name, config, platform, log, this);
+    this.flight = new Flight(config, platform, this.link, this.strays, this.counters, this.audience);
+  }
+
+  /** Every transaction that is left settles with NO_LINK. */
+  close(): void {
+    this.timer.close();
+    this.#deadlineTimer.close();
+    this.link.close();
+    this.onDown();
+  }
+
+  onUp(_link: Link): void {
+    // Nobody was listening, so the line is not known to have been quiet.
+    this.pacer.quietSinceMs = this.platform.nowMs();
+    this.flight.echo.doubt();
+    this.health.forgiveAll();
+    this.onReadable();
+  }
+
+  onDown(): void {
+    const { flight, pacer, turns } = this;
+    if (flight.isFlying) {
+      // A short loss may leave the reply on its way to the next connection.
+      const nowMs = this.platform.nowMs();
+      pacer.restEndMs = Math.max(flight.deadlineMs, flight.dueMs);
+      abandon(this, NO_LINK, nowMs, Math.max(0, pacer.restEndMs - nowMs));
+    }
+    while (turns.first) turnAway(this, turns.first, NO_LINK);
+  }
+
+  onWritable(): void {
+    if (this.flight.isFlying) this.flight.continueWriting();
+  }
+
+  /** One turn of the bus. The port is always read first: after a pause, a reply may be waiting behind its deadline. */
+  onReadable(): void {
+    const link = this.link;
+    if (!link.isUp) return;
+    const flight = this.flight;
+    this.isServing = true;
+    try {
+      if (this.#unfinished) this.carryOn(this.#unfinished);
+      else {
+        // The time is taken first, so that nothing is given up on that arrived before it.
+        const nowMs = this.platform.nowMs();
+        const queue = flight.isFlying ? flight.reader.queue : this.strays.queue;
+        const count = queue.fillFrom(link.stream as Stream);
+        if (count < 0) link.noteEnd();
+        const mayHaveMore = count > 0 && this.onBytes(queue, count, nowMs);
+        if (nowMs >= this.silenceMs) this.onSilence(nowMs, mayHaveMore);
+        if (flight.isFlying && nowMs >= flight.deadlineMs) this.onDeadline(nowMs, mayHaveMore);
+        let wakeMs = this.#unfinished ? nowMs : flight.isFlying ? Infinity : this.serveNext(nowMs);
+        if (flight.isFlying && flight.deadlineMs < this.#deadlineTimerMs) this.watchDeadline();
+        if (this.silenceMs < wakeMs) wakeMs = this.silenceMs;
+        if (wakeMs === Infinity) this.timer.stop();
+        else this.timer.start(wakeMs - this.platform.nowMs());
+      }
+    } catch (error) {
+      this.recover(error);
+    }
+    this.isServing = false;
+  }
+
+  /** Sends the next request if it is time. Returns when to look again, other than for that request's deadline. */
+  private serveNext(nowMs: number): number {
+    const turns = this.turns;
+    const pacer = this.pacer;
+    let next;
+    while ((next = turns.first)) {
+      if (nowMs < this.health.calmFromMs) {
+        next = turns.pick(nowMs);
+        if (!next) break;
+        if (turns.pickedBackedOff) {
+          turnAway(this, next, BACKED_OFF);
+          continue;
+        }
+      }
+      const gapEndMs = pacer.quietSinceMs + next.gapMs;
+      if (nowMs >= gapEndMs && nowMs >= pacer.restEndMs) {
+        turns.take(next, nowMs);
+        pacer.crowdedSinceMs = Infinity;
+        this.flight.start(next, next.line ?? this.line, nowMs);
+        if (!(this.flight.traits & IS_READ)) this.noteWrite(nowMs);
+        return Infinity;
+      }
+      if (!pacer.isJammed(nowMs, this.link.characterMs)) return gapEndMs > pacer.restEndMs ? gapEndMs : pacer.restEndMs;
+      turnAway(this, next, LINE_BUSY);
+    }
+    pacer.crowdedSinceMs = Infinity;
+    const restoreMs = this.link.line === this.line ? Infinity : this.restoreLine(nowMs);
+    return turns.first && turns.wakeMs < restoreMs ? turns.wakeMs : restoreMs;
+  }
+
+  /** Deals with the last `count` bytes of `queue`. True if they filled it. */
+  private onBytes(queue: ByteQueue, count: number, lookedMs: number): boolean {
+    const isFull = queue.end === queue.capacity;
+    const nowMs = (this.pacer.quietSinceMs = this.platform.nowMs());
+    this.counters.bytesReceived += count;
+    if (this.flight.isFlying) conclude(this, this.flight.onBytes(nowMs, false), nowMs);
+    else {
+      if (nowMs >= this.turns.anyGuardEndMs) this.passOnIdleBytes(queue.bytes, queue.end - count, queue.end, nowMs);
+      this.strays.sort(false);
+    }
+    if (queue.end > 0 || this.strays.queue.end > 0) {
+      this.silenceMs = nowMs + Math.max(this.config.silenceMs, RAW_GAP_CHARACTERS * this.link.characterMs);
+      this.isCutShort(lookedMs, isFull);
+    } else this.silenceMs = Infinity;
+    return isFull;
+  }
+
+  private passOnIdleBytes(bytes: Uint8Array, start: number, end: number, nowMs: number): void {
+    const { rawGuardEndMs, rawSender } = this.turns;
+    if (nowMs >= rawGuardEndMs) this.audience.tellIdleBytes(bytes, start, end, undefined);
+    else if (rawSender) this.audience.tellIdleBytes(bytes, start, end, rawSender.user);
+  }
+
+  private onSilence(nowMs: number, mayHaveMore: boolean): void {
+    if (this.isCutShort(nowMs, mayHaveMore)) return;
+    if (this.flight.isFlying) conclude(this, this.flight.onBytes(nowMs, true), nowMs);
+    if (this.isCutShort(nowMs, mayHaveMore)) return;
+    const giveUpMs = this.pacer.quietSinceMs + this.config.timeoutMs;
+    if (nowMs >= giveUpMs) this.strays.flush();
+    else this.strays.sort(true);
+    if (this.isCutShort(nowMs, mayHaveMore)) return;
+    this.silenceMs = this.strays.queue.end > 0 ? giveUpMs : Infinity;
+  }
+
+  private watchDeadline(): void {
+    this.#deadlineTimerMs = this.flight.deadlineMs;
+    this.#deadlineTimer.start(this.#deadlineTimerMs - this.platform.nowMs());
+  }
+
+  private onDeadlineTimer(): void {
+    this.#deadlineTimerMs = Infinity;
+    if (this.flight.isFlying) this.onReadable();
+  }
+
+  private onDeadline(nowMs: number, mayHaveMore: boolean): void {
+    const { flight, pacer } = this;
+    if (this.isCutShort(nowMs, mayHaveMore)) return;
+    // More may wait in the port, but a device that never stops must not put the timeout off for ever.
+    if (mayHaveMore && nowMs < flight.deadlineMs + flight.timeoutMs) return;
+    pacer.workOutGap(flight.protocol, this.link.line);
+    const isQuiet = nowMs - pacer.quietSinceMs >= this.config.silenceMs;
+    conclude(this, flight.onDeadline(nowMs, isQuiet, pacer.quietSinceMs + pacer.gapMs), nowMs);
+    this.isCutShort(nowMs, mayHaveMore);
+  }
+
+  /** True if a search has paused, which leaves this turn unfinished. */
+  private isCutShort(nowMs: number, mayHaveMore: boolean): boolean {
+    if (this.strays.paused || this.flight.reader.paused) this.#unfinished ??= { nowMs, mayHaveMore };
+    return this.#unfinished !== undefined;
+  }
+
+  /** One step of an unfinished turn. The turn after the last reads the port before anything is sent. */
+  private carryOn({ nowMs, mayHaveMore }: UnfinishedTurn): void {
+    const { flight, strays } = this;
+    if (strays.paused) strays.sort(strays.paused.silent);
+    else if (flight.reader.paused) conclude(this, flight.onBytes(nowMs, flight.reader.paused.silent), nowMs);
+    else {
+      this.#unfinished = undefined;
+      if (nowMs >= this.silenceMs) this.onSilence(nowMs, mayHaveMore);
+      if (flight.isFlying && nowMs >= flight.deadlineMs) this.onDeadline(nowMs, mayHaveMore);
+    }
+    this.timer.start(0);
+  }
+
+  private noteWrite(nowMs: number): void {
+    const { flight, health } = this;
+    if (!flight.protocol || flight.traits & (NO_REPLY | ANONYMOUS_REPLY)) health.noteWriteToAll();
+    else health.noteWrite(flight.deviceKey, nowMs);
+  }
+
+  /** Gives the port the bus's own settings back. Returns when to look again. */
+  private restoreLine(nowMs: number): number {
+    const restoreMs = this.pacer.quietSinceMs + RESTORE_LINE_MS;
+    if (nowMs < restoreMs) return restoreMs;
+    this.link.configure(this.line);
+    return Infinity;
+  }
+
+  /** A bug in a protocol or a tap costs one transaction, not the bus. */
+  private recover(error: unknown): void {
+    const { reader, isFlying } = this.flight;
+    this.audience.reportFault(error);
+    this.timer.start(this.config.timeoutMs);
+    reader.queue.clear();
+    reader.paused = null;
+    this.#unfinished = undefined;
+    this.strays.discard();
+    if (!isFlying) return;
+    reader.reset();
+    abandon(this, DAMAGED, this.platform.nowMs(), this.config.timeoutMs);
+  }
+}

@@ -4,7 +4,6 @@ import { ConfigKeeper, type ConfigTarget } from "./api/config-keeper.js";
 import { readConfigInTurns, type Config } from "./api/config.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { RunningParts } from "./api/running-parts.js";
-import { WatchedRouter } from "./api/watched-router.js";
 import { TrialHealth } from "./api/trial-health.js";
 import type { Plan } from "./devices/devices.js";
 import { Gate } from "./http/gate.js";
@@ -72,12 +71,14 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
       const { name, http } = this.keeper.current;
       return { name: hostLabelOf(name), http };
     });
-    const kinds = (this.kinds = [...LISTENER_KINDS, jsonUdpKind(new Router(this, gate))]);
+    const router = new Router(this, gate);
+    const kinds = (this.kinds = [...LISTENER_KINDS, jsonUdpKind(router)]);
     this.parts = new RunningParts({
       platform,
       log,
       clock,
-      router: new WatchedRouter(this, gate),
+      router,
+      watcher: this,
       kinds,
       owner: this,
     });

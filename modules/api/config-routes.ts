@@ -1,7 +1,6 @@
 import type { Route } from "../http/route.js";
 import type { System } from "../platform.js";
 import { Refusal } from "../system/errors.js";
-import { requireHeapRoom } from "../system/heap-room.js";
 import { heapGrowthOf, shareUnchangedDevices } from "./config-cost.js";
 import type { ConfigKeeper } from "./config-keeper.js";
 import { keepingSecrets, secretsToEnter, withoutSecrets } from "./config-secrets.js";
@@ -33,12 +32,13 @@ export function configRoutes(
       path: "/api/config",
       access: "admin",
       bodyBytesMax: system.isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
-      async handle({ body }) {
+      async handle({ body, memory }) {
         if (body === undefined) throw new Refusal("send the whole config as the request's body");
-        requireHeapRoom(system, shareUnchangedDevices(body, keeper.current), "this config");
+        const readingBytes = shareUnchangedDevices(body, keeper.current);
+        memory?.reserve(readingBytes, "this config");
         await keeper.change(() =>
           read(body).then((next) => {
-            requireHeapRoom(system, heapGrowthOf(keeper.current, next), "this config");
+            memory?.reserve(heapGrowthOf(keeper.current, next), "this config");
             return keepingSecrets(next, keeper.current);
           }),
         );

@@ -11,7 +11,6 @@ import type { Platform } from "../platform.js";
 import { CODECS } from "../protocols/registry.js";
 import { Refusal } from "../system/errors.js";
 import { Fields, readFieldsInTurns } from "../system/fields.js";
-import { requireHeapRoom } from "../system/heap-room.js";
 import { atOnce, inTurns, type Turns } from "../system/turns.js";
 
 const FRAME_CHARS_MAX = 4096;
@@ -86,9 +85,9 @@ export function decodeRoutes(platform: Platform, profiles?: readonly Profile[]):
       method: "POST",
       path: "/api/decode",
       access: "read",
-      async handle({ body }) {
+      async handle({ body, memory }) {
         const chars = charsIn(body);
-        if (chars > SHORT_CHARS) requireHeapRoom(platform.system, BYTES_PER_CHAR * chars, "this frame");
+        if (chars > SHORT_CHARS) memory?.reserve(BYTES_PER_CHAR * chars, "this frame");
         return { json: await inTurns(platform, decodeFrameInTurns(body, profiles)) };
       },
     },

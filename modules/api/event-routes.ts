@@ -5,6 +5,9 @@ import { healthOf } from "../devices/views.js";
 import type { ApiRequest, EventSink, Route } from "../http/route.js";
 import { Refusal } from "../system/errors.js";
 
+/** The monitor's ring, feed and taps, which its first viewer brings into being. */
+export const MONITOR_BYTES = 8 * 1024;
+
 /** Where `?frames=true` gets its events. */
 export interface FrameSource {
   /** Returns the function that ends the subscription. */
@@ -72,20 +75,21 @@ export interface EventMemory {
   viewers?: Viewers;
 }
 
-export function eventRoutes(devices: Devices, frames?: FrameSource, memory: EventMemory = {}): Route[] {
-  const viewers = (memory.viewers ??= new Viewers(devices));
+export function eventRoutes(devices: Devices, frames?: FrameSource, kept: EventMemory = {}): Route[] {
+  const viewers = (kept.viewers ??= new Viewers(devices));
   return [
     {
       method: "GET",
       path: "/api/events",
       access: "read",
-      handle({ query, access }) {
+      handle({ query, access, hasToken, memory }) {
         const only = query.device === undefined ? undefined : devices.get(query.device).id;
         const wantsFrames = isOn(query.frames ?? "false");
         if (wantsFrames && access !== "control" && access !== "admin") {
-          throw new Refusal("frames need the admin password, or a control or admin token", 401);
+          throw new Refusal("frames need the admin password, or a control or admin token", hasToken ? 403 : 401);
         }
         if (wantsFrames && !frames) throw new Refusal("this bridge has no bus monitor", 501);
+        if (wantsFrames) memory?.reserve(MONITOR_BYTES, "the monitor");
         return {
           subscribe(sink) {
             // Frames come first, as they may still be refused.

@@ -4,7 +4,8 @@ import { refusalFor } from "../http/router.js";
 import type { ListenerContext } from "../listeners/listener.js";
 import type { Timer } from "../platform.js";
 import { Refusal } from "../system/errors.js";
-import { UDP_PARTY } from "../system/guests.js";
+import { NO_MEMORY } from "../system/guests.js";
+import { IDLE, UDP_PARTY } from "../system/places.js";
 import { Allowance } from "./json-udp-rate.js";
 import { encodeEvent, type Peer, type RequestId } from "./json-udp-wire.js";
 
@@ -23,6 +24,7 @@ export interface LeaseTerms {
 
 class Lease implements EventSink {
   readonly party = UDP_PARTY;
+  readonly standing = IDLE;
   terms: LeaseTerms;
   isOver = false;
   readonly #context: ListenerContext;
@@ -66,14 +68,6 @@ class Lease implements EventSink {
     if (!this.#allowance.take(this.#context.platform.nowMs())) return false;
     this.confirm();
     this.terms.deliver(encodeEvent(this.terms.id, event, data));
-    return true;
-  }
-
-  isDoubtful(): boolean {
-    return true;
-  }
-
-  mayBeSentAway(): boolean {
     return true;
   }
 
@@ -122,6 +116,8 @@ export class Leases {
       if (isSamePeer || !lease.terms.isAdmitted()) lease.close();
     }
     if (this.#leases.length >= LEASES_MAX) throw new Refusal(`all ${LEASES_MAX} event leases are taken`, 503);
+    // What it takes is within its request's share, but it keeps that for a minute.
+    if (this.#context.guests?.admits(UDP_PARTY, 0) === false) throw new Refusal(NO_MEMORY, 503);
     const lease = new Lease(this.#context, terms, this.forgetEnded.bind(this));
     this.#leases.push(lease);
     try {

@@ -95,37 +95,48 @@ export function encodeEvent(id: RequestId, event: string, data: unknown): Uint8A
   );
 }
 
-/** A streamed answer as JSON text, or undefined as soon as it outgrows a datagram. */
-async function collectPieces(response: StreamedResponse, endTurn: () => Promise<void>): Promise<string | undefined> {
-  const bytes = new Uint8Array(DATAGRAM_BYTES_MAX);
-  let length = 0;
-  try {
-    for (;;) {
-      await endTurn();
-      const step = response.pieces.next();
-      if (step.done) break;
-      const piece = typeof step.value === "string" ? encodeIfFits(step.value) : step.value;
-      if (!piece || length + piece.length > bytes.length) return undefined;
-      bytes.set(piece, length);
-      length += piece.length;
-    }
-  } finally {
-    response.pieces.return?.();
-  }
-  const text = decodeUtf8(bytes, 0, length);
-  if (text === undefined) throw new Refusal("this answer is not text; ask over HTTP", 406);
-  return response.contentType.startsWith("application/json") ? text : JSON.stringify(text);
-}
+/** Gathers a streamed answer, a piece to a step. It is no generator or async function, which on XS take a kilobyte. */
+export class Gatherer {
+  readonly #id: RequestId;
+  readonly #response: StreamedResponse;
+  #pieces: Iterator<string | Uint8Array>;
+  readonly #bytes = new Uint8Array(DATAGRAM_BYTES_MAX);
+  #length = 0;
 
-/** The whole answer, or else its brief form, or else a refusal. */
-export async function encodeStreamed(
-  id: RequestId,
-  response: StreamedResponse,
-  endTurn: () => Promise<void>,
-): Promise<Uint8Array> {
-  const { status = 200, contentType, brief } = response;
-  const body = await collectPieces(response, endTurn);
-  const answer = body === undefined ? undefined : answerIfFits(id, status, body);
-  if (answer) return answer;
-  return brief ? encodeStreamed(id, { status, contentType, pieces: brief() }, endTurn) : encodeRefusal(id, tooLarge());
+  constructor(id: RequestId, response: StreamedResponse) {
+    this.#id = id;
+    this.#response = response;
+    this.#pieces = response.pieces;
+  }
+
+  /** In the end, it returns the whole answer, or else its brief form, or else a refusal. */
+  step(): Uint8Array | undefined {
+    const { done, value } = this.#pieces.next();
+    if (done) return this.finish() ?? this.fallBack();
+    const piece = typeof value === "string" ? encodeIfFits(value) : value;
+    if (!piece || this.#length + piece.length > DATAGRAM_BYTES_MAX) return this.fallBack();
+    this.#bytes.set(piece, this.#length);
+    this.#length += piece.length;
+    return undefined;
+  }
+
+  close(): void {
+    this.#pieces.return?.();
+  }
+
+  private finish(): Uint8Array | undefined {
+    const { status = 200, contentType } = this.#response;
+    const text = decodeUtf8(this.#bytes, 0, this.#length);
+    if (text === undefined) throw new Refusal("this answer is not text; ask over HTTP", 406);
+    return answerIfFits(this.#id, status, contentType.startsWith("application/json") ? text : JSON.stringify(text));
+  }
+
+  private fallBack(): Uint8Array | undefined {
+    const { pieces, brief } = this.#response;
+    if (!brief || this.#pieces !== pieces) return encodeRefusal(this.#id, tooLarge());
+    this.close();
+    this.#length = 0;
+    this.#pieces = brief();
+    return undefined;
+  }
 }

@@ -12,7 +12,9 @@ import { isAllowed, isLocalAddress } from "../system/address-filter.js";
 import type { Grant } from "../system/auth/credentials.js";
 import { findToken } from "../system/auth/secrets.js";
 import { Refusal } from "../system/errors.js";
-import { NO_MEMORY, REQUEST_BYTES, UDP_PARTY } from "../system/guests.js";
+import { Guests, NEWCOMERS_BYTES } from "../system/guests.js";
+import { DOUBTFUL, type Guest, STAYS, UDP_PARTY } from "../system/places.js";
+import type { Requester, Ticket } from "../system/ticket.js";
 import { JsonReader } from "../system/json-text.js";
 import { LEASE_MS, Leases } from "./json-udp-leases.js";
 import { Allowance, SenderRates } from "./json-udp-rate.js";
@@ -20,7 +22,7 @@ import {
   DATAGRAM_BYTES_MAX,
   encodeAnswer,
   encodeRefusal,
-  encodeStreamed,
+  Gatherer,
   hasNamesOfAnswer,
   isAnswer,
   isMeantAsRequest,
@@ -36,6 +38,10 @@ import { RecentWrites } from "./json-udp-writes.js";
 export const JSON_UDP_PORT = 48485;
 const BOARD_IN_FLIGHT_MAX = 6;
 const PC_IN_FLIGHT_MAX = 16;
+/** Its sender has given up by then, and would not expect a write to be done. */
+const TURN_WAIT_MS = 3000;
+/** What a waiting request holds besides its bytes. */
+const WAITING_BYTES = 512;
 const STRAY_ANSWERS_PER_SECOND = 0.5;
 const STRAY_ANSWER_BURST = 16;
 
@@ -51,6 +57,38 @@ interface Call {
   readonly request: UdpRequest;
   readonly match: Match;
   readonly grant: Grant | undefined;
+  readonly ticket: Ticket;
+}
+
+/** A datagram, from its arrival to its answer. */
+class Arrival implements Guest, Requester, Peer {
+  readonly party = UDP_PARTY;
+  ticket!: Ticket;
+  readonly address: string;
+  readonly port: number;
+  /** Undefined if it was too long, and once it has been read. */
+  datagram: Uint8Array | undefined;
+  isWithinLimits = false;
+  readonly #listener: JsonUdpListener;
+
+  constructor(listener: JsonUdpListener, address: string, port: number) {
+    this.#listener = listener;
+    this.address = address;
+    this.port = port;
+  }
+
+  get standing(): number {
+    return this.ticket.isRunning ? STAYS : DOUBTFUL;
+  }
+
+  onTurn(): void {
+    void this.#listener.serve(this);
+  }
+
+  abort(): void {
+    this.ticket.end();
+    this.onTurn();
+  }
 }
 
 /** POST /api/decode changes nothing, which its "read" access says. */
@@ -64,6 +102,7 @@ class JsonUdpListener implements Listener, UdpEvents {
   readonly #config: JsonUdpConfig;
   readonly #context: ListenerContext;
   readonly #router: Router;
+  readonly #guests: Guests;
   readonly #rates: SenderRates;
   readonly #rateNotices = new Allowance(1, 1);
   /** Another service may answer each of our errors with one of its own. Running out of these ends that loop. */
@@ -77,6 +116,7 @@ class JsonUdpListener implements Listener, UdpEvents {
     this.#config = config;
     this.#context = context;
     this.#router = router;
+    this.#guests = context.guests ?? new Guests(context.platform);
     this.#rates = new SenderRates(config.requestsPerSecond);
     this.#writes = new RecentWrites(context.platform);
     this.#leases = new Leases(context);
@@ -101,40 +141,54 @@ class JsonUdpListener implements Listener, UdpEvents {
     }
     const nowMs = platform.nowMs();
     const hasRoom = this.#inFlight < (platform.system.isBoard ? BOARD_IN_FLIGHT_MAX : PC_IN_FLIGHT_MAX);
-    const isWithinLimits = hasRoom && this.#rates.take(address, nowMs) && this.hasMemory(this.#inFlight);
-    if (!isWithinLimits) this.#counts.dropped++;
-    if (!isWithinLimits && !(this.#rateNotices.take(nowMs) && this.hasMemory(0))) return;
-    const datagram = length <= DATAGRAM_BYTES_MAX ? new Uint8Array(bytes.subarray(0, length)) : undefined;
-    void this.serve(datagram, { address, port }, isWithinLimits);
+    const isWithinLimits = hasRoom && this.#rates.take(address, nowMs);
+    const isTaken = (isWithinLimits || this.#rateNotices.take(nowMs)) && this.hasMemoryFor(length);
+    if (!isWithinLimits || !isTaken) this.#counts.dropped++;
+    if (!isTaken) return;
+    const arrival = new Arrival(this, address, port);
+    arrival.isWithinLimits = isWithinLimits;
+    if (length <= DATAGRAM_BYTES_MAX) arrival.datagram = new Uint8Array(bytes.subarray(0, length));
+    this.#inFlight++;
+    arrival.ticket = this.#guests.lineUp(arrival, TURN_WAIT_MS);
+    this.#guests.add(arrival);
+    if (arrival.ticket.isRunning) arrival.onTurn();
   }
 
-  private hasMemory(othersInFlight: number): boolean {
-    return this.#context.guests?.makeRoom(UDP_PARTY, REQUEST_BYTES, othersInFlight) ?? true;
-  }
-
-  private async serve(datagram: Uint8Array | undefined, peer: Peer, isWithinLimits: boolean): Promise<void> {
+  async serve(arrival: Arrival): Promise<void> {
+    const { ticket } = arrival;
+    const peer: Peer = { address: arrival.address, port: arrival.port };
     let message: unknown;
     let id: RequestId = null;
-    this.#inFlight++;
     try {
-      if (!datagram) throw new Refusal(`a request may have at most ${DATAGRAM_BYTES_MAX} bytes`, 413);
-      message = await this.parse(datagram);
+      if (!ticket.isRunning || ticket.isLastResort || !this.socket) return void this.#counts.dropped++;
+      if (!arrival.datagram) throw new Refusal(`a request may have at most ${DATAGRAM_BYTES_MAX} bytes`, 413);
+      message = await this.parse(arrival.datagram, ticket);
+      arrival.datagram = undefined;
       if (message === undefined || isAnswer(message)) return;
       id = readId(message);
-      if (!isWithinLimits) throw new Refusal("too many requests; further ones are dropped until they slow down", 429);
-      if (!this.hasMemory(this.#inFlight - 1)) throw new Refusal(NO_MEMORY, 503);
+      if (!arrival.isWithinLimits) {
+        throw new Refusal("too many requests; further ones are dropped until they slow down", 429);
+      }
       this.#counts.requests++;
-      this.send(await this.dispatch(peer, id, readRequest(message)), peer);
+      this.send(await this.dispatch(peer, id, readRequest(message), ticket), peer);
     } catch (error) {
       if (!isMeantAsRequest(message) && !this.#strayAnswers.take(this.#context.platform.nowMs())) return;
       this.send(encodeRefusal(id, refusalFor(error, this.#context.log, "json-udp: a request")), peer);
     } finally {
       this.#inFlight--;
+      this.#guests.remove(arrival);
+      ticket.end();
     }
   }
 
+  /** Unlike TCP's bytes, a datagram cannot wait in the network stack. */
+  private hasMemoryFor(length: number): boolean {
+    const heldBytes = WAITING_BYTES + (length <= DATAGRAM_BYTES_MAX ? length : 0);
+    return this.#guests.hasRoom(heldBytes + (this.#inFlight > 0 ? NEWCOMERS_BYTES : 0));
+  }
+
   /** Undefined for what seems to be an answer and is not worth the RAM that its names would take. */
-  private async parse(datagram: Uint8Array): Promise<unknown> {
+  private async parse(datagram: Uint8Array, ticket: Ticket): Promise<unknown> {
     const { credentials, strangersNames } = this.#router.gate;
     let mayBeAnswer = false;
     function admits(names: ReadonlySet<string>): boolean {
@@ -143,7 +197,7 @@ class JsonUdpListener implements Listener, UdpEvents {
       const token = findToken(decodeLatin1(datagram));
       return token !== undefined && credentials.verifyToken(token) !== undefined;
     }
-    const reader = new JsonReader(datagram, { admits });
+    const reader = new JsonReader(datagram, { admits }, (bytes) => ticket.reserve(bytes, "this request"));
     try {
       while (!reader.step()) await this.endTurn();
     } catch (error) {
@@ -152,7 +206,7 @@ class JsonUdpListener implements Listener, UdpEvents {
     return reader.value;
   }
 
-  private dispatch(peer: Peer, id: RequestId, request: UdpRequest): Promise<Uint8Array> {
+  private dispatch(peer: Peer, id: RequestId, request: UdpRequest, ticket: Ticket): Promise<Uint8Array> {
     const match = this.#router.find(request.method, request.path);
     const { route } = match;
     // A public write is the claim, which carries a password.
@@ -162,13 +216,14 @@ class JsonUdpListener implements Listener, UdpEvents {
     if (isWrite(route) && this.#config.readOnly) {
       throw new Refusal('this listener only reads, unless its config says "readOnly": false', 403);
     }
-    const call = { peer, id, request, match, grant: this.#router.gate.admitByToken(route.access, request.token) };
+    const grant = this.#router.gate.admitByToken(route.access, request.token);
+    const call = { peer, id, request, match, grant, ticket };
     if (!isWrite(route)) return this.perform(call);
     return this.#writes.once(peer.address, id, request, () => this.perform(call));
   }
 
   /** Resolves to the answer, which is empty if it has been sent already. */
-  private async perform({ peer, id, request, match, grant }: Call): Promise<Uint8Array> {
+  private async perform({ peer, id, request, match, grant, ticket }: Call): Promise<Uint8Array> {
     const { gate } = this.#router;
     const { route, params, query } = match;
     // No more than the route asks for, so that no token unlocks the bus's frames in /api/events.
@@ -178,8 +233,16 @@ class JsonUdpListener implements Listener, UdpEvents {
     const toRefusal = (error: unknown): Refusal =>
       refusalFor(error, this.#context.log, `json-udp: ${route.method} ${route.path}`);
     try {
-      const response = await route.handle({ params, query, body: request.body, access, clientAddress: peer.address });
-      if ("pieces" in response) return await encodeStreamed(id, response, () => this.endTurn());
+      const response = await route.handle({
+        params,
+        query,
+        body: request.body,
+        access,
+        clientAddress: peer.address,
+        hasToken: grant !== undefined,
+        memory: ticket,
+      });
+      if ("pieces" in response) return this.gather(new Gatherer(id, response), route, id);
       if ("json" in response) {
         if (response.afterSent) void this.endTurn().then(response.afterSent).catch(toRefusal);
         return encodeAnswer(id, response.status ?? 200, JSON.stringify(response.json));
@@ -193,6 +256,26 @@ class JsonUdpListener implements Listener, UdpEvents {
     } catch (error) {
       return encodeRefusal(id, toRefusal(error));
     }
+  }
+
+  /** By callback, so that all that led up to it can be let go. It never rejects. */
+  private gather(gatherer: Gatherer, { method, path }: Route, id: RequestId): Promise<Uint8Array> {
+    const { platform, log } = this.#context;
+    return new Promise((resolve) => {
+      const timer = platform.createTimer(() => {
+        let answer;
+        try {
+          answer = this.socket ? gatherer.step() : new Uint8Array(0);
+          if (!answer) return timer.start(0);
+          gatherer.close();
+        } catch (error) {
+          answer = encodeRefusal(id, refusalFor(error, log, `json-udp: ${method} ${path}`));
+        }
+        timer.close();
+        resolve(answer);
+      });
+      timer.start(0);
+    });
   }
 
   private send(datagram: Uint8Array, peer: Peer): void {

@@ -7,6 +7,7 @@ import { Vitals } from "../bus/vitals.js";
 import { Devices, type DevicesOptions, type Plan } from "../devices/devices.js";
 import type { Router } from "../http/router.js";
 import { openHttpServer, type HttpServer } from "../http/server.js";
+import type { RequestWatcher } from "../http/server-state.js";
 import { kindOf, readListenerConfig } from "../listeners/config.js";
 import type { Listener, ListenerConfig, ListenerContext, ListenerKind } from "../listeners/listener.js";
 import { isSlave } from "../listeners/modbus/slave/config.js";
@@ -63,6 +64,7 @@ export interface PartsOptions {
   readonly log: Log;
   readonly clock: WallClock;
   readonly router: Router;
+  readonly watcher: RequestWatcher;
   readonly kinds: readonly ListenerKind[];
   readonly owner: { onDeviceChange(id: string, patch: object): void };
 }
@@ -80,6 +82,7 @@ export class RunningParts implements DevicesOptions {
   listeners: OpenListener[] = [];
   readonly #owner: PartsOptions["owner"];
   readonly #router: Router;
+  readonly #watcher: RequestWatcher;
   readonly #kinds: readonly ListenerKind[];
   readonly #context: ListenerContext;
   readonly #http = new Slot<HttpServer>();
@@ -90,7 +93,7 @@ export class RunningParts implements DevicesOptions {
   readonly #mqtt = new Slot<MqttLink>();
   #isClosed = false;
 
-  constructor({ platform, log, clock, router, kinds, owner }: PartsOptions) {
+  constructor({ platform, log, clock, router, watcher, kinds, owner }: PartsOptions) {
     this.platform = platform;
     this.log = log;
     this.clock = clock;
@@ -101,6 +104,7 @@ export class RunningParts implements DevicesOptions {
     this.virtualMap = new VirtualMap(this.devices);
     this.#owner = owner;
     this.#router = router;
+    this.#watcher = watcher;
     this.#kinds = kinds;
     this.#context = {
       platform,
@@ -171,6 +175,7 @@ export class RunningParts implements DevicesOptions {
           this.log,
           this.#router,
           this.#context.guests,
+          this.#watcher,
         );
     } catch (error) {
       failures.push(messageOf(error));

@@ -11,6 +11,11 @@ export const copyByView: CopyBytes = (target, offset, source, start, end) => {
   target.set(source.subarray(start, end), offset);
 };
 
+export interface GrowthCheck {
+  /** Whether the heap can take so many bytes more. */
+  mayGrow(bytes: number): boolean;
+}
+
 /**
  * A bounded buffer whose waiting bytes are always the one span `bytes[start, end)`, so that framers need no call per
  * byte. Instead of wrapping, the span moves to the front when the tail runs out: offsets last only until the next add.
@@ -21,6 +26,8 @@ export class ByteQueue {
   /** Replaced once, if the queue started small and has outgrown that. */
   bytes: Uint8Array;
   readonly capacity: number;
+  /** Is asked before the queue grows. Only a queue that has one pays for the field. */
+  declare owner?: GrowthCheck;
   #size: number;
   readonly #copy: CopyBytes;
 
@@ -43,7 +50,7 @@ export class ByteQueue {
     if (this.end + count <= this.#size) return true;
     this.moveToFront();
     if (this.end + count > this.#size) this.grow();
-    return this.end + count <= this.capacity;
+    return this.end + count <= this.#size;
   }
 
   /** Adds all of the span, or none of it. */
@@ -81,7 +88,7 @@ export class ByteQueue {
   }
 
   private grow(): boolean {
-    if (this.#size === this.capacity) return false;
+    if (this.#size === this.capacity || this.owner?.mayGrow(this.capacity) === false) return false;
     const larger = new Uint8Array((this.#size = this.capacity));
     larger.set(this.bytes);
     this.bytes = larger;

@@ -1,10 +1,21 @@
 /**
- * A client's stream as something to await, one operation at a time, each within a deadline. It has no buffer of its
+ * A client's stream as something to wait for, one operation at a time, each within a deadline. It has no buffer of its
  * own: it reads into the server's, and keeps only the bytes that came.
  */
 import { END_OF_STREAM } from "../bytes/byte-queue.js";
 import type { IncomingConnection, Platform, Stream, StreamEvents, Timer } from "../platform.js";
 import { Refusal } from "../system/errors.js";
+
+const NO_BYTE = -1;
+
+/** An object, since on XS a closure would take as much RAM as the channel does. */
+export interface Waiter {
+  resume(): void;
+}
+
+function resume(waiter: Waiter): void {
+  waiter.resume();
+}
 
 export class Channel implements StreamEvents {
   readonly address: string;
@@ -15,8 +26,9 @@ export class Channel implements StreamEvents {
   readonly #scratch: Uint8Array;
   readonly #stream: Stream;
   readonly #timer: Timer;
-  #resume: (() => void) | undefined;
+  #waiter: Waiter | undefined;
   #isPausing = false;
+  #peekedByte = NO_BYTE;
   #allowedAtMs = 0;
   #deadlineMs = 0;
 
@@ -30,7 +42,7 @@ export class Channel implements StreamEvents {
 
   /** The time since `allow`, if it is the client that is being waited for. */
   get waitedMs(): number {
-    return this.#resume && !this.#isPausing ? this.#platform.nowMs() - this.#allowedAtMs : 0;
+    return this.#waiter && !this.#isPausing ? this.#platform.nowMs() - this.#allowedAtMs : 0;
   }
 
   get leftMs(): number {
@@ -43,22 +55,28 @@ export class Channel implements StreamEvents {
     this.#deadlineMs = this.#allowedAtMs + limitMs;
   }
 
-  /** Fills `pending`, and always ends the turn. False if the client has finished sending; a 408 past the deadline. */
-  async receive(): Promise<boolean> {
-    await this.pause();
-    while (!this.isClosed && !this.pending) {
-      if (this.readNow() === END_OF_STREAM) return false;
-      if (this.pending) break;
-      if (this.leftMs <= 0) throw new Refusal("the request took too long to arrive", 408);
-      await this.sleep(this.leftMs);
-    }
-    return !this.isClosed;
+  /** Whether input has come, as `Stream.read` says it. All but its first byte stays in the network stack. */
+  peek(): number {
+    if (this.isClosed) return END_OF_STREAM;
+    if (this.pending || this.#peekedByte !== NO_BYTE) return 1;
+    const count = this.#stream.read(this.#scratch, 0, 1);
+    if (count > 0) this.#peekedByte = this.#scratch[0];
+    return count;
   }
 
-  /** Replaces `pending` with what can be read at once. Returns as `Stream.read` does. */
-  readNow(): number {
-    const count = this.isClosed ? END_OF_STREAM : this.#stream.read(this.#scratch, 0, this.#scratch.length);
-    this.pending = count > 0 ? this.#scratch.slice(0, count) : undefined;
+  /** What is pending, or else what can be read at once. Throws a Refusal if the rest of the request will not come. */
+  receive(what: string): Uint8Array | undefined {
+    const count = this.pending?.length ?? this.readNow();
+    if (count === END_OF_STREAM) throw new Refusal(`the connection ended before the ${what} did`);
+    if (count > 0) return (this.pending ??= this.#scratch.slice(0, count));
+    if (this.leftMs <= 0) throw new Refusal("the request took too long to arrive", 408);
+    return undefined;
+  }
+
+  /** Drops what is pending, or else what can be read at once. Returns as `Stream.read` does. */
+  discard(): number {
+    const count = this.pending?.length ?? this.readNow();
+    this.pending = undefined;
     return count;
   }
 
@@ -85,22 +103,25 @@ export class Channel implements StreamEvents {
     return this.isClosed ? 0 : this.#stream.write(bytes, offset, bytes.length - offset);
   }
 
-  /** Gives the thread to the bus and the other clients. */
-  pause(): Promise<void> {
-    return this.sleep(0);
+  /** As `callBack`. With no delay, it gives the thread to the bus and the other clients. */
+  sleep(delayMs = 0, isPausing = delayMs === 0): Promise<void> {
+    return new Promise((resolve) => this.callBack(delayMs, { resume: resolve }, isPausing));
   }
 
-  /** Calls `resume` once, and never from inside a call: after the delay, at any event of the stream, or at `wake`. */
-  callBack(delayMs: number, resume: () => void): void {
-    this.#resume = resume;
-    this.#isPausing = delayMs === 0;
+  /**
+   * Resumes the waiter once, and never from inside a call: after the delay, at any event of the stream, or at `wake`.
+   * A pause is a wait that is not the client's doing.
+   */
+  callBack(delayMs: number, waiter: Waiter, isPausing = delayMs === 0): void {
+    this.#waiter = waiter;
+    this.#isPausing = isPausing;
     if (this.isClosed) this.wake();
     else this.#timer.start(Math.max(delayMs, 0));
   }
 
   wake(): void {
-    if (this.#resume) void Promise.resolve().then(this.#resume);
-    this.#resume = undefined;
+    if (this.#waiter) void Promise.resolve(this.#waiter).then(resume);
+    this.#waiter = undefined;
     if (!this.isClosed) this.#timer.stop();
   }
 
@@ -125,7 +146,13 @@ export class Channel implements StreamEvents {
     this.close();
   }
 
-  private sleep(delayMs: number): Promise<void> {
-    return new Promise((resolve) => this.callBack(delayMs, resolve));
+  /** Into the server's buffer. */
+  private readNow(): number {
+    if (this.isClosed) return END_OF_STREAM;
+    const scratch = this.#scratch;
+    if (this.#peekedByte === NO_BYTE) return this.#stream.read(scratch, 0, scratch.length);
+    scratch[0] = this.#peekedByte;
+    this.#peekedByte = NO_BYTE;
+    return 1 + Math.max(this.#stream.read(scratch, 1, scratch.length - 1), 0);
   }
 }

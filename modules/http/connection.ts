@@ -1,48 +1,73 @@
 /**
- * One client's requests, in order, and how readily its place may go to a newcomer. Between requests it waits by
- * callback: on XS, the suspended async functions of a wait would take three times the RAM of all the rest.
+ * One client's requests, in order, and how readily its place may go to a newcomer. A request stays in the network stack
+ * until its turn comes. All waits are by callback: on XS, a suspended async function takes more RAM than a connection.
  */
 import { END_OF_STREAM } from "../bytes/byte-queue.js";
 import type { Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
-import { NO_MEMORY, REQUEST_BYTES } from "../system/guests.js";
-import type { Channel } from "./channel.js";
+import { NO_MEMORY } from "../system/guests.js";
+import { AT_WORK, DOUBTFUL, IDLE, STAYS } from "../system/places.js";
+import type { Requester, Ticket } from "../system/ticket.js";
+import type { Channel, Waiter } from "./channel.js";
 import { Exchange, type Asker } from "./exchange.js";
-import { HEAD_MS, IDLE_MS, LINGER_MS, LINGER_QUIET_MS, SLOW_CLIENT_MS, SLOW_HANDLER_MS, STALL_MS } from "./limits.js";
+import {
+  HEAD_MS,
+  IDLE_MS,
+  LINGER_MS,
+  LINGER_QUIET_MS,
+  SLOW_CLIENT_MS,
+  SLOW_HANDLER_MS,
+  STALL_MS,
+  TRUSTED_CLIENT_MS,
+  TURN_WAIT_MS,
+} from "./limits.js";
 import { RequestHead } from "./request-head.js";
 import { encodeRefusal } from "./response.js";
 import { refusalFor } from "./router.js";
-import type { ServerState } from "./server-state.js";
+import type { Occupant, ServerState } from "./server-state.js";
 
-const DOUBTFUL_MS = 500;
-const ROOM_TRIES = 8;
-const ROOM_PAUSE_MS = 200;
+/** A character of the head may take two bytes, and is copied into the path, its parts and the query. */
+const HEAD_BYTES_PER_CHAR = 4;
+/** Every request has room for these. */
+const USUAL_HEAD_CHARS = 128;
 
-export class Connection implements Asker {
-  readonly address: string;
+export class Connection implements Asker, Occupant, Requester, Waiter {
   proven: Grant | undefined;
-  isLetIn = false;
   readonly channel: Channel;
   readonly #server: ServerState;
+  /** From a request's first byte to the end of its answer. */
+  #ticket: Ticket | undefined;
+  #head: RequestHead | undefined;
   #exchange: Exchange | undefined;
   /** It has had its answers and is owed nothing. */
   #isServed = false;
+  /** What is to be dropped before it closes, and until when. */
+  #lingerBytes = 0;
+  #lingerEndMs = 0;
 
   constructor(server: ServerState, channel: Channel) {
-    this.address = channel.address;
     this.channel = channel;
     this.#server = server;
   }
 
+  get address(): string {
+    return this.channel.address;
+  }
+
   get party(): string {
-    return this.address;
+    return this.channel.address;
   }
 
   get isAnswering(): boolean {
     return this.#exchange !== undefined;
   }
 
-  /** The higher, the sooner it gives way to a newcomer; 0 if it does not. Idle ones go first, then the slowest. */
+  get standing(): number {
+    if (this.#exchange?.isInHandler) return STAYS;
+    if (this.#isServed) return IDLE;
+    return this.channel.waitedMs > 0 ? DOUBTFUL : AT_WORK;
+  }
+
   get dispensability(): number {
     if (this.#exchange?.isInHandler) {
       return this.#server.platform.nowMs() - this.#exchange.startedMs >= SLOW_HANDLER_MS ? 1 : 0;
@@ -50,34 +75,6 @@ export class Connection implements Asker {
     const { waitedMs, pending } = this.channel;
     if (this.#isServed && !pending) return STALL_MS + waitedMs;
     return waitedMs >= SLOW_CLIENT_MS ? waitedMs : 0;
-  }
-
-  isDoubtful(): boolean {
-    return this.isAnswering ? this.channel.waitedMs >= DOUBTFUL_MS : !this.#isServed;
-  }
-
-  mayBeSentAway(): boolean {
-    return !this.#exchange?.isInHandler;
-  }
-
-  hasRoom(): boolean {
-    const { guests, connections } = this.#server;
-    let others = 0;
-    for (const other of connections) if (other !== this && other.isLetIn) others++;
-    // Requests that were let in a moment ago have yet to take their share.
-    const fits = guests.makeRoom(this.address, REQUEST_BYTES * (1 + others / 3), -1);
-    // Short of memory, requests are served one at a time.
-    this.isLetIn = fits || (others === 0 && guests.hasRoomForOne(this));
-    return this.isLetIn;
-  }
-
-  async waitForRoom(): Promise<void> {
-    for (let tries = 0; tries < ROOM_TRIES && !this.channel.isClosed; tries++) {
-      await new Promise<void>((resolve) => this.channel.callBack(ROOM_PAUSE_MS, resolve));
-      if (!this.channel.isClosed && this.hasRoom()) return;
-    }
-    // A config that leaves too little must still be open to change.
-    if (this.channel.isClosed || this.#server.connections.size > 1) throw new Refusal(NO_MEMORY, 503);
   }
 
   /** Takes a place among the server's connections, and gives it up when the client has gone. */
@@ -96,81 +93,99 @@ export class Connection implements Asker {
     this.leave();
   }
 
-  /** Answers without regard to what was asked, and closes. */
-  async refuse(refusal: Refusal): Promise<void> {
+  /** Answers without regard to what was asked, and closes. A client that has left answers unread may miss it. */
+  refuse(refusal: Refusal): void {
     this.#server.refusals++;
-    this.isLetIn = false;
-    await this.channel.send(encodeRefusal(refusal, { keepsAlive: false, omitsBody: false }), STALL_MS);
-    return new Promise((resolve) => this.lingerAndClose(Infinity, resolve));
+    this.channel.writeNow(encodeRefusal(refusal, { keepsAlive: false, omitsBody: false }), 0);
+    this.endRequest();
+    this.linger(Infinity);
+  }
+
+  onTurn(ticket: Ticket): void {
+    if (ticket.isRunning) this.channel.callBack(0, this);
+    else this.refuse(new Refusal(NO_MEMORY, 503));
+  }
+
+  hurry(): void {
+    const isTrusted = this.#exchange?.grant !== undefined || this.#server.guests.placesOf(this.party) === 1;
+    if (this.channel.waitedMs < (isTrusted ? TRUSTED_CLIENT_MS : SLOW_CLIENT_MS)) return;
+    this.channel.allow(0);
+    this.channel.wake();
   }
 
   onAnswered(exchange: Exchange): void {
-    this.#exchange = undefined;
-    this.isLetIn = false;
-    this.#isServed = true;
+    this.endRequest();
     if (exchange.becameEventStream) this.leave();
     else if (exchange.keepsAlive) this.awaitRequest(IDLE_MS);
-    else this.lingerAndClose(exchange.body.unreadBytes);
+    else this.linger(exchange.body.unreadBytes);
+  }
+
+  resume(): void {
+    const { channel } = this;
+    if (this.#exchange) return;
+    if (channel.isClosed) return this.close();
+    if (this.#lingerEndMs > 0) return this.dropInput();
+    if (!this.#ticket) {
+      const count = channel.peek();
+      if (count === END_OF_STREAM || (count === 0 && channel.leftMs <= 0)) return this.close();
+      if (count === 0) return channel.callBack(channel.leftMs, this);
+      if (this.#isServed) channel.allow(HEAD_MS);
+      this.#isServed = false;
+      this.#ticket = this.#server.guests.lineUp(this, TURN_WAIT_MS);
+    }
+    if (this.#ticket.isRunning) this.readHead(this.#ticket);
+    else channel.callBack(TURN_WAIT_MS, this, true);
+  }
+
+  private endRequest(): void {
+    this.#ticket?.end();
+    this.#ticket = this.#head = this.#exchange = undefined;
+    this.#isServed = true;
   }
 
   private leave(): void {
+    this.endRequest();
     this.#server.connections.delete(this);
     this.#server.guests.remove(this);
   }
 
   private awaitRequest(limitMs: number): void {
     this.channel.allow(limitMs);
-    this.channel.callBack(0, () => this.checkForRequest());
+    this.channel.callBack(0, this);
   }
 
-  private checkForRequest(): void {
+  private readHead(ticket: Ticket): void {
     const { channel } = this;
-    const count = channel.pending?.length ?? channel.readNow();
-    if (count > 0) void this.serve();
-    else if (count === END_OF_STREAM || channel.leftMs <= 0) this.close();
-    else channel.callBack(channel.leftMs, () => this.checkForRequest());
-  }
-
-  private async serve(): Promise<void> {
-    const { channel } = this;
-    if (this.#isServed) channel.allow(HEAD_MS);
-    this.#isServed = false;
-    const head = new RequestHead();
+    const head = (this.#head ??= new RequestHead());
     try {
-      while (!head.isComplete) {
-        if (!channel.pending) return this.close();
-        channel.take(head.feed(channel.pending));
-        if (head.isComplete) break;
-        if (!this.hasRoom()) await this.waitForRoom();
-        await channel.receive();
-      }
+      const bytes = channel.receive("headers");
+      if (!bytes) return channel.callBack(channel.leftMs, this);
+      channel.take(head.feed(bytes));
+      ticket.reserve(HEAD_BYTES_PER_CHAR * (head.keptChars - USUAL_HEAD_CHARS), "this request");
+      if (!head.isComplete) return channel.callBack(0, this);
     } catch (error) {
       return this.refuse(refusalFor(error, this.#server.log, "http: a request"));
     }
     this.#server.requests++;
-    this.#exchange = new Exchange(this.#server, channel, head, this);
+    this.#exchange = new Exchange(this.#server, channel, head, this, ticket);
     void this.#exchange.run();
   }
 
   /** Closing with input unread resets the connection, and the client may then lose the answer that says why. */
-  private lingerAndClose(unreadBytes: number, onClosed?: () => void): void {
+  private linger(unreadBytes: number): void {
+    this.#lingerBytes = unreadBytes;
+    this.#lingerEndMs = this.#server.platform.nowMs() + LINGER_MS;
+    this.channel.allow(LINGER_QUIET_MS);
+    this.dropInput();
+  }
+
+  private dropInput(): void {
     const { channel } = this;
-    const { platform } = this.#server;
-    const endMs = platform.nowMs() + LINGER_MS;
-    let left = unreadBytes;
-    const dropInput = (): void => {
-      const count = left > 0 ? (channel.pending?.length ?? channel.readNow()) : END_OF_STREAM;
-      channel.pending = undefined;
-      if (count > 0) channel.allow(LINGER_QUIET_MS);
-      left -= count;
-      if (count !== END_OF_STREAM && left > 0 && channel.leftMs > 0 && platform.nowMs() < endMs) {
-        return channel.callBack(count > 0 ? 0 : channel.leftMs, dropInput);
-      }
-      this.close();
-      onClosed?.();
-    };
-    this.#isServed = true;
-    channel.allow(LINGER_QUIET_MS);
-    dropInput();
+    const count = this.#lingerBytes > 0 ? channel.discard() : END_OF_STREAM;
+    if (count > 0) channel.allow(LINGER_QUIET_MS);
+    this.#lingerBytes -= count;
+    const isInTime = channel.leftMs > 0 && this.#server.platform.nowMs() < this.#lingerEndMs;
+    if (count === END_OF_STREAM || this.#lingerBytes <= 0 || !isInTime) this.close();
+    else channel.callBack(count > 0 ? 0 : channel.leftMs, this);
   }
 }

@@ -2,7 +2,8 @@
 import { END_OF_STREAM } from "../bytes/byte-queue.js";
 import { encodeUtf8 } from "../bytes/text.js";
 import type { Grant } from "../system/auth/credentials.js";
-import type { Channel } from "./channel.js";
+import { DOUBTFUL, type Guest, IDLE } from "../system/places.js";
+import type { Channel, Waiter } from "./channel.js";
 import { eventQueueBytesMax, HEARTBEAT_MS, STALL_MS } from "./limits.js";
 import { formatHead } from "./response.js";
 import type { Access, EventSink } from "./route.js";
@@ -16,7 +17,7 @@ export function encodeEventStreamHead(): Uint8Array {
   return encodeUtf8(formatHead(200, { "Content-Type": "text/event-stream", "X-Accel-Buffering": "no" }, false));
 }
 
-export class EventStream implements EventSink {
+export class EventStream implements EventSink, Guest, Waiter {
   /** Until then, the request can still be refused. */
   hasStarted = false;
   readonly #channel: Channel;
@@ -51,7 +52,7 @@ export class EventStream implements EventSink {
     this.#server.eventStreams.add(this);
     this.#server.guests.add(this);
     this.#stopWatching = this.#server.router.gate.credentials.watch(this.#channel.wake.bind(this.#channel));
-    this.tendAfter(0);
+    this.#channel.callBack(0, this);
   }
 
   send(event: string, data: unknown): boolean {
@@ -60,7 +61,12 @@ export class EventStream implements EventSink {
     if (this.#queuedBytes >= eventQueueBytesMax(this.#server.platform.system.isBoard)) return false;
     const text = `event: ${event.replace(/[\r\n]/g, " ")}\ndata: ${JSON.stringify(data) ?? "null"}\n\n`;
     this.start();
-    this.enqueue(encodeUtf8(text));
+    const bytes = encodeUtf8(text);
+    const isBehind = this.#queue.length > 0;
+    if (isBehind && !this.#server.guests.hasRoom(ENTRY_OVERHEAD_BYTES)) return false;
+    this.enqueue(bytes);
+    // An event that has begun to leave cannot be dropped.
+    if (!isBehind && this.#queue.length > 0 && !this.#server.guests.hasRoom(0)) this.abort();
     return true;
   }
 
@@ -74,36 +80,28 @@ export class EventStream implements EventSink {
     return this.#channel.address;
   }
 
-  isDoubtful(): boolean {
-    return this.#queue.length > 0;
-  }
-
-  mayBeSentAway(): boolean {
-    return true;
+  get standing(): number {
+    return this.#queue.length > 0 ? DOUBTFUL : IDLE;
   }
 
   abort(): void {
     this.#channel.close();
   }
 
-  private isAdmitted(): boolean {
-    return !this.#server.isClosed && this.#server.router.gate.stillAdmits(this.#access, this.#grant);
-  }
-
-  private tendAfter(delayMs: number): void {
-    this.#channel.callBack(delayMs, () => this.tend());
-  }
-
-  private tend(): void {
+  resume(): void {
     if (!this.isAdmitted()) return this.end();
     this.flush();
     const isDrained = this.#queue.length === 0;
-    const received = this.#channel.readNow();
-    this.#channel.pending = undefined;
+    const received = this.#channel.discard();
     if (received === END_OF_STREAM || (isDrained ? this.#isEnding : this.quietMs() >= STALL_MS)) return this.end();
     // The heartbeat keeps proxies from giving up, and finds a viewer that has vanished.
     if (isDrained && this.quietMs() >= HEARTBEAT_MS) this.enqueue(encodeUtf8(":\n\n"));
-    this.tendAfter(received > 0 ? 0 : (this.#queue.length === 0 ? HEARTBEAT_MS : STALL_MS) - this.quietMs());
+    const leftMs = (this.#queue.length === 0 ? HEARTBEAT_MS : STALL_MS) - this.quietMs();
+    this.#channel.callBack(received > 0 ? 0 : leftMs, this);
+  }
+
+  private isAdmitted(): boolean {
+    return !this.#server.isClosed && this.#server.router.gate.stillAdmits(this.#access, this.#grant);
   }
 
   private quietMs(): number {

@@ -2,32 +2,29 @@
 import { encodeUtf8 } from "../bytes/text.js";
 import type { Caller, Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
-import { requireHeapRoom, requireRoomForRequest } from "../system/heap-room.js";
+import { NO_MEMORY, RECOUNT_MS } from "../system/guests.js";
+import type { Ticket } from "../system/ticket.js";
 import { JsonReader } from "../system/json-text.js";
 import type { Channel } from "./channel.js";
 import { encodeEventStreamHead, EventStream } from "./event-stream.js";
-import { jsonBodyBytesMax, STALL_MS } from "./limits.js";
+import { CLEAR_WAY_MS, jsonBodyBytesMax, STALL_MS } from "./limits.js";
 import { PieceSender, type PiecesOwner } from "./piece-sender.js";
-import { RequestBody } from "./request-body.js";
+import { RequestBody, requireFit } from "./request-body.js";
 import type { RequestHead } from "./request-head.js";
 import { allowsBody, type Delivery, encodeJsonResponse, encodeRefusal, formatHead, headerOf } from "./response.js";
 import type { ApiResponse, Route } from "./route.js";
 import { refusalFor } from "./router.js";
 import type { ServerState } from "./server-state.js";
 
-/** What is held in reserve has room for such a body. */
+/** What reading a body and acting on it may come to take, for each of its bytes. */
+const BODY_BYTES_PER_BYTE = 8;
+/** A body up to this length is parsed before it is weighed. */
 const SHORT_BODY_BYTES = 512;
-/** Anyone can send these without end, so all that one may come to take must be free first. */
-const STRANGERS_BODY_COPIES = 6;
 
 type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
 
 export interface Asker extends Caller {
-  /** Whether the heap can take its request now. */
-  hasRoom(): boolean;
-  /** Rejects with a Refusal if that does not come soon. */
-  waitForRoom(): Promise<void>;
   onAnswered(exchange: Exchange): void;
 }
 
@@ -36,17 +33,19 @@ export class Exchange implements Delivery, PiecesOwner {
   readonly omitsBody: boolean;
   readonly startedMs: number;
   isInHandler = false;
+  grant: Grant | undefined;
   /** The channel then belongs to the stream. */
   becameEventStream = false;
   readonly #server: ServerState;
   readonly #channel: Channel;
   readonly #head: RequestHead;
   readonly #caller: Asker;
+  readonly #ticket: Ticket;
   #routePath: string | undefined;
   #mustClose = false;
   #hasAnswered = false;
 
-  constructor(server: ServerState, channel: Channel, head: RequestHead, caller: Asker) {
+  constructor(server: ServerState, channel: Channel, head: RequestHead, caller: Asker, ticket: Ticket) {
     this.body = new RequestBody(channel, head);
     this.omitsBody = head.method === "HEAD";
     this.startedMs = server.platform.nowMs();
@@ -54,6 +53,7 @@ export class Exchange implements Delivery, PiecesOwner {
     this.#channel = channel;
     this.#head = head;
     this.#caller = caller;
+    this.#ticket = ticket;
   }
 
   get keepsAlive(): boolean {
@@ -65,18 +65,21 @@ export class Exchange implements Delivery, PiecesOwner {
     const { router } = this.#server;
     const head = this.#head;
     const caller = this.#caller;
+    const ticket = this.#ticket;
     try {
-      await this.#channel.pause();
-      if (!caller.hasRoom()) await caller.waitForRoom();
-      requireRoomForRequest(this.#server.platform.system);
+      await this.#channel.sleep();
       router.gate.checkSite(head.host, head.origin);
       const match = router.find(this.omitsBody ? "GET" : head.method, head.target);
       const { route } = match;
       this.#routePath = route.path;
-      const grant = await router.gate.admit(route.access, head.secret, caller);
-      const body = route.streamsBody || this.body.isComplete ? undefined : await this.readJson(route, grant);
-      await this.#channel.pause();
-      if (body !== undefined && !caller.hasRoom()) await caller.waitForRoom();
+      this.#server.watcher?.noteRequest();
+      const grant = (this.grant = await router.gate.admit(route.access, head.secret, caller));
+      ticket.isOwners = grant?.scope === "admin";
+      if (ticket.isLastResort && !ticket.isOwners) throw new Refusal(NO_MEMORY, 503);
+      const body = route.streamsBody || this.body.isComplete ? undefined : await this.readJson(route);
+      await this.#channel.sleep();
+      // It has lost its place, and with it its memory.
+      if (!ticket.isRunning) throw new Refusal(NO_MEMORY, 503);
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
       this.isInHandler = true;
@@ -87,6 +90,8 @@ export class Exchange implements Delivery, PiecesOwner {
         upload: route.streamsBody ? this.body : undefined,
         access: router.gate.accessOf(grant),
         clientAddress: caller.address,
+        memory: ticket,
+        hasToken: grant !== undefined,
       });
       this.isInHandler = false;
       if ("subscribe" in response) await this.streamEvents(response, route, grant);
@@ -95,7 +100,7 @@ export class Exchange implements Delivery, PiecesOwner {
         if (wholeAnswer === undefined) return;
         await this.send(wholeAnswer);
       } else {
-        await this.#channel.pause();
+        await this.#channel.sleep();
         await this.send(encodeJsonResponse(response.status ?? 200, response.json, this));
         response.afterSent?.();
       }
@@ -127,42 +132,40 @@ export class Exchange implements Delivery, PiecesOwner {
   }
 
   /** The body is JSON whatever its Content-Type: `curl -d` calls it a form. */
-  private async readJson(route: Route, grant: Grant | undefined): Promise<unknown> {
+  private async readJson(route: Route): Promise<unknown> {
     const server = this.#server;
-    const usualBytesMax = jsonBodyBytesMax(server.platform.system.isBoard);
+    const { platform } = server;
+    const channel = this.#channel;
+    const ticket = this.#ticket;
+    const usualBytesMax = jsonBodyBytesMax(platform.system.isBoard);
     const bytesMax = route.bodyBytesMax ?? usualBytesMax;
-    const isLong = Math.min(this.body.lengthBytes ?? bytesMax, bytesMax) > usualBytesMax;
-    if (isLong && server.isReadingLongBody) throw new Refusal("another long request is being read; try again", 503);
-    // As early as can be: by the time the body is read, the request itself takes kilobytes more.
-    const { lengthBytes = 0 } = this.body;
-    if (lengthBytes > SHORT_BODY_BYTES && lengthBytes <= bytesMax) {
-      requireHeapRoom(server.platform.system, 2 * lengthBytes, "this body");
-    }
+    const { lengthBytes = SHORT_BODY_BYTES } = this.body;
+    requireFit(lengthBytes, bytesMax);
     const mostBytes = this.body.lengthBytes ?? bytesMax;
-    if (!grant && mostBytes > SHORT_BODY_BYTES && mostBytes <= bytesMax) {
-      requireHeapRoom(server.platform.system, STRANGERS_BODY_COPIES * mostBytes, "this body");
-    }
+    const isLong = mostBytes > usualBytesMax;
+    if (isLong && server.isReadingLongBody) throw new Refusal("another long request is being read; try again", 503);
     if (isLong) server.isReadingLongBody = true;
     try {
-      const reader = await this.receiveJson(bytesMax, grant);
+      const endMs = platform.nowMs() + CLEAR_WAY_MS;
+      while (!ticket.clearWay(BODY_BYTES_PER_BYTE * mostBytes) && !channel.isClosed && platform.nowMs() < endMs) {
+        await channel.sleep(RECOUNT_MS, true);
+      }
+      const requireRoom = (bytes: number): void => ticket.reserve(bytes, "this body");
+      requireRoom(Math.max(2 * lengthBytes, BODY_BYTES_PER_BYTE * Math.min(lengthBytes, SHORT_BODY_BYTES)));
+      const names = this.grant ? undefined : server.router.gate.strangersNames;
+      // No variable holds the bytes, so the reader can let them go.
+      const reader = await this.body
+        .readAll(bytesMax, requireRoom)
+        .then((bytes) => (bytes.length > 0 ? new JsonReader(bytes, names, requireRoom) : undefined));
       if (!reader) return undefined;
       do {
-        await this.#channel.pause();
-        if (this.#channel.isClosed) throw new Refusal("the connection ended before the body was read");
+        await channel.sleep();
+        if (channel.isClosed) throw new Refusal("the connection ended before the body was read");
       } while (!reader.step());
       return reader.value;
     } finally {
       if (isLong) server.isReadingLongBody = false;
     }
-  }
-
-  /** Apart, so that only the reader holds the bytes, and can let them go. */
-  private async receiveJson(bytesMax: number, grant: Grant | undefined): Promise<JsonReader | undefined> {
-    const { system } = this.#server.platform;
-    const requireRoom = (neededBytes: number): void => requireHeapRoom(system, neededBytes, "this body");
-    const bytes = await this.body.readAll(bytesMax, requireRoom);
-    if (bytes.length === 0) return undefined;
-    return new JsonReader(bytes, grant ? undefined : this.#server.router.gate.strangersNames, requireRoom);
   }
 
   /** Returns the head if that is the whole answer. Otherwise the answer ends with `onPiecesEnded`. */
@@ -180,7 +183,7 @@ export class Exchange implements Delivery, PiecesOwner {
       const head = formatHead(status, headers, this.keepsAlive);
       if (this.omitsBody || !allowsBody(status)) return head;
       sender = new PieceSender(this, this.#channel, pieces, head, isChunked);
-      sender.resumeIn(0);
+      this.#channel.callBack(0, sender);
       return undefined;
     } finally {
       if (!sender) pieces.return?.();
@@ -192,6 +195,9 @@ export class Exchange implements Delivery, PiecesOwner {
     if (server.eventStreams.size >= server.eventStreamsMax) {
       throw new Refusal(`all ${server.eventStreamsMax} event streams are in use (http.eventStreamsMax)`, 503);
     }
+    const { address } = this.#channel;
+    // What it takes is within its request's share, but it keeps that for good.
+    if (!server.guests.admits(address, 0, server.guests.placesOf(address) - 1)) throw new Refusal(NO_MEMORY, 503);
     this.#mustClose = true;
     if (this.omitsBody) return this.send(encodeEventStreamHead());
     const stream = new EventStream(server, this.#channel, route.access, grant);

@@ -14,7 +14,13 @@ export const STALL_MS = 30_000;
 export const HEARTBEAT_MS = 15_000;
 /** When every place is taken, a client that has kept the server waiting this long gives way to a newcomer. */
 export const SLOW_CLIENT_MS = 2_000;
-/** So does a request whose handler has not answered in this time. */
+/** So it does when others wait for its memory, or after this long if it has shown a token or holds no other place. */
+export const TRUSTED_CLIENT_MS = 10_000;
+/** For a request's turn, while memory is short. */
+export const TURN_WAIT_MS = 30_000;
+/** For other requests to end, before a long body is read. */
+export const CLEAR_WAY_MS = 5_000;
+/** A request whose handler has not answered in this time gives way to a newcomer too. */
 export const SLOW_HANDLER_MS = 120_000;
 /** After a refusal, what the client is still sending is dropped until it pauses, or for the longer time at most. */
 export const LINGER_QUIET_MS = 1_000;

@@ -3,7 +3,7 @@
  * function would hold about a kilobyte for as long as the answer lasts.
  */
 import { encodeUtf8 } from "../bytes/text.js";
-import type { Channel } from "./channel.js";
+import type { Channel, Waiter } from "./channel.js";
 import { STALL_MS } from "./limits.js";
 
 export interface PiecesOwner {
@@ -11,7 +11,7 @@ export interface PiecesOwner {
   onPiecesEnded(hasBegun: boolean, failure?: { readonly error: unknown }): void;
 }
 
-export class PieceSender {
+export class PieceSender implements Waiter {
   readonly #owner: PiecesOwner;
   readonly #channel: Channel;
   readonly #pieces: Iterator<string | Uint8Array>;
@@ -36,11 +36,7 @@ export class PieceSender {
     this.#isChunked = isChunked;
   }
 
-  resumeIn(delayMs: number): void {
-    this.#channel.callBack(delayMs, this.resume.bind(this));
-  }
-
-  private resume(): void {
+  resume(): void {
     const channel = this.#channel;
     let failure;
     try {
@@ -48,7 +44,8 @@ export class PieceSender {
       this.flush();
       const isDrained = this.#unsent.length === 0;
       if (!isDrained && channel.leftMs <= 0) channel.close();
-      if (!channel.isClosed && !(isDrained && this.#isLast)) return this.resumeIn(isDrained ? 0 : channel.leftMs);
+      const isOver = channel.isClosed || (isDrained && this.#isLast);
+      if (!isOver) return channel.callBack(isDrained ? 0 : channel.leftMs, this);
     } catch (error) {
       failure = { error };
     }

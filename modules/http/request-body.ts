@@ -11,6 +11,16 @@ const LF = 0x0a;
 const CHUNK_LINE_BYTES_MAX = 256;
 const FIRST_BUFFER_BYTES = 512;
 
+// Which line of a chunked body comes next. Past TRAILER, it counts the trailers.
+const CHUNK_SIZE = 0;
+const CHUNK_END = 1;
+const TRAILER = 2;
+
+export function requireFit(countBytes: number, bytesMax: number): void {
+  if (countBytes > bytesMax) throw new Refusal(`the body exceeds ${bytesMax} bytes`, 413);
+}
+
+/** Its async methods call no others while they wait: on XS, each that is suspended holds about a kilobyte. */
 export class RequestBody implements Upload {
   readonly lengthBytes: number | undefined;
   isComplete: boolean;
@@ -18,7 +28,9 @@ export class RequestBody implements Upload {
   #owesContinue: boolean;
   /** Of the body, or of the current chunk. */
   #leftBytes: number;
-  #hasHadChunk = false;
+  #nextLine = CHUNK_SIZE;
+  #line = "";
+  #isStarved = false;
 
   constructor(channel: Channel, head: RequestHead) {
     this.lengthBytes = head.bodyBytes;
@@ -36,20 +48,24 @@ export class RequestBody implements Upload {
   async next(): Promise<Uint8Array | undefined> {
     await this.invite();
     this.#channel.allow(STALL_MS);
-    return this.nextPiece();
+    while (!this.isComplete) {
+      await this.wait();
+      const piece = this.takePiece();
+      if (piece) return piece;
+    }
+    return undefined;
   }
 
   async readAll(bytesMax: number, requireRoom: RoomCheck): Promise<Uint8Array> {
-    const checkFits = (count: number): void => {
-      if (count > bytesMax) throw new Refusal(`the body exceeds ${bytesMax} bytes`, 413);
-    };
-    checkFits(this.lengthBytes ?? 0);
     await this.invite();
     this.#channel.allow(JSON_BODY_MS);
     let bytes = new Uint8Array(this.lengthBytes ?? FIRST_BUFFER_BYTES);
     let length = 0;
-    for (let piece = await this.nextPiece(); piece; piece = await this.nextPiece()) {
-      checkFits(length + piece.length);
+    while (!this.isComplete) {
+      await this.wait();
+      const piece = this.takePiece();
+      if (!piece) continue;
+      requireFit(length + piece.length, bytesMax);
       if (length + piece.length > bytes.length) {
         const grownBytes = Math.min(2 * length + piece.length, bytesMax);
         requireRoom(grownBytes);
@@ -63,48 +79,50 @@ export class RequestBody implements Upload {
     return bytes.subarray(0, length);
   }
 
-  private async invite(): Promise<void> {
-    if (!this.#owesContinue || this.isComplete) return;
+  private invite(): Promise<void> | undefined {
+    if (!this.#owesContinue || this.isComplete) return undefined;
     this.#owesContinue = false;
-    await this.#channel.send(encodeLatin1("HTTP/1.1 100 Continue\r\n\r\n"), STALL_MS);
+    return this.#channel.send(encodeLatin1("HTTP/1.1 100 Continue\r\n\r\n"), STALL_MS);
   }
 
-  private async nextPiece(): Promise<Uint8Array | undefined> {
-    if (!this.isComplete && this.#leftBytes === 0) await this.startChunk();
-    if (this.isComplete) return undefined;
-    await this.receive();
+  private wait(): Promise<void> {
+    return this.#channel.sleep(this.#isStarved ? this.#channel.leftMs : 0);
+  }
+
+  /** Undefined if nothing has come, or only a chunk's framing. */
+  private takePiece(): Uint8Array | undefined {
+    const pending = this.#channel.receive("body");
+    this.#isStarved = !pending;
+    if (!pending) return undefined;
+    if (this.#leftBytes === 0) return void this.extendLine(pending.indexOf(LF));
     const piece = this.#channel.take(this.#leftBytes);
     this.#leftBytes -= piece.length;
     this.isComplete = this.#leftBytes === 0 && this.lengthBytes !== undefined;
     return piece;
   }
 
-  private async startChunk(): Promise<void> {
-    if (this.#hasHadChunk && (await this.line()) !== "") throw new Refusal("a chunk is longer than its stated size");
-    this.#hasHadChunk = true;
-    const size = /^([0-9a-f]{1,12})[ \t]*(;|$)/i.exec(await this.line());
-    if (!size) throw new Refusal("a chunk must start with its size in hex");
-    this.#leftBytes = parseInt(size[1], 16);
-    if (this.#leftBytes > 0) return;
-    for (let trailers = 0; (await this.line()) !== ""; trailers++) {
-      if (trailers === HEADERS_MAX) throw new Refusal(`the request has more than ${HEADERS_MAX} trailers`, 431);
-    }
-    this.isComplete = true;
-  }
-
-  private async line(): Promise<string> {
-    let line = "";
-    while (!line.endsWith("\n")) {
-      await this.receive();
-      const lineFeed = this.#channel.pending?.indexOf(LF) ?? -1;
-      line += decodeLatin1(this.#channel.take(lineFeed < 0 ? Infinity : lineFeed + 1));
-      if (line.length > CHUNK_LINE_BYTES_MAX) throw new Refusal(`a chunk line exceeds ${CHUNK_LINE_BYTES_MAX} bytes`);
-    }
+  private extendLine(lineFeedAt: number): void {
+    const line = (this.#line += decodeLatin1(this.#channel.take(lineFeedAt < 0 ? Infinity : lineFeedAt + 1)));
+    if (line.length > CHUNK_LINE_BYTES_MAX) throw new Refusal(`a chunk line exceeds ${CHUNK_LINE_BYTES_MAX} bytes`);
+    if (lineFeedAt < 0) return;
     if (line.indexOf("\r") !== line.length - 2 || line === "\n") throw new Refusal("a chunk line must end in CR LF");
-    return line.slice(0, -2);
+    this.#line = "";
+    this.readLine(line.slice(0, -2));
   }
 
-  private async receive(): Promise<void> {
-    if (!(await this.#channel.receive())) throw new Refusal("the connection ended before the body did");
+  private readLine(line: string): void {
+    if (this.#nextLine === CHUNK_SIZE) {
+      const size = /^([0-9a-f]{1,12})[ \t]*(;|$)/i.exec(line);
+      if (!size) throw new Refusal("a chunk must start with its size in hex");
+      this.#leftBytes = parseInt(size[1], 16);
+      this.#nextLine = this.#leftBytes > 0 ? CHUNK_END : TRAILER;
+    } else if (this.#nextLine === CHUNK_END) {
+      if (line !== "") throw new Refusal("a chunk is longer than its stated size");
+      this.#nextLine = CHUNK_SIZE;
+    } else if (line === "") {
+      this.isComplete = true;
+    } else if (this.#nextLine++ === TRAILER + HEADERS_MAX) {
+      throw new Refusal(`the request has more than ${HEADERS_MAX} trailers`, 431);
+    }
   }
 }

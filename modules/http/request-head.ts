@@ -40,6 +40,12 @@ export class RequestHead {
   #isSkippingLine = false;
   #lineCount = 0;
   #byteCount = 0;
+  #keptChars = 0;
+
+  /** How much of the text it may be holding. */
+  get keptChars(): number {
+    return this.#keptChars + this.#line.length;
+  }
 
   /** Returns the count of bytes used: fewer than given at the end of the head, or of a turn's share of work. */
   feed(received: Uint8Array): number {
@@ -86,6 +92,7 @@ export class RequestHead {
     if (line === "" && !wasSkipped && this.method !== "") return this.finish();
     if (this.#lineCount++ > HEADERS_MAX) throw new Refusal(`the request has more than ${HEADERS_MAX} headers`, 431);
     if (line === "") return;
+    this.#keptChars += line.length;
     if (this.method === "") this.readRequestLine(line);
     else this.readHeader(line);
   }

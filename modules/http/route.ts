@@ -1,4 +1,5 @@
 /** What a route is, whichever way the request came: HTTP or json-udp. */
+import type { Ticket } from "../system/ticket.js";
 
 /** Each level includes those before it. "read" needs no token unless the config asks for one. */
 export type Access = "public" | "read" | "control" | "admin";
@@ -16,6 +17,10 @@ export interface ApiRequest {
   /** The most that the sender has shown a right to. */
   readonly access: Access;
   readonly clientAddress: string;
+  /** It has shown a valid password or token, so too little access is a 403 and not a 401. */
+  readonly hasToken?: boolean;
+  /** A handler that takes more than a kilobyte or two of the heap reserves that first. */
+  readonly memory?: Pick<Ticket, "reserve">;
 }
 
 export interface Upload {

@@ -2,17 +2,22 @@
 import type { IncomingConnection, Platform } from "../platform.js";
 import { isAllowed } from "../system/address-filter.js";
 import { messageOf, Refusal } from "../system/errors.js";
-import { type Guest, Guests, leaverFor } from "../system/guests.js";
+import { Guests, NEWCOMERS_BYTES, NO_MEMORY } from "../system/guests.js";
+import { type Guest, heldBy, IDLE, leaverAmong, STAYS } from "../system/places.js";
 import type { Log } from "../system/log.js";
 import { Channel } from "./channel.js";
 import type { HttpConfig } from "./config.js";
 import { Connection } from "./connection.js";
 import type { Router } from "./router.js";
-import type { ServerState } from "./server-state.js";
+import type { Occupant, RequestWatcher, ServerState } from "./server-state.js";
 
 const READ_BYTES = 512;
 /** Clients that are being told that there is no place for them. */
 const TURNED_AWAY_MAX = 2;
+/** What a connection holds while it has no request under way. */
+const CONNECTION_BYTES = 640;
+/** Memory is set aside for so many, so that the API stays within reach. Further ones must find room. */
+const ASSURED_CONNECTIONS = 6;
 
 export interface HttpStatus {
   readonly port: number;
@@ -32,20 +37,30 @@ export interface HttpServer {
   close(): void;
 }
 
-class Doorway {
+class Doorway implements Guest {
+  readonly party = "";
+  readonly standing = STAYS;
   readonly state: ServerState;
   denied = 0;
   readonly #config: HttpConfig;
-  readonly #turnedAway: Connection[] = [];
+  #turnedAway: Connection[] = [];
   #scratch: Uint8Array | undefined;
 
-  constructor(config: HttpConfig, platform: Platform, log: Log, router: Router, guests: Guests) {
+  constructor(
+    config: HttpConfig,
+    platform: Platform,
+    log: Log,
+    router: Router,
+    guests: Guests,
+    watcher?: RequestWatcher,
+  ) {
     this.#config = config;
     this.state = {
       platform,
       log,
       guests,
       router,
+      watcher,
       eventStreamsMax: config.eventStreamsMax,
       connections: new Set(),
       eventStreams: new Set(),
@@ -56,26 +71,31 @@ class Doorway {
     };
   }
 
+  get promisedBytes(): number {
+    return Math.max(ASSURED_CONNECTIONS - this.state.connections.size, 0) * CONNECTION_BYTES;
+  }
+
   admit(incoming: IncomingConnection): void {
     if (!isAllowed(this.#config.allow, incoming.address)) {
       this.denied++;
       return;
     }
     const { guests, connections } = this.state;
-    // Even a refusal takes memory. The first client is always taken, so that the config can be put right.
-    if (!guests.makeRoom(incoming.address) && connections.size > 0) {
-      this.state.refusals++;
-      return;
-    }
-    const hasPlace = this.makePlace(incoming.address);
+    const { size } = connections;
+    const isFree =
+      size < this.#config.connectionsMax && (size < ASSURED_CONNECTIONS || guests.hasRoom(CONNECTION_BYTES));
+    const hasPlace = isFree || this.makePlace(incoming.address);
+    // Even a refusal takes memory.
+    if (!hasPlace && !guests.hasRoom(CONNECTION_BYTES + NEWCOMERS_BYTES)) return void this.state.refusals++;
     this.#scratch ??= new Uint8Array(READ_BYTES);
     const connection = new Connection(this.state, new Channel(incoming, this.state.platform, this.#scratch));
     if (hasPlace) connection.start();
     else this.turnAway(connection);
   }
 
-  close(): void {
+  abort(): void {
     const { state } = this;
+    state.guests.remove(this);
     state.isClosed = true;
     for (const stream of state.eventStreams) stream.abort();
     for (const connection of [...state.connections, ...this.#turnedAway]) {
@@ -85,27 +105,26 @@ class Doorway {
 
   private makePlace(address: string): boolean {
     const { connections } = this.state;
-    if (connections.size < this.#config.connectionsMax) return true;
-    let leaver: Guest | undefined;
-    let highest = 0;
+    const held = heldBy(connections, address);
+    let slowest: Occupant | undefined;
     for (const connection of connections) {
-      const { dispensability } = connection;
-      if (dispensability <= highest) continue;
-      highest = dispensability;
-      leaver = connection;
+      // An address takes no place from one that has no more than itself.
+      if (connection.party !== address && heldBy(connections, connection.party) <= held) continue;
+      if (connection.dispensability > (slowest?.dispensability ?? 0)) slowest = connection;
     }
-    leaver ??= leaverFor(address, connections);
+    const leaver = slowest?.standing === IDLE ? slowest : (leaverAmong(connections, held) ?? slowest);
     leaver?.abort();
     return leaver !== undefined;
   }
 
   private turnAway(connection: Connection): void {
-    const queue = this.#turnedAway;
+    const queue = (this.#turnedAway = this.#turnedAway.filter(({ channel }) => !channel.isClosed));
     if (queue.push(connection) > TURNED_AWAY_MAX) queue.shift()?.close();
-    const refusal = new Refusal(`all ${this.#config.connectionsMax} connections are busy (http.connectionsMax)`, 503);
-    void connection
-      .refuse(refusal)
-      .then(() => queue.includes(connection) && queue.splice(queue.indexOf(connection), 1));
+    const { connectionsMax } = this.#config;
+    const isFull = this.state.connections.size >= connectionsMax;
+    connection.refuse(
+      new Refusal(isFull ? `all ${connectionsMax} connections are busy (http.connectionsMax)` : NO_MEMORY, 503),
+    );
   }
 }
 
@@ -116,13 +135,15 @@ export async function openHttpServer(
   log: Log,
   router: Router,
   guests = new Guests(platform),
+  watcher?: RequestWatcher,
 ): Promise<HttpServer> {
-  const doorway = new Doorway(config, platform, log, router, guests);
+  const doorway = new Doorway(config, platform, log, router, guests, watcher);
   const listener = await platform.network
     .listenTcp(config.port, (incoming) => doorway.admit(incoming))
     .catch((error: unknown) => {
       throw new Refusal(`http.port: cannot listen on ${config.port}: ${messageOf(error)}`, 409);
     });
+  guests.add(doorway);
   const { port } = listener;
   return {
     port,
@@ -140,7 +161,7 @@ export async function openHttpServer(
     },
     close() {
       listener.close();
-      doorway.close();
+      doorway.abort();
     },
   };
 }

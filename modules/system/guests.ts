@@ -1,77 +1,47 @@
 /**
- * Everyone on the LAN who holds some of the heap. Each server has its own limit, but a board has no room for all of
- * them to be full at once. So when places or memory run short, the party that holds the most gives way.
+ * Shares out the heap among everyone on the LAN. A full heap restarts a board, so nobody takes any without asking:
+ *
+ * 1. Room is what the heap has free, less OWN_BYTES and all that has been promised. One request's worth always is.
+ * 2. A place (a connection, event stream, UDP peer or lease) is given if it fits the room. Otherwise places of
+ *    addresses that hold at least two more give way to it.
+ * 3. Requests wait their turn, which comes when their worst case fits the room, or when no other is under way.
+ * 4. An address's further places, a second request at a time and long bodies leave NEWCOMERS_BYTES of the room alone.
  */
-import type { Platform } from "../platform.js";
+import type { Platform, Timer } from "../platform.js";
+import { type Guest, heldBy, leaverAmong } from "./places.js";
+import { type Line, type Requester, Ticket } from "./ticket.js";
 
-/** For what the guests go on to take, and for polls and events. Nobody is sent away while this is free. */
-const RESERVE_BYTES = 20 * 1024;
-/** Below this, a party keeps no more than two doubtful guests. A flood takes each byte that it is allowed. */
-const WARY_BYTES = 36 * 1024;
-const DOUBTFUL_MAX = 2;
-/** Below this, every party with more than one place gives way, even if the bridge is at work for it. */
-const LAST_RESERVE_BYTES = 16 * 1024;
-/** A party that holds nothing yet is let in while this much is free, besides what it needs. */
-const FIRST_PLACE_BYTES = 10 * 1024;
-/** While this much is free, a party that asks for more is refused, but keeps what it has. */
-const OWN_PLACES_BYTES = 8 * 1024;
-/** Roughly the least that a guest frees by leaving. */
-const GUEST_BYTES = 2 * 1024;
-const LEAVERS_MAX = 6;
-/** A collection takes milliseconds, so its result stands until this much has been allocated, or for this long. */
-const RECOUNT_BYTES = 4 * 1024;
-const RECOUNT_MS = 250;
+/** For polls, MQTT, the log, and what any one turn of the thread makes and drops. */
+const OWN_BYTES = 8 * 1024;
+export const NEWCOMERS_BYTES = 3 * 1024;
+/** How far an address's only place may grow into OWN_BYTES. */
+const ONLY_PLACE_BYTES = 2 * 1024;
+/** Each takes about 700 bytes, out of OWN_BYTES. */
+const WAITING_NEWCOMERS_MAX = 2;
+/** The most that a request holds between turns of the thread, unless it reserves more. */
+export const REQUEST_BYTES = 6 * 1024;
+/** The part of that which is there for a body, and for what its handler makes of it. */
+const SMALL_BYTES = 1024;
 
-/** What a request to the API takes while it is under way. */
-export const REQUEST_BYTES = 8 * 1024;
+/** Memory comes free unannounced. It is looked for at this pace, and no faster: a collection takes milliseconds. */
+export const RECOUNT_MS = 100;
+/** Each request that an address has open puts its next one this much further back. */
+const SETBACK_MS = 2000;
+/** A shortage that lasts so long, with no request under way, is not just a poll's. */
+const LASTING_MS = 1000;
+
 export const NO_MEMORY = "the bridge has no memory for another request just now; try again";
 
-/** The sender of a datagram can be forged, so all senders count as one party. */
-export const UDP_PARTY = "udp";
-
-export interface Guest {
-  /** Its address, or UDP_PARTY. */
-  readonly party: string;
-  /** One that waits for an answer goes only if it is urgent, or not at all. */
-  mayBeSentAway(isUrgent: boolean): boolean;
-  /** It has yet to behave like a client: it is silent, slow, does not read, or may be forged. */
-  isDoubtful(): boolean;
-  abort(): void;
-}
-
-function heldBy(guests: Iterable<Guest>, party: string): number {
-  let count = 0;
-  for (const guest of guests) if (guest.party === party) count++;
-  return count;
-}
-
-/** The first guest that may be sent away, of the party that holds the most, if that is more than `above`. */
-function greediestOf(guests: Iterable<Guest>, above: number, isUrgent: boolean): Guest | undefined {
-  const counts = new Map<string, number>();
-  for (const guest of guests) counts.set(guest.party, (counts.get(guest.party) ?? 0) + 1);
-  let most = above;
-  let greediest: Guest | undefined;
-  for (const guest of guests) {
-    const count = counts.get(guest.party) ?? 0;
-    if (count <= most || !guest.mayBeSentAway(isUrgent)) continue;
-    most = count;
-    greediest = guest;
-  }
-  return greediest;
-}
-
-/**
- * Who gives way to `party` at a full server: the oldest guest of a party that holds at least two places more. So nobody
- * loses their only place, and two parties never take one from each other in turns.
- */
-export function leaverFor(party: string, guests: Iterable<Guest>): Guest | undefined {
-  return greediestOf(guests, heldBy(guests, party) + 1, false);
-}
-
-export class Guests {
+export class Guests implements Line {
   readonly #platform: Platform;
   readonly #all: Guest[] = [];
-  #liveBytes = 0;
+  /** Those that run and those that wait, in the order of `dueMs`. */
+  readonly #tickets: Ticket[] = [];
+  /** There is one only while a ticket waits. */
+  #timer: Timer | undefined = undefined;
+  #shortSinceMs = Infinity;
+  /** What was free after the last collection. */
+  #countedBytes = 0;
   #countedAtMs = -Infinity;
 
   constructor(platform: Platform) {
@@ -85,67 +55,145 @@ export class Guests {
   remove(guest: Guest): void {
     const index = this.#all.indexOf(guest);
     if (index >= 0) this.#all.splice(index, 1);
-  }
-
-  /**
-   * Whether `party` may take more memory; others may be sent away for it. `heldBesides` corrects the count of its other
-   * places: -1 if it is a guest that asks.
-   */
-  makeRoom(party: string, neededBytes = 0, heldBesides = 0): boolean {
-    const freeBytes = this.freeBytes();
-    if (freeBytes >= WARY_BYTES) return true;
-    const doubtful = this.thinOutDoubtful();
-    if (heldBy(doubtful, party) + heldBesides >= DOUBTFUL_MAX) return false;
-    if (freeBytes >= RESERVE_BYTES + neededBytes) return true;
-    const held = heldBy(this.#all, party) + heldBesides;
-    const isUrgent = freeBytes < LAST_RESERVE_BYTES;
-    const wantedBytes = freeBytes < RESERVE_BYTES ? RESERVE_BYTES + neededBytes : 0;
-    let hopedBytes = freeBytes;
-    for (let leavers = 0; leavers < LEAVERS_MAX && hopedBytes < wantedBytes; leavers++) {
-      const leaver = greediestOf(this.#all, hopedBytes < LAST_RESERVE_BYTES ? 1 : held + 1, isUrgent);
-      if (leaver === undefined || (leaver.party === party && hopedBytes >= OWN_PLACES_BYTES)) break;
-      this.sendAway(leaver);
-      hopedBytes += GUEST_BYTES;
-    }
-    // What the leavers held may take a turn to come free, which is soon enough only for one that needs nothing yet.
-    return (neededBytes > 0 ? freeBytes : hopedBytes) >= (held > 0 ? RESERVE_BYTES : FIRST_PLACE_BYTES) + neededBytes;
-  }
-
-  /** For one request at a time, whatever else its party holds, unless that is doubtful. */
-  hasRoomForOne(asker: Guest): boolean {
-    if (this.#all.some((guest) => guest !== asker && guest.party === asker.party && guest.isDoubtful())) return false;
-    return this.freeBytes() >= FIRST_PLACE_BYTES + REQUEST_BYTES;
-  }
-
-  /** Returns those that stay. */
-  private thinOutDoubtful(): Guest[] {
-    const doubtful = this.#all.filter((guest) => guest.isDoubtful());
-    for (let leavers = 0; leavers < LEAVERS_MAX; leavers++) {
-      const leaver = greediestOf(doubtful, DOUBTFUL_MAX, true);
-      if (leaver === undefined) break;
-      doubtful.splice(doubtful.indexOf(leaver), 1);
-      this.sendAway(leaver);
-    }
-    return doubtful;
-  }
-
-  private sendAway(guest: Guest): void {
-    this.remove(guest);
-    guest.abort();
     this.#countedAtMs = -Infinity;
   }
 
-  private freeBytes(): number {
-    const { system } = this.#platform;
-    if (!system.collectGarbage) return Infinity;
-    const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();
-    if (heapLimitBytes - heapUsedBytes >= WARY_BYTES) return heapLimitBytes - heapUsedBytes;
+  placesOf(party: string): number {
+    return heldBy(this.#all, party);
+  }
+
+  /** Whether a guest may take so much more. Nobody is sent away for it, so it is safe to ask at any time. */
+  hasRoom(bytes: number): boolean {
+    return this.shortfall(bytes) <= 0;
+  }
+
+  /** For a place's buffers. An address's only place is not kept short by what the others have taken. */
+  mayGrow(party: string, bytes: number): boolean {
+    return this.hasRoom(bytes - (this.placesOf(party) === 1 ? ONLY_PLACE_BYTES : 0));
+  }
+
+  /** Whether `party` may have a place of this size, besides those that it holds. Others may be sent away for it. */
+  admits(party: string, bytes: number, held = this.placesOf(party)): boolean {
+    return this.makeRoom(bytes + (held > 0 ? NEWCOMERS_BYTES : 0), held);
+  }
+
+  /** Whether one that was not admitted may line up for its place. */
+  mayWait(party: string): boolean {
+    const waiting = this.#tickets.filter(({ requester }) => requester.placeBytes !== undefined);
+    return waiting.length < WAITING_NEWCOMERS_MAX && this.placesOf(party) + heldBy(waiting, party) === 0;
+  }
+
+  /** The ticket may be running at once. Otherwise `onTurn` is called within `waitMs`, unless it is ended first. */
+  lineUp(requester: Requester, waitMs: number): Ticket {
+    const tickets = this.#tickets;
     const nowMs = this.#platform.nowMs();
-    if (Math.abs(heapUsedBytes - this.#liveBytes) >= RECOUNT_BYTES || nowMs - this.#countedAtMs >= RECOUNT_MS) {
+    const ticket = new Ticket(this, requester, nowMs + SETBACK_MS * heldBy(tickets, requester.party), nowMs + waitMs);
+    if (!this.#timer && this.fitsAnother(ticket)) ticket.promisedBytes = REQUEST_BYTES;
+    else this.callNextIn(0);
+    tickets.splice(tickets.filter(({ dueMs }) => dueMs <= ticket.dueMs).length, 0, ticket);
+    return ticket;
+  }
+
+  promise(ticket: Ticket, bytes: number): number {
+    if (bytes <= SMALL_BYTES) return 0;
+    const wantedBytes = bytes + SMALL_BYTES;
+    const missingBytes = this.shortfall(wantedBytes - ticket.promisedBytes + (ticket.isOwners ? 0 : NEWCOMERS_BYTES));
+    if (missingBytes <= 0 && ticket.isRunning) ticket.promisedBytes = Math.max(ticket.promisedBytes, wantedBytes);
+    return missingBytes;
+  }
+
+  hurryOthers(ticket?: Ticket): boolean {
+    const others = this.#tickets.filter((other) => other !== ticket && other.isRunning);
+    for (const { requester } of others) requester.hurry?.();
+    return others.length > 0;
+  }
+
+  endTicket(ticket: Ticket): void {
+    const index = this.#tickets.indexOf(ticket);
+    if (index < 0) return;
+    this.#tickets.splice(index, 1);
+    ticket.promisedBytes = 0;
+    this.#countedAtMs = -Infinity;
+    if (this.#timer) this.callNextIn(0);
+  }
+
+  private callNextIn(delayMs: number): void {
+    (this.#timer ??= this.#platform.createTimer(this.callNext.bind(this))).start(delayMs);
+  }
+
+  /** It calls one ticket to a turn of the thread. */
+  private callNext(): void {
+    const nowMs = this.#platform.nowMs();
+    const waiting = this.#tickets.filter(({ isRunning }) => !isRunning);
+    if (waiting.length === 0) {
+      this.#timer?.close();
+      this.#timer = undefined;
+      this.#shortSinceMs = Infinity;
+      return;
+    }
+    const [first] = waiting;
+    const called = this.mayBegin(first, nowMs) ? first : waiting.find(({ givesUpAtMs }) => givesUpAtMs <= nowMs);
+    this.callNextIn(called ? 0 : RECOUNT_MS);
+    if (called && !called.isRunning) called.end();
+    called?.requester.onTurn(called);
+  }
+
+  private mayBegin(ticket: Ticket, nowMs: number): boolean {
+    if (!this.fitsAnother(ticket)) {
+      if (this.hurryOthers()) return false;
+      this.#shortSinceMs = Math.min(this.#shortSinceMs, nowMs);
+      if (nowMs < this.#shortSinceMs + LASTING_MS) return false;
+      ticket.isLastResort = !this.makeRoom(ticket.requester.placeBytes ?? 0, this.placesOf(ticket.party) - 1);
+      if (ticket.isLastResort && this.#countedBytes < REQUEST_BYTES) return false;
+    }
+    this.#shortSinceMs = Infinity;
+    ticket.promisedBytes = REQUEST_BYTES;
+    return true;
+  }
+
+  private fitsAnother({ requester }: Ticket): boolean {
+    const { placeBytes = 0 } = requester;
+    const running = this.#tickets.filter(({ isRunning }) => isRunning);
+    if (running.length === 0) return this.hasRoom(placeBytes);
+    return !running.some(({ goesAlone }) => goesAlone) && this.hasRoom(placeBytes + REQUEST_BYTES + NEWCOMERS_BYTES);
+  }
+
+  private makeRoom(bytes: number, held: number): boolean {
+    while (!this.hasRoom(bytes)) if (!this.sendOneAway(Math.max(held, 0))) return false;
+    return true;
+  }
+
+  /** Apart, so that no variable keeps the leaver's memory from being counted as free. */
+  private sendOneAway(held: number): boolean {
+    const leaver = leaverAmong(this.#all, held);
+    if (!leaver) return false;
+    this.remove(leaver);
+    leaver.abort();
+    return true;
+  }
+
+  /** How far so many bytes are from fitting the room. A host that cannot tell garbage from live data lets all pass. */
+  private shortfall(bytes: number): number {
+    const { system } = this.#platform;
+    if (!system.collectGarbage) return 0;
+    let neededBytes = bytes + OWN_BYTES;
+    let requestsBytes = 0;
+    for (const ticket of this.#tickets) requestsBytes += ticket.promisedBytes;
+    for (const guest of this.#all) neededBytes += guest.promisedBytes ?? 0;
+    neededBytes += Math.max(requestsBytes, REQUEST_BYTES);
+    if (neededBytes <= this.freeBytes()) return 0;
+    const nowMs = this.#platform.nowMs();
+    // An earlier count may be the ground for a no, but never for a yes.
+    if (neededBytes <= this.#countedBytes || nowMs >= this.#countedAtMs + RECOUNT_MS) {
       system.collectGarbage();
-      this.#liveBytes = system.memory().heapUsedBytes;
+      this.#countedBytes = this.freeBytes();
       this.#countedAtMs = nowMs;
     }
-    return heapLimitBytes - this.#liveBytes;
+    return neededBytes - this.#countedBytes;
+  }
+
+  private freeBytes(): number {
+    const { heapUsedBytes, heapLimitBytes = Infinity } = this.#platform.system.memory();
+    return heapLimitBytes - heapUsedBytes;
   }
 }

@@ -40,9 +40,9 @@ async function start(freeBytes) {
     }
     return peers;
   }
-  async function isServed(from) {
+  async function isServed(from, withinMs = 200) {
     const [peer] = await connect(MODBUS, from, 1, read(7, 1, 0));
-    await clock.runMs(200);
+    await clock.runMs(withinMs);
     return replies(peer.take()).length === 1;
   }
   async function connectServed(from, count) {
@@ -78,6 +78,13 @@ test("a full listener takes no address's only place, nor one that waits for the 
   t.deepEqual([openOf(waiting), newcomer.closed], [8, true]);
 });
 
+test("an address that fills a listener with more requests than can be queued gives way", async (t) => {
+  const { connect } = await start();
+  const flood = await connect(SPINEL, HOG, 8, Buffer.from("2a610005310251eb0d".repeat(400), "hex"));
+  const [newcomer] = await connect(SPINEL, MODEST);
+  t.deepEqual([openOf(flood), newcomer.closed], [7, false]);
+});
+
 test("fresh unfinished requests from one address do not keep another from the API", async (t) => {
   const { connect, api } = await start();
   await connect(HTTP, HOG, 6, "GET /api/sta");
@@ -88,13 +95,13 @@ test("fresh unfinished requests from one address do not keep another from the AP
 test("clients are refused before they fill the heap, and the greediest makes room", async (t) => {
   const { connectServed, isServed, api } = await start(30 * KB);
   const hoard = await connectServed(HOG, 8);
-  t.is(openOf(hoard), 6);
+  t.is(openOf(hoard), 4);
   const [listener] = (await api.call("GET", "/api/status")).body.listeners;
-  t.is(listener.counters.refusedClients, 2);
+  t.is(listener.counters.refusedClients, 4);
   await connectServed(HOG, 8);
   t.true(await isServed(MODEST));
   t.true(await isServed(OTHER));
-  t.true(openOf(hoard) < 6);
+  t.true(openOf(hoard) < 4);
 });
 
 test("event streams and UDP leases give way too", async (t) => {
@@ -111,25 +118,48 @@ test("event streams and UDP leases give way too", async (t) => {
 });
 
 test("however full the heap, each server takes one client, and a flood does not cost a collection each", async (t) => {
-  const { connect, isServed, api, heap } = await start(11 * KB);
-  t.true(await isServed(MODEST));
+  const { connect, isServed, api, heap, clock } = await start(11 * KB);
+  t.true(await isServed(MODEST, 1500));
+  t.false(await isServed(OTHER, 1500));
   t.is((await api.call("GET", "/api/config")).status, 200);
+  t.like(await api.call("GET", "/api/status", undefined, { token: undefined }), {
+    status: 503,
+    body: { error: NO_MEMORY },
+  });
   heap.collections = 0;
-  t.is(openOf(await connect(MODBUS, HOG, 40)), 0);
-  t.true(heap.collections <= 2);
+  const flood = await connect(MODBUS, HOG, 40);
+  t.true(heap.collections <= 3);
+  await clock.runMs(1500);
+  t.is(openOf(flood), 0);
 });
 
-test("short of memory, a request waits a moment for its address's other one, and is then refused", async (t) => {
-  const { connect, api, heap, clock, platform } = await start(28 * KB);
-  const [other] = await connect(HTTP, MODEST, 1, formatRequest("GET", "/api/identity"));
-  const ask = () => api.call("GET", "/api/identity", undefined, { from: MODEST });
-  t.is((await ask()).status, 200);
-  other.write(`POST /api/decode HTTP/1.1\r\nHost: ${BRIDGE_ADDRESS}\r\nContent-Length: 9\r\n\r\n`);
-  await clock.runMs(100);
-  t.like(await ask(), { status: 503, body: { error: NO_MEMORY } });
-  await clock.runMs(100);
-  platform.createTimer(() => (heap.freeBytes = 60 * KB)).start(500);
-  t.is((await ask()).status, 200);
+test("short of memory, requests take turns, and one that stalls loses its turn", async (t) => {
+  const { connect, api, clock } = await start(28 * KB);
+  const [stalled] = await connect(HTTP, HOG, 2, "GET /api/sta");
+  const startMs = clock.nowMs();
+  t.is((await api.call("GET", "/api/identity", undefined, { from: MODEST })).status, 200);
+  t.regex(Buffer.from(stalled.take()).toString(), /^HTTP\/1.1 408/);
+  t.is(Math.round((clock.nowMs() - startMs) / 1000), 2, "it goes before the other address's second request");
+});
+
+test("with memory to spare, a stalled request holds up nobody, and keeps its time", async (t) => {
+  const { connect, api, clock } = await start(60 * KB);
+  const stalled = await connect(HTTP, HOG, 2, "GET /api/sta");
+  t.is((await api.call("GET", "/api/identity", undefined, { from: MODEST })).status, 200);
+  await clock.runMs(5000);
+  t.deepEqual([openOf(stalled), stalled[0].take().length], [2, 0]);
+});
+
+test("a client that arrives in a passing shortage waits, and is served", async (t) => {
+  const { connect, isServed, heap, clock } = await start(60 * KB);
+  t.true(await isServed(OTHER));
+  heap.freeBytes = 18 * KB;
+  const [peer] = await connect(MODBUS, MODEST, 1, read(7, 1, 0));
+  await clock.runMs(500);
+  t.deepEqual([peer.closed, peer.take().length], [false, 0]);
+  heap.freeBytes = 60 * KB;
+  await clock.runMs(300);
+  t.is(replies(peer.take()).length, 1);
 });
 
 test("a long frame is not decoded while the heap is short, and a short one is", async (t) => {
@@ -148,21 +178,40 @@ test("asking the API does not cost an address its own Modbus connections", async
   t.is(openOf(masters), 4);
 });
 
-test("well before the heap is short, an address keeps only two connections that have asked for nothing", async (t) => {
-  const { connect, isServed, heap } = await start(80 * KB);
-  const silent = await connect(SPINEL, HOG, 6);
-  t.is(openOf(silent), 6);
-  heap.freeBytes = 40 * KB;
+test("connections that have asked for nothing count with what they may take, and go first", async (t) => {
+  const { connect, connectServed, isServed } = await start(40 * KB);
+  const served = await connectServed(HOG, 2);
+  const silent = await connect(SPINEL, HOG, 8);
+  t.is(openOf(silent), 4);
   t.true(await isServed(MODEST));
-  t.is(openOf(silent), 2);
-  heap.freeBytes = 36 * KB;
-  t.is(openOf(await connect(HTTP, HOG)), 1, "the server's first");
-  t.is(openOf(await connect(SPINEL, HOG)), 0);
+  t.true(await isServed(OTHER));
+  t.true(await isServed("192.0.2.64"));
+  t.deepEqual([openOf(served), openOf(silent)], [2, 3]);
 });
 
-test("a long body without a token needs much more free memory than one with it", async (t) => {
-  const { api } = await start(36 * KB);
-  const body = { protocol: "modbus-rtu", hex: "01", padding: "x".repeat(3900) };
+test("a long body without a token needs more free memory than one with it", async (t) => {
+  const { api } = await start(24 * KB);
+  const body = `{"protocol":"modbus-rtu","hex":"01","padding":1}`.padEnd(3900);
   t.regex((await api.call("POST", "/api/decode", body, { token: undefined })).body.error, /^this body needs/);
   t.regex((await api.call("POST", "/api/decode", body)).body.error, /padding/);
+});
+
+test("a datagram whose JSON would swell beyond the room is refused before it is parsed", async (t) => {
+  const { openUdp, clock, heap } = await start(21 * KB);
+  const asker = openUdp();
+  async function ask() {
+    asker.send(Buffer.from(`{"path":"/api/identity","body":[${"[],".repeat(180)}{}]}`), BRIDGE_ADDRESS, JSON_UDP);
+    await clock.runMs(500);
+    return JSON.parse(Buffer.from(asker.received.at(-1).bytes));
+  }
+  t.regex((await ask()).body.error, /^this request needs \d+ KB more memory/);
+  heap.freeBytes = 90 * KB;
+  t.is((await ask()).status, 200);
+});
+
+test("frames are 401 without a token, and 403 with one that only reads", async (t) => {
+  const { api } = await start();
+  const { token } = (await api.call("POST", "/api/tokens", { name: "panel", scope: "read" })).body;
+  t.is((await api.call("GET", "/api/events?frames=true", undefined, { token: undefined })).status, 401);
+  t.is((await api.call("GET", "/api/events?frames=true", undefined, { token })).status, 403);
 });

@@ -4,11 +4,14 @@ import type { Guests } from "../../system/guests.js";
 import type { ServiceConfig } from "../config.js";
 import type { ListenerContext, ListenerStatus } from "../listener.js";
 import { Report } from "../report.js";
-import { NEVER, type Client } from "./client.js";
+import { FIRST_REQUEST_BYTES, NEVER, type Client } from "./client.js";
 
 const NOT_ALLOWED = "refused: its address is not in the listener's allow list";
 const TOO_MANY = "refused: the listener has as many clients as clientsMax allows";
 const NO_MEMORY = "refused: the bridge has no memory for another client just now";
+
+/** A client and its session, before its first request. */
+const CLIENT_BYTES = 1536;
 
 /** A listener's clients. One timer serves them all, and runs only while one of them has a deadline. */
 export class ClientTable {
@@ -17,14 +20,18 @@ export class ClientTable {
   readonly report: Report;
   /** Go through it backwards wherever a client may close on the way. */
   readonly clients: Client[] = [];
-  readonly #guests: Guests | undefined;
+  readonly guests: Guests | undefined;
+  readonly clientBytes: number;
+  isClosed = false;
   #timer: Timer | undefined = undefined;
   #timerAtMs = NEVER;
 
-  constructor(config: ServiceConfig, context: ListenerContext) {
+  /** `bufferBytes` is for a session that starts with a buffer of its full size. */
+  constructor(config: ServiceConfig, context: ListenerContext, bufferBytes = 0) {
+    this.clientBytes = CLIENT_BYTES + FIRST_REQUEST_BYTES + bufferBytes;
     this.platform = context.platform;
     this.config = config;
-    this.#guests = context.guests;
+    this.guests = context.guests;
     this.report = new Report(context);
   }
 
@@ -38,27 +45,28 @@ export class ClientTable {
 
   /** Counts a refusal. */
   allows(address: string, port: number): boolean {
-    return isAllowed(this.config.allow, address) || this.refuse(address, port, NOT_ALLOWED);
+    return isAllowed(this.config.allow, address) || this.refuse(this.labelOf(address, port), NOT_ALLOWED);
   }
 
-  /** Whether the heap can take another client. The first is always taken, however little the config has left. */
+  /** Whether the heap can take another client. Others may be sent away for it. */
   makeRoom(party: string): boolean {
-    return (this.#guests?.makeRoom(party) ?? true) || this.clients.length === 0;
+    return this.guests?.admits(party, this.clientBytes) ?? true;
   }
 
-  refuseForRoom(address: string, port: number): void {
-    this.refuse(address, port, this.isFull() ? TOO_MANY : NO_MEMORY);
+  refuseForRoom(label: string): void {
+    this.refuse(label, this.isFull() ? TOO_MANY : NO_MEMORY);
   }
 
   add(client: Client): void {
-    this.#guests?.add(client);
+    if (client.session.input) client.session.input.owner = client;
+    this.guests?.add(client);
     this.clients.push(client);
     this.report.connections++;
     this.wakeBy(this.idleAtMs(client));
   }
 
   remove(client: Client): void {
-    this.#guests?.remove(client);
+    this.guests?.remove(client);
     const index = this.clients.indexOf(client);
     if (index >= 0) this.clients.splice(index, 1);
   }
@@ -76,13 +84,14 @@ export class ClientTable {
   }
 
   close(): void {
+    this.isClosed = true;
     while (this.clients.length > 0) this.clients[0].close();
     this.#timer?.close();
   }
 
-  private refuse(address: string, port: number, why: string): false {
+  private refuse(label: string, why: string): false {
     this.report.refusedClients++;
-    this.report.note(this.labelOf(address, port), why);
+    this.report.note(label, why);
     return false;
   }
 

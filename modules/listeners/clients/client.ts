@@ -3,10 +3,12 @@
  * client arrives and end with it, so nothing that was meant for one client can reach a later one.
  */
 import type { ByteQueue } from "../../bytes/byte-queue.js";
-import type { Guest } from "../../system/guests.js";
+import { AT_WORK, DOUBTFUL, type Guest, IDLE } from "../../system/places.js";
 import type { ClientTable } from "./client-table.js";
 
 export interface Session {
+  /** If it starts small, it asks the client before it grows. */
+  readonly input?: ByteQueue;
   /** True while something that the client sent is still to be carried out or answered. */
   isBusy(): boolean;
   /** There is new input, or room for output again: get on as far as possible. */
@@ -32,6 +34,9 @@ export interface DatagramSession extends Session {
 
 const GAVE_WAY = "closed: its address held the most connections, and another client needed room";
 
+/** For what a client's first request takes, so that one that has been let in is served. */
+export const FIRST_REQUEST_BYTES = 1280;
+
 export const NEVER = Infinity;
 
 export abstract class Client<Kind extends Session = Session> implements Guest {
@@ -48,6 +53,7 @@ export abstract class Client<Kind extends Session = Session> implements Guest {
   isAnswered = false;
   activeAtMs: number;
   wakeAtMs = NEVER;
+  #firstRequestBytes = FIRST_REQUEST_BYTES;
 
   constructor(table: ClientTable, address: string, port: number) {
     this.label = table.labelOf(address, port);
@@ -82,12 +88,20 @@ export abstract class Client<Kind extends Session = Session> implements Guest {
     this.wakeAt(this.table.platform.nowMs() + delayMs);
   }
 
-  isDoubtful(): boolean {
-    return this.blocked || !this.isAnswered;
+  get standing(): number {
+    if (this.blocked || !this.isAnswered) return DOUBTFUL;
+    return this.session.isBusy() ? AT_WORK : IDLE;
   }
 
-  mayBeSentAway(isUrgent: boolean): boolean {
-    return isUrgent || this.blocked || !this.session.isBusy();
+  get promisedBytes(): number {
+    return this.isAnswered ? 0 : this.#firstRequestBytes;
+  }
+
+  /** Ask before taking more of the heap. */
+  mayGrow(bytes: number): boolean {
+    if (bytes > this.promisedBytes) return this.table.guests?.mayGrow(this.party, bytes) ?? true;
+    this.#firstRequestBytes -= bytes;
+    return true;
   }
 
   note(message: string): void {

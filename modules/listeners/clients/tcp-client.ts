@@ -3,6 +3,7 @@ import type { Stream, StreamEvents } from "../../platform.js";
 import { Client, type StreamSession } from "./client.js";
 
 const NOT_READING = "closed: it does not read what it is sent";
+const NO_MEMORY = "closed: the bridge has no memory for so long a request just now";
 
 export class TcpClient extends Client<StreamSession> implements StreamEvents {
   /** Set by whoever makes the client, before its first event. */
@@ -13,6 +14,11 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
   #backlog: ByteQueue | undefined = undefined;
   #readOwed = false;
   #suspended = false;
+
+  /** The bridge is at work for it, and it has neither sent more than can be queued nor stopped reading. */
+  get isOwedReply(): boolean {
+    return !this.blocked && !this.#readOwed && this.session.isBusy();
+  }
 
   onReadable(): void {
     const session = this.session;
@@ -26,6 +32,8 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
       this.ended = true;
       session.advance();
       this.resume();
+    } else if (input.end === input.bytes.length) {
+      this.awaitRoom();
     }
   }
 
@@ -52,8 +60,11 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
     }
     if (this.closed) return;
     this.blocked = true;
-    this.#backlog ??= new ByteQueue(this.session.backlogBytesMax, this.table.platform.copyBytes);
-    if (this.#backlog.append(bytes, start, end)) return;
+    const { backlogBytesMax } = this.session;
+    if (!this.#backlog && this.mayGrow(backlogBytesMax)) {
+      this.#backlog = new ByteQueue(backlogBytesMax, this.table.platform.copyBytes);
+    }
+    if (this.#backlog?.append(bytes, start, end)) return;
     this.table.report.dropped++;
     this.note(NOT_READING);
     this.close();
@@ -86,5 +97,13 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
 
   protected release(): void {
     this.stream.close();
+  }
+
+  /** The input is full and may not grow. Only the requests that are in it can make room. */
+  private awaitRoom(): void {
+    this.#readOwed = true;
+    if (this.session.isBusy()) return;
+    this.note(NO_MEMORY);
+    this.close();
   }
 }

@@ -1,6 +1,6 @@
 import type { Endpoint } from "../../bus/config.js";
 import type { UdpEvents, UdpSocket } from "../../platform.js";
-import { UDP_PARTY } from "../../system/guests.js";
+import { AT_WORK, DOUBTFUL, STAYS, UDP_PARTY } from "../../system/places.js";
 import type { Listener } from "../listener.js";
 import { Client, NEVER, type DatagramSession } from "./client.js";
 import type { ClientTable } from "./client-table.js";
@@ -24,8 +24,14 @@ class UdpPeer extends Client<DatagramSession> {
     if (!this.closed) this.#socket.send(bytes, start, end - start, this.address, this.port);
   }
 
-  override mayBeSentAway(isUrgent: boolean): boolean {
-    return this.activeAtMs !== NEVER && (isUrgent || !(this.session.isBusy() || this.session.keepsItsPlace?.()));
+  override get standing(): number {
+    if (this.activeAtMs === NEVER) return STAYS;
+    return this.session.isBusy() || this.session.keepsItsPlace?.() ? AT_WORK : DOUBTFUL;
+  }
+
+  /** Nothing says when it has been answered. */
+  override get promisedBytes(): number {
+    return 0;
   }
 
   resume(): void {
@@ -50,8 +56,7 @@ class UdpServer implements UdpEvents {
 
   /** Adds a peer that is there without having spoken, and stays. */
   pin(socket: UdpSocket, { host, port }: Endpoint): void {
-    const peer = this.admit(socket, host, port);
-    if (peer !== undefined) peer.activeAtMs = NEVER;
+    this.add(socket, host, port).activeAtMs = NEVER;
   }
 
   onDatagram(bytes: Uint8Array, length: number, address: string, port: number): void {
@@ -83,9 +88,14 @@ class UdpServer implements UdpEvents {
     const table = this.#table;
     if (table.isFull() || !table.makeRoom(UDP_PARTY)) {
       const leaver = this.quietestPeer();
-      if (leaver === undefined) return void table.refuseForRoom(address, port);
+      if (leaver === undefined) return void table.refuseForRoom(table.labelOf(address, port));
       leaver.close();
     }
+    return this.add(socket, address, port);
+  }
+
+  private add(socket: UdpSocket, address: string, port: number): UdpPeer {
+    const table = this.#table;
     const peer = new UdpPeer(table, socket, address, port);
     peer.session = this.#service.startSession(peer);
     table.add(peer);
@@ -95,7 +105,7 @@ class UdpServer implements UdpEvents {
   private quietestPeer(): Client | undefined {
     let quietest: Client | undefined;
     for (const peer of this.#table.clients as UdpPeer[]) {
-      if (!peer.mayBeSentAway(false)) continue;
+      if (peer.standing !== DOUBTFUL) continue;
       if (peer.activeAtMs < (quietest?.activeAtMs ?? NEVER)) quietest = peer;
     }
     return quietest;

@@ -28,6 +28,8 @@ export interface MasterPort {
   reply(tag: number, unit: number, pduLength: number): void;
   /** A request has ended, outside any call from the port. */
   onProgress(): void;
+  /** Whether the heap can take so many bytes more. */
+  mayGrow?(bytes: number): boolean;
 }
 
 export class ModbusGateway {

@@ -56,7 +56,7 @@ export class Lane implements BusUser, PduResponder {
     this.#gateway = gateway;
     this.#port = port;
     this.#bus = bus;
-    this.queue = new RequestQueue(gateway.config.queueBytes, gateway.platform);
+    this.queue = new RequestQueue(gateway.config.queueBytes, gateway.platform, port);
     this.#text = gateway.config.busFraming === "ascii" ? new Uint8Array(ASCII_BYTES_MAX) : undefined;
     const transaction = (this.#transaction = new Transaction(this, port.label, this.#text ?? this.queue.bytes));
     transaction.protocol = this.#text ? MODBUS_ASCII : MODBUS_RTU;

@@ -1,3 +1,4 @@
+import type { GrowthCheck } from "../../bytes/byte-queue.js";
 import { CRC16_START } from "../../bytes/checksums.js";
 import type { Platform } from "../../platform.js";
 import { RTU_CRC_BYTES } from "../../protocols/modbus/rtu.js";
@@ -24,8 +25,10 @@ export class RequestQueue {
   end = 0;
   readonly #bytesMax: number;
   readonly #platform: Platform;
+  readonly #owner: Partial<GrowthCheck>;
 
-  constructor(bytesMax: number, platform: Platform) {
+  constructor(bytesMax: number, platform: Platform, owner: Partial<GrowthCheck> = {}) {
+    this.#owner = owner;
     this.#bytesMax = bytesMax;
     this.#platform = platform;
   }
@@ -65,7 +68,7 @@ export class RequestQueue {
   }
 
   private grow(needed: number): boolean {
-    if (needed > this.#bytesMax) return false;
+    if (needed > this.#bytesMax || this.#owner.mayGrow?.(2 * this.bytes.length) === false) return false;
     const larger = new Uint8Array(Math.min(2 * this.bytes.length, this.#bytesMax));
     larger.set(this.bytes);
     this.bytes = larger;

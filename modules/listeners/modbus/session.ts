@@ -50,6 +50,10 @@ export abstract class ModbusSession implements Session, MasterPort {
     this.client.resume();
   }
 
+  mayGrow(bytes: number): boolean {
+    return this.client.mayGrow(bytes);
+  }
+
   close(): void {
     this.master.close();
   }

@@ -3,9 +3,8 @@ import { allRoutes, routesNear, type RouteContext } from "./api/all-routes.js";
 import { ConfigKeeper, type ConfigTarget } from "./api/config-keeper.js";
 import { readConfigInTurns, type Config } from "./api/config.js";
 import { jsonUdpKind } from "./api/json-udp.js";
-import { RunningParts } from "./api/running-parts.js";
+import { RunningParts, type PartsPlan } from "./api/running-parts.js";
 import { TrialHealth } from "./api/trial-health.js";
-import type { Plan } from "./devices/devices.js";
 import { Gate } from "./http/gate.js";
 import type { Route } from "./http/route.js";
 import { Router } from "./http/router.js";
@@ -55,7 +54,7 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
   readonly health: TrialHealth;
   readonly memory = {};
   readonly startedMs: number;
-  /** Set by `start`, unless the given config is bad. */
+  /** Set by `start`. */
   keeper!: ConfigKeeper;
   private readonly kinds: readonly ListenerKind[];
   private isClosed = false;
@@ -102,8 +101,6 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
   }
 
   async start(given: unknown): Promise<void> {
-    // Reading a register map takes most of the board's stack, so the callers' frames go first.
-    await Promise.resolve();
     this.keeper = new ConfigKeeper(this.platform, this.log, this, given);
     await this.keeper.start();
     const { problems } = this.keeper.status();
@@ -126,6 +123,10 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
     this.parts.applyVirtualMap(this.keeper.current);
   }
 
+  deviceChangeBytes(): number {
+    return this.keeper.amendingBytes();
+  }
+
   noteRequest(): void {
     this.health.noteRequest();
   }
@@ -138,15 +139,15 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
     return readConfigInTurns(source, this.platform, this.kinds, {
       blocks: this.parts.virtualMap.memory.blocks,
       wasAccepted,
-      inForce: this.keeper?.current.devices,
+      inForce: this.keeper.current?.devices,
     });
   }
 
-  plan(config: Config): Promise<Plan> {
+  plan(config: Config): Promise<PartsPlan> {
     return this.parts.plan(config);
   }
 
-  apply(config: Config, plan?: Plan): Promise<string[]> {
+  apply(config: Config, plan?: PartsPlan): Promise<string[]> {
     return this.parts.apply(config, plan);
   }
 

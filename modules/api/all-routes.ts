@@ -3,8 +3,9 @@
  * the groups that its path could be in. What must outlast a request is kept in the context.
  */
 import type { Route } from "../http/route.js";
-import { inTurns, type Turns } from "../system/turns.js";
+import type { Turns } from "../system/turns.js";
 import { authRoutes } from "./auth-routes.js";
+import { readWithinHeap } from "./config-cost.js";
 import { configRoutes } from "./config-routes.js";
 import type { Config } from "./config.js";
 import { decodeRoutes } from "./decode-routes.js";
@@ -56,7 +57,11 @@ const GROUPS: readonly Group[] = Object.freeze([
   ),
   group(["/api/decode"], (it) => decodeRoutes(it.platform)),
   group(["/api/config"], (it) =>
-    configRoutes(it.keeper, (source) => inTurns(it.platform, it.readInTurns(source)), it.platform.system),
+    configRoutes(
+      it.keeper,
+      (body, memory) => readWithinHeap(it.platform, memory, body, it.keeper.current, it.readInTurns.bind(it)),
+      it.platform.system,
+    ),
   ),
   group(["/api/claim", "/api/password", "/api/tokens", "/api/keys"], ({ credentials }) => authRoutes(credentials)),
   group(["/api/time"], ({ clock }) => timeRoutes(clock)),

@@ -1,7 +1,10 @@
 /** The heap that the parts of a config take on a board, rounded up from `npm run bench -- ramBytes --profile`. */
 import { isSameDevice } from "../devices/config.js";
+import type { ApiRequest } from "../http/route.js";
+import type { Platform } from "../platform.js";
 import { Fields } from "../system/fields.js";
 import { sameJson } from "../system/same-json.js";
+import { inTurns, type Turns } from "../system/turns.js";
 import type { Config } from "./config.js";
 
 const BUS_BYTES = 11 * 1024;
@@ -18,20 +21,34 @@ const COPY_BYTES_PER_CHAR = 2;
 /** A register's value, its row among the points, and its entry in the compiled map. */
 const REGISTER_BYTES = 16;
 const NEW_MAP_REGISTER_BYTES = 100;
+/** In the text that is stored. */
+const MAP_ENTRY_CHARS = 80;
+/** Of a stored record that is read back: its text and the objects made of that, and then its new text. */
+const RECORD_COPIES = 4;
 
-function deviceGrowth(current: Config, next: Config): number {
+function storedCharsOf(registers: unknown): number {
+  return DEVICE_CHARS + (typeof registers === "string" ? registers.length : 0);
+}
+
+function lineBreaksIn(text: string): number {
+  let count = 0;
+  for (let at = -1; (at = text.indexOf("\n", at + 1)) >= 0;) count++;
+  return count;
+}
+
+function* deviceGrowth(current: Config, next: Config): Turns<number> {
   const maps = new Set(Object.values(current.devices).map(({ registers }) => registers));
   let bytes = 0;
   for (const id of Object.keys(next.devices)) {
+    yield 0;
     const device = next.devices[id];
     const { registers } = device;
-    bytes += DEVICE_CHARS + (typeof registers === "string" ? registers.length : 0);
+    bytes += storedCharsOf(registers);
     const old = current.devices[id];
     if (old === device || (old && isSameDevice(old, device))) continue;
     bytes += DEVICE_BYTES;
     if (typeof registers !== "string") continue;
-    const count = registers.replace(/[^\n]+/g, "").length;
-    bytes += count * (maps.has(registers) ? REGISTER_BYTES : NEW_MAP_REGISTER_BYTES);
+    bytes += lineBreaksIn(registers) * (maps.has(registers) ? REGISTER_BYTES : NEW_MAP_REGISTER_BYTES);
     maps.add(registers);
   }
   return bytes;
@@ -41,12 +58,13 @@ function deviceGrowth(current: Config, next: Config): number {
  * Puts the devices in force in place of their copies in a request's body, which frees those and spares reading them.
  * Returns what reading the rest takes.
  */
-export function shareUnchangedDevices(body: unknown, current: Config): number {
+export function* shareUnchangedDevices(body: unknown, current: Config): Turns<number> {
   const fields = new Fields(body);
   const devices = fields.raw("devices") as Record<string, Readonly<Record<string, unknown>> | null> | undefined;
   let copyChars = JSON.stringify(fields.raw("virtualMap") ?? 0).length;
   let mapBytes = 0;
   for (const id of typeof devices === "object" ? Object.keys(devices) : []) {
+    yield 0;
     const entries = devices as NonNullable<typeof devices>;
     if (Object.hasOwn(current.devices, id) && sameJson(entries[id], current.devices[id])) {
       entries[id] = current.devices[id];
@@ -60,10 +78,34 @@ export function shareUnchangedDevices(body: unknown, current: Config): number {
 }
 
 /** What putting `next` in force and storing it adds. A device is made before the one that it replaces goes. */
-export function heapGrowthOf(current: Config, next: Config): number {
+export function* heapGrowthOf(current: Config, next: Config): Turns<number> {
   const fixedCost = ({ buses, listeners, mqtt, lorawan }: Config): number =>
     Object.keys(buses).length * BUS_BYTES +
     listeners.length * LISTENER_BYTES +
     (Number(mqtt?.enabled === true) + Number(lorawan !== undefined)) * BROKER_BYTES;
-  return WORK_BYTES / 2 + Math.max(0, fixedCost(next) - fixedCost(current)) + deviceGrowth(current, next);
+  return WORK_BYTES / 2 + Math.max(0, fixedCost(next) - fixedCost(current)) + (yield* deviceGrowth(current, next));
+}
+
+/** What storing a config again takes, from the one in force or else by way of its stored record. */
+export function storingCostOf({ devices, virtualMap }: Config, readsRecord: boolean): number {
+  let chars = 0;
+  for (const { registers } of Object.values(devices)) chars += storedCharsOf(registers);
+  for (const { entries } of virtualMap.maps) chars += entries.keys.length * MAP_ENTRY_CHARS;
+  return readsRecord ? WORK_BYTES + RECORD_COPIES * chars : WORK_BYTES / 2 + chars;
+}
+
+/** Rejects with a Refusal unless the heap can take both the reading of `body` and what that puts in force. */
+export async function readWithinHeap(
+  platform: Platform,
+  memory: ApiRequest["memory"],
+  body: unknown,
+  current: Config,
+  read: (source: unknown) => Turns<Config>,
+): Promise<Config> {
+  const readingBytes = await inTurns(platform, shareUnchangedDevices(body, current));
+  memory?.reserve(readingBytes, "this config");
+  const next = await inTurns(platform, read(body));
+  const growthBytes = await inTurns(platform, heapGrowthOf(current, next));
+  memory?.reserve(growthBytes, "this config");
+  return next;
 }

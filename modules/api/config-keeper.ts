@@ -4,15 +4,18 @@
  */
 import { encodeHex } from "../bytes/hex.js";
 import { encodeUtf8 } from "../bytes/text.js";
-import type { Plan } from "../devices/devices.js";
 import type { Platform, Timer } from "../platform.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import type { Log } from "../system/log.js";
 import { staticAddressOf } from "../system/network-config.js";
 import { RecordStore } from "../system/record-store.js";
 import { sameJson } from "../system/same-json.js";
+import { atOnce, inTurns, resultOf, type Turns } from "../system/turns.js";
+import { storingCostOf } from "./config-cost.js";
+import { encodeRecord } from "./config-json.js";
 import { defaultConfig, type Config } from "./config.js";
 import { FAILED_STARTS_BEFORE_RESCUE, RESCUE_MS, rescueConfig, rescueProblem } from "./rescue.js";
+import type { PartsPlan as Plan } from "./running-parts.js";
 
 interface StoredConfig {
   /** A digest of the config that the host gave when this one replaced it. If that changes, this one is outdated. */
@@ -23,6 +26,8 @@ interface StoredConfig {
 export interface ConfigTarget {
   /** `wasAccepted` is as in `ReadOptions`. */
   read(source: unknown, wasAccepted?: boolean): Config;
+  /** With it, the keeper works in turns too, and has no config until `start`. */
+  readInTurns?(source: unknown, wasAccepted?: boolean): Turns<Config>;
   /** The slow part of `apply`, done ahead. It changes nothing. */
   plan?(config: Config): Promise<Plan>;
   /** Does all that it can, and returns what it could not do, such as bind a port. */
@@ -48,7 +53,7 @@ function withDevicePatch(config: Config, id: string, patch: object): Config {
 }
 
 export class ConfigKeeper {
-  current: Config;
+  current!: Config;
   readonly #platform: Platform;
   readonly #log: Log;
   readonly #target: ConfigTarget;
@@ -61,41 +66,37 @@ export class ConfigKeeper {
   #fallback: Config | undefined = undefined;
   #revertMs = 0;
   #isChanging = false;
+  #loading: Turns | undefined;
 
-  /** Throws if the given config is bad. A bad stored one is only reported: a board must come up whatever it holds. */
   constructor(platform: Platform, log: Log, target: ConfigTarget, given: unknown) {
     this.#platform = platform;
     this.#log = log;
     this.#target = target;
     this.#store = new RecordStore(platform, "config");
-    const { isBoard, defaultSerial } = platform.system;
-    this.current = target.read(given ?? defaultConfig(isBoard, defaultSerial ? {} : undefined));
     this.#source = given === undefined ? "default" : "given";
     this.#givenDigest = given === undefined ? undefined : this.digestOf(given);
-    try {
-      // Even reading it may be what fills the heap.
-      if ((platform.system.failedStarts ?? 0) >= 2 * FAILED_STARTS_BEFORE_RESCUE) throw new Error("it was not read");
-      this.loadStored();
-    } catch (error) {
-      this.#problems.push(`the stored config is not in force: ${messageOf(error)}`);
-      // The default listeners would open the bus to clients that the owner may have shut out.
-      if (given === undefined) this.current = target.read(rescueConfig(this.current));
-    }
+    if (target.readInTurns) this.#loading = this.load(given);
+    else atOnce(this.load(given));
   }
 
-  /** On a PC, rejects if the config cannot be applied whole. */
-  async start(): Promise<void> {
-    const { failedStarts = 0 } = this.#platform.system;
-    const isRescue = failedStarts >= FAILED_STARTS_BEFORE_RESCUE;
-    if (isRescue) {
-      this.#problems.push(rescueProblem(failedStarts));
-      // A new config stops this timer, or takes it over until it is confirmed.
-      this.startTimer(RESCUE_MS);
-    }
-    const failures = await this.#target.apply(isRescue ? this.#target.read(rescueConfig(this.current)) : this.current);
-    if (failures.length > 0 && !this.#platform.system.isBoard) throw new Refusal(failures[0], 409);
-    this.#problems.push(...failures);
-    for (const problem of this.#problems) this.#log.write(problem);
+  /** Rejects if the given config is bad, or on a PC if the config cannot be applied whole. */
+  start(): Promise<void> {
+    return this.alone(async () => {
+      if (this.#loading) await inTurns(this.#platform, this.#loading);
+      this.#loading = undefined;
+      const { failedStarts = 0 } = this.#platform.system;
+      const isRescue = failedStarts >= FAILED_STARTS_BEFORE_RESCUE;
+      if (isRescue) {
+        this.#problems.push(rescueProblem(failedStarts));
+        // A new config stops this timer, or takes it over until it is confirmed.
+        this.startTimer(RESCUE_MS);
+      }
+      const config = isRescue ? this.#target.read(rescueConfig(this.current)) : this.current;
+      const failures = await this.#target.apply(config, await this.#target.plan?.(config));
+      if (failures.length > 0 && !this.#platform.system.isBoard) throw new Refusal(failures[0], 409);
+      this.#problems.push(...failures);
+      for (const problem of this.#problems) this.#log.write(problem);
+    });
   }
 
   status(): ConfigStatus {
@@ -109,33 +110,51 @@ export class ConfigKeeper {
       throw new Refusal("the config cannot change while new firmware is on trial: try again when that has ended", 409);
     }
     if (this.#isChanging) throw new Refusal("another change of the config is under way", 409);
-    this.#isChanging = true;
-    try {
+    await this.alone(async () => {
       const next = typeof source === "function" ? await source() : source;
       await this.changeTo(next, await this.#target.plan?.(next));
-    } finally {
-      this.#isChanging = false;
-    }
+    });
   }
 
-  confirm(): void {
+  async confirm(): Promise<void> {
     if (!this.#fallback || this.#isChanging) throw new Refusal("no change is waiting to be confirmed", 409);
-    this.keep();
+    await this.alone(() => this.keep());
+  }
+
+  /** The heap that `amendDevice` takes. */
+  amendingBytes(): number {
+    return storingCostOf(this.#fallback ?? this.current, this.patchesRecord());
   }
 
   /** Follows a command that has changed a device's address or speed. The device has, so this is never reverted. */
   amendDevice(id: string, patch: object): void {
     this.current = withDevicePatch(this.current, id, patch);
     this.#fallback &&= withDevicePatch(this.#fallback, id, patch);
-    // The record itself is patched where there is one: firmware on trial must add no field of its own to it.
-    const stored = this.#source === "stored" ? (this.#store.load() as StoredConfig).config : undefined;
-    const config = stored ? withDevicePatch(stored as Config, id, patch) : (this.#fallback ?? this.current);
-    this.#store.save({ replaces: this.#givenDigest, config } satisfies StoredConfig);
+    if (this.patchesRecord()) {
+      const config = withDevicePatch((this.#store.load() as StoredConfig).config as Config, id, patch);
+      this.#store.save({ replaces: this.#givenDigest, config } satisfies StoredConfig);
+    } else {
+      this.#store.saveEncoded(atOnce(encodeRecord(this.#givenDigest, this.#fallback ?? this.current)));
+    }
     this.#source = "stored";
   }
 
   close(): void {
     this.#timer?.close();
+  }
+
+  private async alone(work: () => Promise<void>): Promise<void> {
+    this.#isChanging = true;
+    try {
+      await work();
+    } finally {
+      this.#isChanging = false;
+    }
+  }
+
+  /** Firmware on trial must add no field of its own to the record, and a config that is being tried may yet fail. */
+  private patchesRecord(): boolean {
+    return this.#source === "stored" && (this.#isChanging || this.#target.isOnTrial());
   }
 
   private startTimer(delayMs: number): void {
@@ -150,19 +169,40 @@ export class ConfigKeeper {
     return encodeHex(hash.digest(), 0, 8);
   }
 
-  private loadStored(): void {
-    if (this.#store.hasNewerFormat()) this.#problems.push("later firmware stored a config that this one cannot read");
-    const stored = this.#store.load() as StoredConfig | undefined;
-    if (!stored) return;
-    if (this.#givenDigest !== undefined && stored.replaces !== this.#givenDigest) {
-      return this.#log.write("the given config has changed since one was stored, so the given one is in force");
-    }
-    this.current = this.#target.read(stored.config, true);
-    this.#source = "stored";
+  private read(source: unknown, wasAccepted?: boolean): Turns<Config> {
+    return resultOf(this.#target.readInTurns?.(source, wasAccepted) ?? this.#target.read(source, wasAccepted));
   }
 
-  private keep(): void {
-    this.#store.save({ replaces: this.#givenDigest, config: this.current } satisfies StoredConfig);
+  /** Throws if the given config is bad. A bad stored one is only reported: a board must come up whatever it holds. */
+  private *load(given: unknown): Turns {
+    const { isBoard, defaultSerial, failedStarts = 0 } = this.#platform.system;
+    this.current = yield* this.read(given ?? defaultConfig(isBoard, defaultSerial ? {} : undefined));
+    try {
+      // Even reading it may be what fills the heap.
+      if (failedStarts >= 2 * FAILED_STARTS_BEFORE_RESCUE) throw new Error("it was not read");
+      if (this.#store.hasNewerFormat()) this.#problems.push("later firmware stored a config that this one cannot read");
+      yield 0;
+      const stored = (yield* this.#store.loadInTurns()) as StoredConfig | undefined;
+      if (!stored) return;
+      if (this.#givenDigest !== undefined && stored.replaces !== this.#givenDigest) {
+        return this.#log.write("the given config has changed since one was stored, so the given one is in force");
+      }
+      this.current = yield* this.read(stored.config, true);
+      this.#source = "stored";
+    } catch (error) {
+      this.#problems.push(`the stored config is not in force: ${messageOf(error)}`);
+      // The default listeners would open the bus to clients that the owner may have shut out.
+      if (given === undefined) this.current = yield* this.read(rescueConfig(this.current));
+    }
+  }
+
+  private async keep(): Promise<void> {
+    // A command may amend it while it is being written out.
+    for (let config; config !== this.current;) {
+      const work = encodeRecord(this.#givenDigest, (config = this.current));
+      const pieces = this.#target.readInTurns ? await inTurns(this.#platform, work) : atOnce(work);
+      if (config === this.current) this.#store.saveEncoded(pieces);
+    }
     this.#timer?.stop();
     this.#fallback = undefined;
     this.#source = "stored";
@@ -184,7 +224,7 @@ export class ConfigKeeper {
       this.current = next;
       const failures = await this.#target.apply(next, plan);
       if (failures.length > 0) throw new Refusal(failures[0], 409);
-      if (sameJson(reachOf(next), reachOf(lastStored))) this.keep();
+      if (sameJson(reachOf(next), reachOf(lastStored))) await this.keep();
       else this.awaitConfirmation(lastStored);
     } catch (error) {
       await this.restore(before, await this.#target.plan?.(before));
@@ -200,16 +240,13 @@ export class ConfigKeeper {
   private async revert(): Promise<void> {
     if (!this.#fallback) return;
     if (this.#isChanging) return this.startTimer(100);
-    this.#isChanging = true;
     this.#log.write("a network change was not confirmed in time, so the config before it is back");
-    try {
-      const plan = await this.#target.plan?.(this.#fallback);
+    await this.alone(async () => {
+      const plan = await this.#target.plan?.(this.#fallback as Config);
       // A command may have amended it meanwhile.
-      const fallback = this.#fallback;
+      const fallback = this.#fallback as Config;
       this.#fallback = undefined;
       await this.restore(fallback, plan);
-    } finally {
-      this.#isChanging = false;
-    }
+    });
   }
 }

@@ -1,11 +1,11 @@
-import type { Route } from "../http/route.js";
+import type { ApiRequest, Route } from "../http/route.js";
 import type { System } from "../platform.js";
 import { Refusal } from "../system/errors.js";
-import { heapGrowthOf, shareUnchangedDevices } from "./config-cost.js";
+import { streamedSections } from "./config-json.js";
 import type { ConfigKeeper } from "./config-keeper.js";
 import { keepingSecrets, secretsToEnter, withoutSecrets } from "./config-secrets.js";
 import type { Config } from "./config.js";
-import { streamedJson, streamedObject } from "./json-pieces.js";
+import { streamedJson } from "./json-pieces.js";
 
 /** Below that, it is the free heap that decides. */
 const BOARD_BODY_BYTES_MAX = 24 * 1024;
@@ -13,7 +13,7 @@ const PC_BODY_BYTES_MAX = 1024 * 1024;
 
 export function configRoutes(
   keeper: ConfigKeeper,
-  read: (source: unknown) => Promise<Config>,
+  read: (source: unknown, memory: ApiRequest["memory"]) => Promise<Config>,
   system: System,
 ): Route[] {
   return [
@@ -21,11 +21,7 @@ export function configRoutes(
       method: "GET",
       path: "/api/config",
       access: "admin",
-      handle() {
-        const shown = withoutSecrets(keeper.current);
-        const { buses, devices } = keeper.current;
-        return streamedJson({ ...shown, buses: streamedObject(buses), devices: streamedObject(devices) });
-      },
+      handle: () => streamedJson({ ...withoutSecrets(keeper.current), ...streamedSections(keeper.current) }),
     },
     {
       method: "PUT",
@@ -34,14 +30,7 @@ export function configRoutes(
       bodyBytesMax: system.isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
       async handle({ body, memory }) {
         if (body === undefined) throw new Refusal("send the whole config as the request's body");
-        const readingBytes = shareUnchangedDevices(body, keeper.current);
-        memory?.reserve(readingBytes, "this config");
-        await keeper.change(() =>
-          read(body).then((next) => {
-            memory?.reserve(heapGrowthOf(keeper.current, next), "this config");
-            return keepingSecrets(next, keeper.current);
-          }),
-        );
+        await keeper.change(() => read(body, memory).then((next) => keepingSecrets(next, keeper.current)));
         const secretsNeeded = secretsToEnter(body, keeper.current);
         const { revertsInSeconds } = keeper.status();
         const stored = revertsInSeconds === undefined;
@@ -53,8 +42,8 @@ export function configRoutes(
       method: "POST",
       path: "/api/config/confirm",
       access: "admin",
-      handle() {
-        keeper.confirm();
+      async handle() {
+        await keeper.confirm();
         return { json: { stored: true } };
       },
     },

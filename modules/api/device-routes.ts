@@ -72,12 +72,12 @@ export function deviceRoutes(devices: Devices): Route[] {
       method: "POST",
       path: "/api/devices/{id}/commands/{command}",
       access: "control",
-      async handle({ params, body, access }) {
+      async handle({ params, body, access, memory }) {
         const command = devices.commandOf(params.id, params.command);
         if (command.effect === "dangerous" && access !== "admin") {
           throw new Refusal(`${command.name} needs the admin password or an admin token`, 403);
         }
-        return { json: await devices.runCommand(params.id, command.name, body) };
+        return { json: await devices.runCommand(params.id, command.name, body, memory) };
       },
     },
     {

@@ -22,6 +22,8 @@ export class Streamed {
 
 /** Small members are joined up to this length, so that each does not cost a packet. */
 const PIECE_CHARS = 400;
+/** A long member, such as a register map, is cut: copying it whole would make a long turn. */
+const PIECE_CHARS_MAX = 1200;
 
 interface Level {
   readonly streamed: Streamed;
@@ -34,18 +36,26 @@ interface Level {
 class JsonPieces implements Iterator<string> {
   #document: Streamed | undefined;
   #level: Level | undefined = undefined;
+  #rest = "";
 
   constructor(document: Streamed) {
     this.#document = document;
   }
 
   next(): IteratorResult<string> {
-    let text = this.#document ? this.enter(this.#document) : "";
+    let text = this.#document ? this.enter(this.#document) : this.#rest;
+    this.#rest = "";
     this.#document = undefined;
     while (this.#level && text.length < PIECE_CHARS) {
       const more = this.advance(this.#level);
       if (more === undefined) return { done: false, value: text };
       text += more;
+    }
+    if (text.length > PIECE_CHARS_MAX) {
+      // A surrogate pair stays in one piece.
+      const end = PIECE_CHARS_MAX - (text.charCodeAt(PIECE_CHARS_MAX - 1) >> 10 === 0xd800 >> 10 ? 1 : 0);
+      this.#rest = text.slice(end);
+      text = text.slice(0, end);
     }
     return text ? { done: false, value: text } : { done: true, value: undefined };
   }
@@ -53,6 +63,7 @@ class JsonPieces implements Iterator<string> {
   return(): IteratorResult<string> {
     for (; this.#level; this.#level = this.#level.outer) this.#level.members.return?.();
     this.#document = undefined;
+    this.#rest = "";
     return { done: true, value: undefined };
   }
 

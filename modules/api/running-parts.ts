@@ -13,7 +13,7 @@ import type { Listener, ListenerConfig, ListenerContext, ListenerKind } from "..
 import { isSlave } from "../listeners/modbus/slave/config.js";
 import { SlaveBus } from "../listeners/modbus/slave/slave-bus.js";
 import { chosenUnits } from "../listeners/virtual-map/unit-claims.js";
-import { VirtualMap } from "../listeners/virtual-map/virtual-map.js";
+import { VirtualMap, type MapPlan } from "../listeners/virtual-map/virtual-map.js";
 import { LorawanLink } from "../mqtt/lorawan/link.js";
 import { MqttLink } from "../mqtt/link.js";
 import type { Closable, Platform } from "../platform.js";
@@ -27,7 +27,7 @@ import { hostLabelOf, type Service } from "../system/mdns/zone.js";
 import { staticAddressOf } from "../system/network-config.js";
 import { sameJson } from "../system/same-json.js";
 import { SntpClient } from "../system/sntp.js";
-import { inTurns, nextTurn } from "../system/turns.js";
+import { atOnce, inTurns, nextTurn, type Turns } from "../system/turns.js";
 import type { WallClock } from "../system/wall-clock.js";
 import type { Config } from "./config.js";
 import { JSON_UDP_PORT } from "./json-udp.js";
@@ -66,7 +66,19 @@ export interface PartsOptions {
   readonly router: Router;
   readonly watcher: RequestWatcher;
   readonly kinds: readonly ListenerKind[];
-  readonly owner: { onDeviceChange(id: string, patch: object): void };
+  readonly owner: { onDeviceChange(id: string, patch: object): void; deviceChangeBytes(): number };
+}
+
+/** All that can be worked out before a config is put in force. */
+export interface PartsPlan {
+  readonly devices: Plan;
+  readonly virtualMap: MapPlan;
+  readonly outdated: readonly Bus[];
+  /** The names of the buses that are yet to be opened. */
+  readonly closed: string[];
+  readonly wanted: readonly ListenerConfig[];
+  /** For each wanted listener, the open one that can stay, with its clients. */
+  readonly kept: readonly (Listener | undefined)[];
 }
 
 export class RunningParts implements DevicesOptions {
@@ -136,31 +148,36 @@ export class RunningParts implements DevicesOptions {
     this.#owner.onDeviceChange(id, patch);
   }
 
+  configChangeBytes(): number {
+    return this.#owner.deviceChangeBytes();
+  }
+
   /** The slow part of `apply`, done ahead and in turns. It changes nothing. */
-  plan(config: Config): Promise<Plan> {
-    return inTurns(this.platform, this.devices.plan(config.devices));
+  plan(config: Config): Promise<PartsPlan> {
+    return inTurns(this.platform, this.planInTurns(config));
   }
 
   /**
-   * Does all that it can, and returns what it could not do. Buses, devices and the virtual map change in one turn.
-   * With a plan, the bridge is taken to be at work, and each other part gets a turn of its own.
+   * Does all that it can, and returns what it could not do. The old buses close, and devices and the virtual map change,
+   * in one turn. With a plan, each further new bus and each other part gets a turn of its own.
    */
-  async apply(config: Config, plan?: Plan): Promise<string[]> {
+  async apply(config: Config, plan?: PartsPlan): Promise<string[]> {
     if (this.#isClosed) return [CLOSED];
     const pause = async (): Promise<void> => {
       if (plan) await nextTurn(this.platform);
       if (this.#isClosed) throw new Refusal(CLOSED, 503);
     };
     const failures: string[] = [];
-    const wanted = this.listenersOf(config);
-    const outdated = [...this.buses.values()].filter((bus) => !sameJson(bus.config, config.buses[bus.name]));
-    const kept = this.closeListenersBut(wanted, outdated);
     const needsHttp = this.#http.vacateUnless(config.http);
-    this.replaceBuses(config, outdated);
-    this.monitor.followBuses();
-    this.vitals.followBuses();
-    this.devices.apply(config.devices, plan);
-    this.applyVirtualMap(config);
+    const { wanted, kept, outdated, devices, closed } = this.switchTo(config, plan);
+    await pause();
+    while (closed.length > 0) {
+      this.openBus(closed.shift() as string, config, outdated);
+      this.followBuses();
+      this.devices.assignLanes(devices.groups, closed);
+      await pause();
+    }
+    this.virtualMap.memory.remember(config.virtualMap.blocks);
     await pause();
     this.applyAddress(config);
     this.applyLorawan(config);
@@ -200,8 +217,8 @@ export class RunningParts implements DevicesOptions {
   }
 
   /** Call it also when a command has changed a device's address. */
-  applyVirtualMap(config: Config): void {
-    this.virtualMap.apply(config);
+  applyVirtualMap(config: Config, plan?: MapPlan): void {
+    this.virtualMap.apply(config, plan);
     for (const bus of this.buses.values()) if (bus instanceof SlaveBus) bus.findUnits();
   }
 
@@ -225,36 +242,59 @@ export class RunningParts implements DevicesOptions {
     return [...listeners, read];
   }
 
-  /** Returns, for each wanted listener, the open one that can stay, with its clients. */
-  private closeListenersBut(wanted: readonly ListenerConfig[], outdated: readonly Bus[]): (Listener | undefined)[] {
-    const kept: (Listener | undefined)[] = [];
+  private *planInTurns(config: Config): Turns<PartsPlan> {
+    const devices = yield* this.devices.plan(config.devices);
+    yield 0;
+    const virtualMap = yield* this.virtualMap.plan(config, devices.devices);
+    yield 0;
+    const wanted = this.listenersOf(config);
+    const outdated = [...this.buses.values()].filter((bus) => !sameJson(bus.config, config.buses[bus.name]));
+    const kept: (Listener | undefined)[] = wanted.map(() => undefined);
     for (const { config, listener } of this.listeners) {
+      yield 0;
       // A listener may name buses in fields of its own, such as routes.
       const text = JSON.stringify(config);
-      const losesBus = outdated.some((bus) => text.includes(`"bus":${JSON.stringify(bus.name)}`));
-      const index = losesBus ? -1 : wanted.findIndex((other, at) => !kept[at] && JSON.stringify(other) === text);
-      if (index < 0) listener.close();
-      else kept[index] = listener;
+      if (outdated.some((bus) => text.includes(`"bus":${JSON.stringify(bus.name)}`))) continue;
+      const index = wanted.findIndex((other, at) => !kept[at] && JSON.stringify(other) === text);
+      if (index >= 0) kept[index] = listener;
     }
-    this.listeners = this.listeners.filter(({ listener }) => kept.includes(listener));
-    return kept;
+    const closed = Object.keys(config.buses).filter(
+      (name) => outdated.includes(this.buses.get(name) as Bus) || !this.buses.has(name),
+    );
+    return { devices, virtualMap, outdated, closed, wanted, kept };
   }
 
-  private replaceBuses(config: Config, outdated: readonly Bus[]): void {
+  /** All that a client must not see half done. */
+  private switchTo(config: Config, ahead: PartsPlan | undefined): PartsPlan {
+    const holds = ahead?.devices.configs === config.devices && this.devices.holds(ahead.devices);
+    const plan = holds ? ahead : atOnce(this.planInTurns(config));
+    const { kept, outdated, closed } = plan;
+    for (const { listener } of this.listeners) if (!kept.includes(listener)) listener.close();
+    this.listeners = this.listeners.filter(({ listener }) => kept.includes(listener));
     for (const bus of outdated) {
       this.buses.delete(bus.name);
       bus.close();
     }
-    for (const name of Object.keys(config.buses)) {
-      if (this.buses.has(name)) continue;
-      const bus = this.createBus(name, config.buses[name]);
-      if (bus.config.iqrf) bus.expect(DPA);
-      const former = outdated.find(
-        ({ config }) => config.serial === bus.config.serial && config.tcp === bus.config.tcp,
-      );
-      if (former) bus.takeOverFrom(former);
-      this.buses.set(name, bus);
-    }
+    // Nothing uses a bus before it is open, but for a slave bus, which takes hold of those that it routes to.
+    const count = Object.values(config.buses).some(isSlave) ? closed.length : 1;
+    for (const name of closed.splice(0, count)) this.openBus(name, config, outdated);
+    this.followBuses();
+    this.devices.apply(config.devices, plan.devices, closed);
+    this.applyVirtualMap(config, plan.virtualMap);
+    return plan;
+  }
+
+  private openBus(name: string, { buses }: Config, outdated: readonly Bus[]): void {
+    const bus = this.createBus(name, buses[name]);
+    if (bus.config.iqrf) bus.expect(DPA);
+    const former = outdated.find(({ config }) => config.serial === bus.config.serial && config.tcp === bus.config.tcp);
+    if (former) bus.takeOverFrom(former);
+    this.buses.set(name, bus);
+  }
+
+  private followBuses(): void {
+    this.monitor.followBuses();
+    this.vitals.followBuses();
   }
 
   private createBus(name: string, config: BusConfig): Bus {

@@ -6,19 +6,21 @@ import type { BusProtocol } from "../protocols/protocol.js";
 import { messageOf, Refusal } from "../system/errors.js";
 import { Fields } from "../system/fields.js";
 import type { Log } from "../system/log.js";
+import type { Ticket } from "../system/ticket.js";
 import { atOnce, type Turns } from "../system/turns.js";
 import type { WallClock } from "../system/wall-clock.js";
-import { differences, isSameDevice, readDeviceConfig } from "./config.js";
-import { Device, NEW_HEALTH, NEW_POINTS, STARTED } from "./device.js";
-import type { DeviceHost, ValueView } from "./device.js";
+import { differences, readDeviceConfig } from "./config.js";
+import { STARTED } from "./device.js";
+import type { Device, DeviceHost, ValueView } from "./device.js";
 import { explainInTurns, inWords, matchMessage, type Frames } from "./explain.js";
 import { encodeFields } from "./format/encode.js";
 import type { Values } from "./format/fields.js";
 import type { Command, DeviceConfig, Profile } from "./format/profile.js";
 import { checkWrite, runCommand, setValue } from "./jobs.js";
-import { Lane, speaks } from "./lane.js";
+import { Lane, speaks, unaskedProtocolsOf } from "./lane.js";
 import { News } from "./news.js";
 import type { DeviceSubscriber } from "./news.js";
+import { planDevices, type Plan } from "./plan.js";
 import { pointsOf } from "./points.js";
 import type { PointTable } from "./points.js";
 import { PROFILES } from "./profiles/registry.js";
@@ -33,20 +35,14 @@ export interface DevicesOptions {
   readonly buses: { get(name: string): Bus | undefined };
   /** A command has changed a device's settings, and the engine follows already: store them. Undefined drops a field. */
   onConfigChange(id: string, patch: Record<string, unknown>): void;
+  /** The heap that storing such a change takes. */
+  configChangeBytes?(): number;
   /** Whether the bridge itself answers as this Modbus unit, by the user's choice. */
   isVirtualUnit?(unit: number): boolean;
   readonly profiles?: readonly Profile[];
 }
 
-/** The slow part of applying a config, done ahead. Making one changes nothing. */
-export interface Plan {
-  readonly configs: Readonly<Record<string, DeviceConfig>>;
-  /** Kept ones and new ones. */
-  readonly devices: readonly Device[];
-  // What it builds on.
-  readonly from: readonly Device[];
-  readonly changes: number;
-}
+export type { Plan };
 
 function* wordsFor(device: Device, frames: Frames): Turns<string | undefined> {
   if (device.status === "wrong-model") return undefined;
@@ -101,53 +97,53 @@ export class Devices implements DeviceHost, RunnerHost {
     return device;
   }
 
-  *plan(configs: Readonly<Record<string, DeviceConfig>>): Turns<Plan> {
-    const from = this.#devices;
-    const byId = new Map(from.map((device) => [device.id, device]));
-    const lastPoints = new Map<Profile, PointTable>();
-    const changes = this.#changes;
-    const devices = [];
-    for (const id of Object.keys(configs)) {
-      yield 0;
-      const config = configs[id];
-      let device = byId.get(id);
-      if (!device || !isSameDevice(device.config, config)) {
-        const profile = this.profileOf(config);
-        const last = lastPoints.get(profile);
-        const built = profile.pointsFor ? yield* profile.pointsFor(config) : (last ?? pointsOf(profile));
-        yield 0;
-        const points = last?.equals(built) ? last : this.share(built);
-        lastPoints.set(profile, points);
-        device = new Device(this, id, profile, config, points);
-      }
-      devices.push(device);
-    }
-    return { configs, devices, from, changes };
+  plan(configs: Plan["configs"]): Turns<Plan> {
+    return planDevices(this, configs, this.#changes);
+  }
+
+  /** False once a command or another config has changed what the plan builds on. */
+  holds(plan: Plan): boolean {
+    return plan.from === this.#devices && plan.changes === this.#changes;
   }
 
   /**
    * Unchanged devices keep their values and state. Call it also when a bus has been replaced. Without a plan that
    * still holds, all the work is done in this turn.
    */
-  apply(configs: Readonly<Record<string, DeviceConfig>>, ahead?: Plan): void {
-    const holds = ahead?.configs === configs && ahead.from === this.#devices && ahead.changes === this.#changes;
-    const after = (holds ? ahead : atOnce(this.plan(configs))).devices;
-    const before = this.#devices;
-    this.#devices = after;
-    const present = new Set(after);
-    const known = new Set(before);
-    for (let at = 0; at < before.length; at++) if (!present.has(before[at])) this.#news.remove(before[at]);
+  apply(configs: Plan["configs"], ahead?: Plan, unopened: readonly string[] = []): void {
+    const plan = ahead?.configs === configs && this.holds(ahead) ? ahead : atOnce(this.plan(configs));
+    const { adjusted } = plan;
+    this.#devices = plan.devices;
     const nowMs = this.platform.nowMs();
-    for (let at = 0; at < after.length; at++) {
-      const device = after[at];
+    for (let at = 0; at < adjusted.length; at++) {
+      const device = adjusted[at];
       const config = configs[device.id];
-      const isNew = !known.has(device);
-      if (isNew || config.pollMs !== device.config.pollMs)
-        device.dueMs = nowMs + (device.profile.poll ? 0 : config.pollMs);
-      if (isNew || config.label !== device.config.label) this.#news.announce(device, NEW_POINTS | NEW_HEALTH);
+      if (config.pollMs !== device.config.pollMs) device.dueMs = nowMs + (device.profile.poll ? 0 : config.pollMs);
       device.config = config;
     }
-    this.assignLanes();
+    this.#news.announceChange(plan.removed, plan.announced);
+    if (plan !== ahead) this.#news.catchUp();
+    this.assignLanes(plan.groups, unopened);
+  }
+
+  /** The devices of `unopened` buses wait for a later call. */
+  assignLanes(groups: Plan["groups"], unopened: readonly string[]): void {
+    const wanted = new Map<Bus | undefined, readonly Device[]>();
+    for (const { bus: name, devices, protocols } of groups) {
+      if (unopened.includes(name as string)) continue;
+      const bus = name ? this.#options.buses.get(name) : undefined;
+      for (const protocol of protocols) bus?.expect(protocol);
+      wanted.set(bus, wanted.get(bus)?.concat(devices) ?? devices);
+    }
+    const before = this.#lanes;
+    for (const lane of before) if (!wanted.has(lane.bus)) lane.close();
+    this.#lanes = [];
+    for (const [bus, devices] of wanted) {
+      const lane = before.find((candidate) => candidate.bus === bus) ?? new Lane(this, bus);
+      const own = groups.length === 1 ? this.#devices : devices;
+      if (lane.devices !== own) lane.setDevices(own);
+      this.#lanes.push(lane);
+    }
   }
 
   close(): void {
@@ -188,7 +184,7 @@ export class Devices implements DeviceHost, RunnerHost {
   }
 
   /** `body` holds the named arguments, and `confirm`. Rejects with a Refusal; bad arguments send nothing. */
-  async runCommand(id: string, name: string, body: unknown): Promise<Values> {
+  async runCommand(id: string, name: string, body: unknown, memory?: Pick<Ticket, "reserve">): Promise<Values> {
     const device = this.get(id);
     const command = this.commandOf(id, name);
     const input = new Fields(body ?? {});
@@ -198,6 +194,10 @@ export class Devices implements DeviceHost, RunnerHost {
       throw new Refusal(`${command.name} can cut the device off or wipe its settings: add "confirm": true`);
     }
     if (command.changes?.address) this.refuseTakenAddress(device, command, args[command.changes.address]);
+    // Once the device has moved, it is too late to refuse.
+    if (command.effect === "dangerous" && (command.changes ?? command.run)) {
+      memory?.reserve(this.#options.configChangeBytes?.() ?? 0, "storing the device's new settings");
+    }
     const lane = this.laneOf(device);
     const result = await lane.run(device, runCommand(device, command, args));
     if (command.effect !== "read") lane.pollSoon(device);
@@ -270,11 +270,17 @@ export class Devices implements DeviceHost, RunnerHost {
     if (config.profile !== old.profile) {
       const profile = (device.profile = this.profileOf(config));
       device.definePoints(profile.pointsFor ? atOnce(profile.pointsFor(config)) : pointsOf(profile));
-      lane.expect(device);
+      for (const protocol of unaskedProtocolsOf(device)) lane.bus?.expect(protocol);
       lane.setDevices(lane.devices);
     }
     this.log.write(`device ${device.id}: now has ${changed.map((key) => `${key} ${config[key]}`).join(", ")}`);
     this.#options.onConfigChange(device.id, Object.fromEntries(changed.map((key) => [key, config[key]])));
+  }
+
+  profileOf(config: DeviceConfig): Profile {
+    const profile = this.profiles.find((candidate) => candidate.name === config.profile);
+    if (!profile) throw new Refusal(`there is no profile "${config.profile}"`);
+    return profile;
   }
 
   private refuseTakenAddress(device: Device, { dialect }: Command, address: unknown): void {
@@ -287,28 +293,9 @@ export class Devices implements DeviceHost, RunnerHost {
     }
   }
 
-  private profileOf(config: DeviceConfig): Profile {
-    const profile = this.profiles.find((candidate) => candidate.name === config.profile);
-    if (!profile) throw new Refusal(`there is no profile "${config.profile}"`);
-    return profile;
-  }
-
   private laneOf(device: Device): Lane {
     const lane = this.#lanes.find((candidate) => candidate.devices.includes(device));
-    if (!lane) throw new Refusal("the devices have been shut down", 503);
+    if (!lane) throw new Refusal(`the bus of ${device.id} is not running`, 503);
     return lane;
-  }
-
-  private assignLanes(): void {
-    const buses = this.#devices.map(({ config }) => (config.bus ? this.#options.buses.get(config.bus) : undefined));
-    for (const lane of this.#lanes) if (!buses.includes(lane.bus)) lane.close();
-    this.#lanes = [...new Set(buses)].map((bus) => {
-      const lane = this.#lanes.find((candidate) => candidate.bus === bus) ?? new Lane(this, bus);
-      const devices = this.#devices.filter((_device, at) => buses[at] === bus);
-      const known = new Set(lane.devices);
-      for (let at = 0; at < devices.length; at++) if (!known.has(devices[at])) lane.expect(devices[at]);
-      lane.setDevices(devices.length === this.#devices.length ? this.#devices : devices);
-      return lane;
-    });
   }
 }

@@ -33,6 +33,18 @@ export function speaks(device: Device, protocol: BusProtocol): boolean {
   return device.profile.commands[0]?.dialect.protocol?.(device.config).family === protocol.family;
 }
 
+/** What its bus must recognise, as the device sends it unasked. */
+export function unaskedProtocolsOf({ profile, config }: Device): BusProtocol[] {
+  const messages = profile.messages ?? [];
+  const protocols = [];
+  for (let at = 0, last; at < messages.length; at++) {
+    const { dialect } = messages[at];
+    if (dialect !== last && dialect.protocol) protocols.push(dialect.protocol(config));
+    last = dialect;
+  }
+  return protocols;
+}
+
 export class Lane implements BusSubscriber {
   readonly bus: Bus | undefined;
   readonly #host: RunnerHost & { readonly log: Log };
@@ -56,21 +68,13 @@ export class Lane implements BusSubscriber {
   }
 
   setDevices(devices: readonly Device[]): void {
-    const before = this.devices;
-    const staying = new Set(devices);
-    for (let at = 0; at < before.length; at++) if (!staying.has(before[at])) this.drop(before[at]);
+    const busy = [this.#poller.current].concat(
+      this.#commands?.devices,
+      this.#inbox.map((arrival) => arrival.device),
+    );
+    for (const device of new Set(busy)) if (device && !devices.includes(device)) this.drop(device);
     this.#poller.schedule = new Schedule(devices);
     this.#poller.wake();
-  }
-
-  /** Has the bus recognise what the device sends unasked. */
-  expect({ profile, config }: Device): void {
-    const messages = profile.messages ?? [];
-    for (let at = 0, last; at < messages.length; at++) {
-      const { dialect } = messages[at];
-      if (dialect !== last && dialect.protocol) this.bus?.expect(dialect.protocol(config));
-      last = dialect;
-    }
   }
 
   run<Result>(device: Device, steps: Steps<Result>): Promise<Result> {

@@ -6,6 +6,7 @@ import { NEW_HEALTH, NEW_POINTS, NEW_VALUES } from "./device.js";
 import type { Device } from "./device.js";
 
 const VALUES_PER_TURN = 4;
+const DEVICES_PER_TURN = 4;
 
 export interface DeviceSubscriber {
   /** The device is new, or its points have changed, and with them their indexes. */
@@ -14,7 +15,7 @@ export interface DeviceSubscriber {
   onHealth?(device: Device): void;
   /** The value or quality of these points has changed: read them with `device.valueAt`. */
   onValues?(device: Device, indexes: readonly number[]): void;
-  /** Called at once. A device whose config has changed is removed, and comes back as a new one. */
+  /** Told before any later news. A device whose config has changed is removed, and comes back as a new one. */
   onRemoved?(device: Device): void;
 }
 
@@ -23,6 +24,9 @@ export class News {
   readonly #timer: Timer;
   #subscribers: readonly DeviceSubscriber[] = [];
   #waiting: Device[] = [];
+  // What a new config has done. It is told before all that waits.
+  #removed: Device[] = [];
+  #added: Device[] = [];
 
   constructor(platform: Platform, log: Log) {
     this.#log = log;
@@ -42,18 +46,37 @@ export class News {
     device.news |= news;
   }
 
-  remove(device: Device): void {
-    this.#waiting = this.#waiting.filter((other) => other !== device);
-    // With news that is never cleared, it is never queued again.
-    device.news = NEW_HEALTH;
-    this.tell((subscriber) => subscriber.onRemoved?.(device));
+  announceChange(removed: readonly Device[], added: readonly Device[]): void {
+    this.#removed = this.#removed.concat(removed);
+    this.#added = this.#added.concat(added);
+    this.#timer.start(0);
+  }
+
+  /** Takes in up to `count` devices of a change. */
+  catchUp(count = Infinity): void {
+    const removed = this.#removed.splice(0, count);
+    for (const device of removed) this.remove(device);
+    const added = this.#added.splice(0, count - removed.length);
+    for (const device of added) this.announce(device, NEW_POINTS | NEW_HEALTH);
   }
 
   close(): void {
     this.#timer.close();
   }
 
+  private remove(device: Device): void {
+    const at = this.#waiting.indexOf(device);
+    if (at >= 0) this.#waiting.splice(at, 1);
+    // With news that is never cleared, it is never queued again.
+    device.news = NEW_HEALTH;
+    this.tell((subscriber) => subscriber.onRemoved?.(device));
+  }
+
   private tellNext(): void {
+    if (this.#removed.length + this.#added.length > 0) {
+      this.catchUp(DEVICES_PER_TURN);
+      return this.#timer.start(0);
+    }
     const device = this.#waiting.shift();
     if (!device) return;
     const kind = device.news & -device.news;

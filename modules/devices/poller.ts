@@ -56,6 +56,10 @@ export class Poller {
     this.#timer = host.platform.createTimer(() => this.pollNext());
   }
 
+  get current(): Device | undefined {
+    return this.#current;
+  }
+
   /** To be called after any change of `schedule`, or to an earlier `dueMs`. */
   wake(): void {
     this.#timer.start(0);

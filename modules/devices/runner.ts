@@ -51,6 +51,10 @@ export class Runner implements BusUser {
     return this.#jobs.length === 0;
   }
 
+  get devices(): Device[] {
+    return this.#jobs.map((job) => job.device);
+  }
+
   add<Result>(job: Job<Result>): void {
     if (this.#jobs.length >= JOBS_MAX) return job.reject(new Refusal(`${JOBS_MAX} commands are waiting already`, 503));
     if (this.#jobs.push(job as Job) === 1) this.#timer.start(0);

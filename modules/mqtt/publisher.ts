@@ -106,6 +106,8 @@ export class Publisher implements DeviceSubscriber {
   private nextChange(): Publication | undefined {
     for (let change; (change = this.#changes.take());) {
       const { device, index } = change;
+      // News of its removal may still be on the way, and another device may have its topics.
+      if (!this.#context.devices.all.includes(device)) continue;
       if (index === HEALTH) return this.availabilityOf(device);
       // If its points have changed since, the device is announced anew.
       if (index < device.points.length) return this.readingOf(device, index);

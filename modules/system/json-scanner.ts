@@ -49,7 +49,7 @@ const WANT_COLON = 2;
 const WANT_COMMA = 3;
 
 /** Long work, which yields wherever the thread may be given up. */
-export type Steps<Result> = Generator<undefined, Result, undefined>;
+export type Steps<Result> = Generator<undefined | 0, Result, undefined>;
 
 /** The names so far of an open object, or undefined for an open list. */
 interface Level {

@@ -5,6 +5,7 @@
 import { decodeLatin1, decodeUtf8, encodeUtf8 } from "../bytes/text.js";
 import { Refusal } from "./errors.js";
 import { JSON_DEPTH_MAX, JsonScanner, type Steps } from "./json-scanner.js";
+import type { Turns } from "./turns.js";
 
 const QUICK_BYTES_MAX = 512;
 const DECODE_BYTES_PER_STEP = 512;
@@ -147,7 +148,8 @@ function* utf16ToUtf8(bytes: Uint8Array): Steps<Uint8Array> {
   return utf8;
 }
 
-function* decodeUtf8InSteps(bytes: Uint8Array): Steps<string[] | undefined> {
+/** Undefined if the bytes are not UTF-8. */
+export function* decodeUtf8InSteps(bytes: Uint8Array): Turns<string[] | undefined> {
   const pieces: string[] = [];
   for (let start = 0; start < bytes.length;) {
     let end = Math.min(start + DECODE_BYTES_PER_STEP, bytes.length);
@@ -156,7 +158,7 @@ function* decodeUtf8InSteps(bytes: Uint8Array): Steps<string[] | undefined> {
     if (piece === undefined) return undefined;
     pieces.push(piece);
     start = end;
-    yield;
+    yield 0;
   }
   return pieces;
 }

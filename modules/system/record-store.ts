@@ -6,9 +6,11 @@
  * payload, and the payload. That envelope is fixed for good; `format` says how to read the payload (1: UTF-8 JSON).
  */
 import { sameBytes } from "../bytes/compare.js";
-import { decodeUtf8, encodeUtf8 } from "../bytes/text.js";
+import { encodeUtf8 } from "../bytes/text.js";
 import type { Platform, RecordName, StorageArea } from "../platform.js";
 import { messageOf, Refusal } from "./errors.js";
+import { decodeUtf8InSteps } from "./json-text.js";
+import { atOnce, type Turns } from "./turns.js";
 
 const MAGIC = 0x46343835;
 const FORMAT = 1;
@@ -22,6 +24,8 @@ const READ_BYTES_MAX = 1024;
 const PIECE_CHARS = 1024;
 
 type Side = 0 | 1;
+/** Gives each piece of a payload to `use`, as often as it is asked. */
+type Payload = (use: (piece: Uint8Array) => void) => void;
 
 interface Copy {
   readonly side: Side;
@@ -53,11 +57,12 @@ export class RecordStore {
 
   /** The latest value that this firmware can read, or undefined. It never writes. */
   load(): unknown {
+    return atOnce(this.loadInTurns());
+  }
+
+  *loadInTurns(): Turns<unknown> {
     const copy = this.wholeCopies().find(isReadable);
-    if (!copy) return undefined;
-    const payload = new Uint8Array(copy.length);
-    this.area(copy.side).read(HEADER_BYTES, payload);
-    return JSON.parse(decodeUtf8(payload) ?? "");
+    return copy && JSON.parse((yield* decodeUtf8InSteps(this.payloadOf(copy)))?.join("") ?? "");
   }
 
   /** True if later firmware has stored a value that `load` passes over. Then save only when the user asks for it. */
@@ -69,8 +74,26 @@ export class RecordStore {
   /** Throws a Refusal, and keeps the old value, if the new one is too large or the flash does not take it. */
   save(value: unknown): void {
     const text = JSON.stringify(value);
+    this.write((use) => forEachPiece(text, use));
+  }
+
+  /** As `save`, for a value that is UTF-8 JSON already. */
+  saveEncoded(pieces: readonly Uint8Array[]): void {
+    this.write((use) => pieces.forEach(use));
+  }
+
+  /** Wipes both copies, the current one last, so that a power cut cannot bring back an earlier value. */
+  erase(): void {
+    const current = this.wholeCopies().at(0)?.side ?? 0;
+    for (const side of [otherSide(current), current]) {
+      const area = this.area(side);
+      area.erase(0, area.sizeBytes);
+    }
+  }
+
+  private write(payload: Payload): void {
     let length = 0;
-    forEachPiece(text, (piece) => (length += piece.length));
+    payload((piece) => (length += piece.length));
     const copies = this.wholeCopies();
     const kept = copies.find(isReadable) ?? copies.at(0);
     const side = kept ? otherSide(kept.side) : 0;
@@ -83,28 +106,25 @@ export class RecordStore {
     try {
       area.erase(0, Math.ceil((HEADER_BYTES + length) / SECTOR_BYTES) * SECTOR_BYTES);
       let at = HEADER_BYTES;
-      forEachPiece(text, (piece) => area.write((at += piece.length) - piece.length, piece));
-      area.write(0, this.headerFor(text, length, sequence));
+      payload((piece) => area.write((at += piece.length) - piece.length, piece));
+      area.write(0, this.headerFor(payload, length, sequence));
       if (this.inspect(side)?.sequence !== sequence) throw new Error("it reads back wrong");
     } catch (error) {
       throw new Refusal(`could not store the ${this.#name} record: ${messageOf(error)}`, 500);
     }
   }
 
-  /** Wipes both copies, the current one last, so that a power cut cannot bring back an earlier value. */
-  erase(): void {
-    const current = this.wholeCopies().at(0)?.side ?? 0;
-    for (const side of [otherSide(current), current]) {
-      const area = this.area(side);
-      area.erase(0, area.sizeBytes);
-    }
+  private payloadOf({ side, length }: Copy): Uint8Array {
+    const payload = new Uint8Array(length);
+    this.area(side).read(HEADER_BYTES, payload);
+    return payload;
   }
 
   private area(side: Side): StorageArea {
     return this.#platform.storage.area(this.#name, side);
   }
 
-  private headerFor(text: string, length: number, sequence: number): Uint8Array {
+  private headerFor(payload: Payload, length: number, sequence: number): Uint8Array {
     const header = new Uint8Array(HEADER_BYTES);
     const view = new DataView(header.buffer);
     view.setUint32(0, MAGIC);
@@ -113,7 +133,7 @@ export class RecordStore {
     view.setUint32(LENGTH_AT, length);
     const hash = this.#platform.crypto.sha256();
     hash.update(header.subarray(0, CHECKSUM_AT));
-    forEachPiece(text, (piece) => hash.update(piece));
+    payload((piece) => hash.update(piece));
     header.set(hash.digest(), CHECKSUM_AT);
     return header;
   }

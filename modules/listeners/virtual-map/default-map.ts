@@ -1,6 +1,5 @@
 /** The map that needs no set-up. An address follows from the device's block and the point's ordinal, and nothing else. */
 import { isBoolean, STARTED, type Device } from "../../devices/device.js";
-import type { Devices } from "../../devices/devices.js";
 import { ORDINAL_MAX, type PointTable } from "../../devices/points.js";
 import type { VirtualMapConfig } from "./config.js";
 import { FLOAT32, UINT16 } from "./formats.js";
@@ -23,9 +22,9 @@ export class DefaultMap implements Layout {
   #indexes: WeakMap<PointTable, OrdinalIndex> | undefined = undefined;
   readonly #isLowFirst: boolean;
 
-  constructor(config: VirtualMapConfig, devices: Devices) {
+  constructor(config: VirtualMapConfig, devices: readonly Device[]) {
     this.#config = config;
-    this.#all = devices.all;
+    this.#all = devices;
     this.#isLowFirst = config.wordOrder === "low-first";
   }
 

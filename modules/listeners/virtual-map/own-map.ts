@@ -1,6 +1,5 @@
 /** A map that the user has laid out. */
 import type { Device } from "../../devices/device.js";
-import type { Devices } from "../../devices/devices.js";
 import type { PointTable } from "../../devices/points.js";
 import type { OwnMapConfig, VirtualMapConfig } from "./config.js";
 import { WORD_ORDERS, type EntryTable } from "./entry-table.js";
@@ -26,10 +25,10 @@ export class OwnMap implements Layout {
   /** The entry last found. Addresses are mostly asked for in order. */
   #recent = 0;
 
-  constructor({ entries }: OwnMapConfig, { wordOrder }: VirtualMapConfig, devices: Devices) {
+  constructor({ entries }: OwnMapConfig, { wordOrder }: VirtualMapConfig, devices: Device[]) {
     this.#entries = entries;
     this.#isLowFirst = wordOrder === "low-first";
-    this.#devices = entries.devices.map((id) => devices.get(id));
+    this.#devices = devices;
     this.#points = this.#devices.map((device) => device.points);
     this.#indexes = new Int16Array(entries.keys.length).fill(NOT_LOOKED_UP);
   }

@@ -1,5 +1,6 @@
 /** The devices' values as Modbus units that the bridge answers itself. */
 import { readU16be } from "../../bytes/numbers.js";
+import type { Device } from "../../devices/device.js";
 import type { Devices } from "../../devices/devices.js";
 import {
   EXCEPTION_BIT,
@@ -12,6 +13,7 @@ import {
   WRITE_REGISTER,
   WRITE_REGISTERS,
 } from "../../protocols/modbus/pdu.js";
+import { atOnce, type Turns } from "../../system/turns.js";
 import { DEFAULT_MAP, type LocalUnits, type PduResponder } from "../modbus/local-units.js";
 import { BlockMemory, BLOCKS_MAX } from "./blocks.js";
 import type { VirtualMapConfig } from "./config.js";
@@ -35,6 +37,8 @@ export interface ServedMap {
   readonly layout: Layout;
 }
 
+export type MapPlan = Pick<VirtualMap, "maps" | "problems">;
+
 export class VirtualMap implements LocalUnits {
   config!: VirtualMapConfig;
   maps: readonly ServedMap[] = [];
@@ -54,35 +58,46 @@ export class VirtualMap implements LocalUnits {
     this.memory = new BlockMemory(devices.platform, devices.log);
   }
 
-  /** Call it straight after `Devices.apply`. */
-  apply(site: Site): void {
-    const devices = this.#devices;
-    const config = (this.config = site.virtualMap);
+  /** The slow part of `apply`, for the devices that will then be in force. It changes nothing. */
+  *plan(site: Site, devices: readonly Device[]): Turns<MapPlan> {
+    const config = site.virtualMap;
     const { unit, problem } = defaultUnitOf(site);
     const problems = problem ? [problem] : [];
-    const unlessHiding = (wanted: number | undefined): number | undefined => {
+    const maps: ServedMap[] = [];
+    const add = (wanted: number | undefined, isDefault: boolean, layout: Layout): void => {
       const why = wanted === undefined ? undefined : problemWith(site, wanted);
       if (why) problems.push(why);
-      return why ? undefined : wanted;
+      maps.push({ unit: why ? undefined : wanted, isDefault, layout });
     };
-    const own = config.maps.map((map) => ({
-      unit: unlessHiding(map.unit),
-      isDefault: false,
-      layout: new OwnMap(map, config, devices),
-    }));
-    this.maps = config.defaultMap
-      ? [{ unit: unlessHiding(unit), isDefault: true, layout: new DefaultMap(config, devices) }, ...own]
-      : own;
-    this.#units = this.maps.map((map) => map.unit);
-    this.#reads?.configure(config);
-    this.memory.remember(config.blocks);
-
-    const left = config.defaultMap ? devices.all.filter(({ id }) => !(id in config.blocks)) : [];
+    yield 0;
+    if (config.defaultMap) add(unit, true, new DefaultMap(config, devices));
+    for (const map of config.maps) {
+      const used = [];
+      for (const id of map.entries.devices) {
+        yield 0;
+        used.push(devices.find((device) => device.id === id) as Device);
+      }
+      yield 0;
+      add(map.unit, false, new OwnMap(map, config, used));
+    }
+    yield 0;
+    const left = config.defaultMap ? devices.filter(({ id }) => !(id in config.blocks)) : [];
     if (left.length > 0) {
       const who = left.length > 1 ? `${left[0].id} and ${left.length - 1} more` : left[0].id;
       problems.push(`the default map holds ${BLOCKS_MAX} devices, so it leaves out ${who}; use virtualMap.maps`);
     }
-    for (const text of problems) if (!this.problems.includes(text)) devices.log.write(`virtual map: ${text}`);
+    return { maps, problems };
+  }
+
+  /** Call it straight after `Devices.apply`. With a plan, giving the blocks to `memory` is left for a later turn. */
+  apply(site: Site, plan?: MapPlan): void {
+    const { maps, problems } = plan ?? atOnce(this.plan(site, this.#devices.all));
+    this.config = site.virtualMap;
+    this.maps = maps;
+    this.#units = maps.map((map) => map.unit);
+    this.#reads?.configure(this.config);
+    if (!plan) this.memory.remember(this.config.blocks);
+    for (const text of problems) if (!this.problems.includes(text)) this.#devices.log.write(`virtual map: ${text}`);
     this.problems = problems;
   }
 

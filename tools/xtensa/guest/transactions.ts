@@ -102,8 +102,9 @@ export async function measureReads(chip: Chip, scenario: Scenario): Promise<Cost
   const { baud, transactions, speed = Infinity } = scenario;
   const buses = { main: { baud, format: "8N1" } };
   const config = { version: 1, buses, listeners: [{ protocol: "modbus-tcp", port: PORT, bus: "main" }] };
-  const bridge = await startBridge(chip.platform, { config });
+  const starting = startBridge(chip.platform, { config });
   await chip.runTo(chip.platform.nowMs() + BOOT_MS);
+  const bridge = await starting;
   chip.connect(PORT);
   await chip.runTo(chip.platform.nowMs() + 1);
   host.setSpeed(speed);

@@ -1,0 +1,66 @@
+/** The slow part of putting a config's devices in force, done ahead and in turns. Making a plan changes nothing. */
+import type { BusProtocol } from "../protocols/protocol.js";
+import type { Turns } from "../system/turns.js";
+import { isSameDevice } from "./config.js";
+import { Device } from "./device.js";
+import type { Devices } from "./devices.js";
+import type { DeviceConfig, Profile } from "./format/profile.js";
+import { unaskedProtocolsOf } from "./lane.js";
+import { pointsOf, type PointTable } from "./points.js";
+
+/** The devices of one bus, or those that have none. */
+export interface Group {
+  readonly bus: string | undefined;
+  readonly devices: Device[];
+  /** In which they send unasked. */
+  readonly protocols: Set<BusProtocol>;
+}
+
+export interface Plan {
+  readonly configs: Readonly<Record<string, DeviceConfig>>;
+  /** Kept ones and new ones. */
+  readonly devices: readonly Device[];
+  readonly groups: readonly Group[];
+  readonly removed: Device[];
+  /** New ones, and kept ones with a new label. */
+  readonly announced: Device[];
+  /** Kept ones, whose config is another object. */
+  readonly adjusted: readonly Device[];
+  // What it builds on.
+  readonly from: readonly Device[];
+  readonly changes: number;
+}
+
+export function* planDevices(host: Devices, configs: Plan["configs"], changes: number): Turns<Plan> {
+  const from = host.all;
+  const leaving = new Map(from.map((device) => [device.id, device]));
+  const lastPoints = new Map<Profile, PointTable>();
+  const devices = [];
+  const groups: Group[] = [];
+  const announced = [];
+  const adjusted = [];
+  for (const id of Object.keys(configs)) {
+    yield 0;
+    const config = configs[id];
+    let device = leaving.get(id);
+    if (device && (device.config === config || isSameDevice(device.config, config))) {
+      leaving.delete(id);
+      if (device.config !== config) adjusted.push(device);
+      if (device.config.label !== config.label) announced.push(device);
+    } else {
+      const profile = host.profileOf(config);
+      const last = lastPoints.get(profile);
+      const built = profile.pointsFor ? yield* profile.pointsFor(config) : (last ?? pointsOf(profile));
+      yield 0;
+      const points = last?.equals(built) ? last : host.share(built);
+      lastPoints.set(profile, points);
+      announced.push((device = new Device(host, id, profile, config, points)));
+    }
+    devices.push(device);
+    let group = groups.find(({ bus }) => bus === config.bus);
+    if (!group) groups.push((group = { bus: config.bus, devices: [], protocols: new Set() }));
+    group.devices.push(device);
+    for (const protocol of unaskedProtocolsOf(device)) group.protocols.add(protocol);
+  }
+  return { configs, devices, groups, removed: [...leaving.values()], announced, adjusted, from, changes };
+}

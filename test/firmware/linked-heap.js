@@ -16,7 +16,10 @@ function assemble(lines) {
   return { start: 0, instructions };
 }
 
-/** `functions` are { lines, captures }, and `variables` { kind, value, id } by name. Ids of `names` count from 1. */
+/**
+ * `functions` are { lines, captures, isMethod }, and `variables` { kind, value, id } by name.
+ * Ids of `names` count from 1.
+ */
 export function link(engine, { variables = {}, functions, names = [] }) {
   const slots = [];
   const list = (...members) => {
@@ -32,17 +35,25 @@ export function link(engine, { variables = {}, functions, names = [] }) {
   const places = new Map(Object.entries(variables).map(([name, variable]) => [name, list(variable)]));
   const whole = assemble(functions.map(({ lines }) => lines));
   const { code, offsets } = encode(engine, whole);
-  const roots = functions.map(({ captures = [] }, index) => {
+  const homeOf = (object) => ({
+    kind: "HOME",
+    flag: 0x81,
+    value: `.home = { ${pointer(object)}, ${pointer(module)} }`,
+  });
+  const homeOfMethods = list(homeOf(list(instance())));
+  const roots = functions.map(({ captures = [], isMethod }, index) => {
     const closures = captures.map((name) => ({ kind: "CLOSURE", value: `.closure = ${pointer(places.get(name))}` }));
     const scope = captures.length > 0 ? list(instance(), empty(4), ...closures) : undefined;
-    const prototype = list(instance());
     const start = offsets.get(whole.instructions[index].body);
-    return list(
-      instance(0x80 | CAN_CONSTRUCT_FLAG),
-      { kind: "CODE_X", flag: 0x81, value: `.code = { (txByte*)(&gxCode1[${start}]), ${pointer(scope)} }` },
-      { kind: "HOME", flag: 0x81, value: `.home = { ${pointer(prototype)}, ${pointer(module)} }` },
-      { kind: "REFERENCE", id: 900, value: `.reference = ${pointer(prototype)}` },
-    );
+    const body = { kind: "CODE_X", flag: 0x81, value: `.code = { (txByte*)(&gxCode1[${start}]), ${pointer(scope)} }` };
+    if (isMethod) {
+      const method = list(instance(), body);
+      slots.at(-1).link = pointer(homeOfMethods);
+      return method;
+    }
+    const prototype = list(instance());
+    const property = { kind: "REFERENCE", id: 900, value: `.reference = ${pointer(prototype)}` };
+    return list(instance(0x80 | CAN_CONSTRUCT_FLAG), body, homeOf(prototype), property);
   });
   const keys = list(
     ...names.map((name, index) => ({ kind: "KEY_X", id: index + 1, value: `.key = { "${name}", 1 }` })),

@@ -67,6 +67,15 @@ test("only a class can still be constructed, and only it and a user of super kee
   );
 });
 
+test("a method that uses super keeps its home, though the linker has it share that with methods that do not", (t) => {
+  const bodies = [returning("NULL"), returning("GET_SUPER 1"), returning("TRUE")];
+  const { functions } = rewritten({ functions: bodies.map((lines) => ({ lines, isMethod: true })) });
+  t.deepEqual(
+    functions.map(({ hasHome }) => hasHome),
+    [false, true, false],
+  );
+});
+
 test("a short name is dropped only if no property has it and the engine does not know it", (t) => {
   const names = ["a", "b", "id", "longer", "c"];
   const functions = [{ lines: returning("NEW_CLOSURE 1", "THIS", "GET_PROPERTY 2") }];

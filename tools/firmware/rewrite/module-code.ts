@@ -33,11 +33,14 @@ export class ModuleCode {
     const bodies = new Map(bodiesIn(this.whole).map((body) => [body.start, body]));
     const reference = new RegExp(`&${this.arrayName}\\[(\\d+)\\]`);
     for (const instance of heap.slots.filter(({ kind }) => kind === "INSTANCE")) {
-      const [code, home] = heap.listAt(nextOf(instance));
+      const [code, linkedHome] = heap.listAt(nextOf(instance));
       const start = code?.kind === "CODE_X" ? reference.exec(code.value)?.[1] : undefined;
       if (start === undefined) continue;
       const body = bodies.get(Number(start));
       if (!body) throw new Error(`this SDK's bytecode is not known: no function starts at byte ${start}`);
+      // The linker lets the methods of a class share this slot, and the rewrite changes it for one at a time.
+      const home = { ...linkedHome };
+      code.link = pointer(heap.add(home));
       this.functions.push({ instance, code, home, body, scope: addressesIn(code.value)[0] });
     }
   }

@@ -12,13 +12,17 @@ export interface Subject {
   readonly point?: string;
 }
 
+function escapeOf(code: number, mark: string): string {
+  if (code > 0xffff) return escapeOf(0xd7c0 + (code >> 10), mark) + escapeOf(0xdc00 + (code & 0x3ff), mark);
+  return code < 0x100
+    ? mark + (0x100 + code).toString(16).slice(1)
+    : `${mark}u${(0x10000 + code).toString(16).slice(1)}`;
+}
+
+/** By code point: the board's strings have no surrogate pairs, and its topics must be those of any other host. */
 function escaped(characters: string, mark: string): string {
   let text = "";
-  for (let at = 0; at < characters.length; at++) {
-    const code = characters.charCodeAt(at);
-    text +=
-      code < 0x100 ? mark + (0x100 + code).toString(16).slice(1) : `${mark}u${(0x10000 + code).toString(16).slice(1)}`;
-  }
+  for (const character of characters) text += escapeOf(character.codePointAt(0) ?? 0, mark);
   return text;
 }
 

@@ -30,6 +30,10 @@ export default typescript.config(
   {
     files: ["modules/**/*.ts"],
     plugins: { ferry485 },
-    rules: { "ferry485/import-direction": "error", "ferry485/no-module-state": "error" },
+    rules: {
+      "ferry485/import-direction": "error",
+      "ferry485/no-module-state": "error",
+      "ferry485/no-bare-sort": "error",
+    },
   },
 );

@@ -3,7 +3,7 @@ import { Linter } from "eslint";
 import { ferry485 } from "../tools/build/lint-rules.js";
 
 function complaints(filename, code) {
-  const rules = { "ferry485/import-direction": "error", "ferry485/no-module-state": "error" };
+  const rules = Object.fromEntries(Object.keys(ferry485.rules).map((name) => [`ferry485/${name}`, "error"]));
   return new Linter().verify(code, [{ plugins: { ferry485 }, rules }], filename).map(({ ruleId }) => ruleId);
 }
 
@@ -25,4 +25,9 @@ test("modules keep no state that could change", (t) => {
   ];
   for (const code of stateful) t.deepEqual(complaints("modules/bus/a.js", code), ["ferry485/no-module-state"], code);
   t.deepEqual(complaints("modules/bus/a.js", "const T = [1]; export function f() { let T = []; T.push(1); }"), []);
+});
+
+test("modules sort only with a comparison, or through sortNumbers", (t) => {
+  t.deepEqual(complaints("modules/bus/a.js", "export const f = (keys) => keys.sort();"), ["ferry485/no-bare-sort"]);
+  t.deepEqual(complaints("modules/bus/a.js", "export const f = (keys) => keys.sort((a, b) => a - b);"), []);
 });

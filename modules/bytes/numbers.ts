@@ -18,6 +18,12 @@ export function writeU16le(bytes: Uint8Array, at: number, value: number): void {
   bytes[at + 1] = value >> 8;
 }
 
+/** In place. The board's own sort of a typed array never returns from an empty one, and overwrites memory meanwhile. */
+export function sortNumbers<Numbers extends { readonly length: number; sort(): Numbers }>(numbers: Numbers): Numbers {
+  // eslint-disable-next-line ferry485/no-bare-sort
+  return numbers.length > 0 ? numbers.sort() : numbers;
+}
+
 /** By character code: the value of a hex digit of either case, or -1. */
 export const HEX_VALUES: readonly number[] = Object.freeze(
   Array.from({ length: 256 }, (_, code) => {

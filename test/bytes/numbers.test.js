@@ -1,5 +1,13 @@
 import test from "ava";
-import { readHexByte, readU16be, readU16le, writeHexByte, writeU16be, writeU16le } from "#modules/bytes/numbers.js";
+import {
+  readHexByte,
+  readU16be,
+  readU16le,
+  sortNumbers,
+  writeHexByte,
+  writeU16be,
+  writeU16le,
+} from "#modules/bytes/numbers.js";
 import { bytesOfText } from "#test/support/vectors.js";
 
 test("words are written and read in both byte orders", (t) => {
@@ -19,4 +27,10 @@ test("hex digits are written in upper case and read in either", (t) => {
 
 test("a pair with a character that is no hex digit reads as negative", (t) => {
   for (const pair of ["G0", "0g", " 1", "1:", "/0", "@A", "\xff0"]) t.true(readHexByte(bytesOfText(pair), 0) < 0, pair);
+});
+
+test("sortNumbers sorts by value, and keeps an empty array from the engine's sort", (t) => {
+  t.deepEqual([...sortNumbers(Uint16Array.of(10, 9, 300))], [9, 10, 300]);
+  const empty = Object.assign(new Uint8Array(0), { sort: () => t.fail() });
+  t.is(sortNumbers(empty), empty);
 });

@@ -1,4 +1,4 @@
-// The two rules that keep modules/ layered and fit for preloading into flash.
+// The rules that keep modules/ layered and fit for the board.
 import path from "node:path";
 
 const LAYERS = [
@@ -86,4 +86,13 @@ const noModuleState = {
   },
 };
 
-export const ferry485 = { rules: { "import-direction": importDirection, "no-module-state": noModuleState } };
+const noBareSort = {
+  create: (context) => ({
+    "CallExpression[arguments.length=0] > MemberExpression.callee[property.name=/^(sort|toSorted)$/]": (node) =>
+      context.report({ node, message: "On the board this hangs on an empty typed array: use sortNumbers." }),
+  }),
+};
+
+export const ferry485 = {
+  rules: { "import-direction": importDirection, "no-module-state": noModuleState, "no-bare-sort": noBareSort },
+};

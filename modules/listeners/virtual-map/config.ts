@@ -1,3 +1,4 @@
+import { sortNumbers } from "../../bytes/numbers.js";
 import { isBoolean } from "../../devices/device.js";
 import type { DeviceConfig, Point } from "../../devices/format/profile.js";
 import { templateOf, type PointTable } from "../../devices/points.js";
@@ -110,7 +111,7 @@ function* readOwnMap(fields: Fields, known: KnownPoints, entriesMax: number): Tu
     order[at] = keyOf(typed[at]) * typed.length + at;
   }
   yield 0;
-  const entries = Array.from(order.sort(), (number) => typed[number % typed.length]);
+  const entries = Array.from(sortNumbers(order), (number) => typed[number % typed.length]);
   for (let at = 1; at < entries.length; at++) {
     if (at % CHECKS_PER_TURN === 1) yield 0;
     const before = entries[at - 1];

@@ -3,6 +3,7 @@
  * asks for all. A device joins by answering a poll of its own, and leaves when a round misses it: so one that returns
  * is identified and enumerated anew.
  */
+import { sortNumbers } from "../../../bytes/numbers.js";
 import { TIMED_OUT } from "../../../bus/transaction.js";
 import type { Fields } from "../../../system/fields.js";
 import { boolean, frozen, number, U16, U8 } from "../../format/fields.js";
@@ -93,7 +94,7 @@ function* runRound(leader: DeviceContext, plan: RoundPlan): Steps {
     if (members.push({ device, topics: own, hasAnswered: false }) % DEVICES_PER_TURN === 0) yield 0;
   }
   const sleepUnits = Math.min(Math.floor((1000 * Number(leader.config.sleepSeconds)) / SLEEP_UNIT_MS), 0x7fff);
-  for (const topic of Uint16Array.from(topics).sort()) {
+  for (const topic of sortNumbers(Uint16Array.from(topics))) {
     // A node that sleeps cannot be reached, so each is sent to sleep by its own last question.
     const asked = members.filter((member) => member.topics.includes(topic));
     const done = sleepUnits > 0 ? asked.filter((member) => member.topics[member.topics.length - 1] === topic) : [];

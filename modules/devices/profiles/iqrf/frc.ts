@@ -1,5 +1,6 @@
 /** FRC: one question to many nodes, whose answers come back side by side in the coordinator's 64-byte buffer. */
 import { hexOf } from "../../../bytes/hex.js";
+import { sortNumbers } from "../../../bytes/numbers.js";
 import {
   BONDED_NODES,
   FRC_EXTRA_RESULT,
@@ -114,7 +115,7 @@ function* askOnce(question: Question, selected?: readonly number[]): Steps<NodeR
  */
 export function* ask(question: Question, nodes?: readonly number[]): Steps<NodeResult[]> {
   if (!nodes) return yield* askOnce(question);
-  const sorted = Array.from(Uint8Array.from(new Set(nodes)).sort());
+  const sorted = Array.from(sortNumbers(Uint8Array.from(new Set(nodes))));
   const slots = slotsFor(question.width);
   let results: NodeResult[] = [];
   for (let at = 0; at < sorted.length; at += slots) {

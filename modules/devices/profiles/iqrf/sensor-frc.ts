@@ -1,4 +1,5 @@
 /** The standard sensor's four FRCs. */
+import { sortNumbers } from "../../../bytes/numbers.js";
 import { SENSOR_PNUM } from "../../../protocols/iqrf/commands.js";
 import { bits, constant, flag, frozen, number, part, U16LE, U8, variant } from "../../format/fields.js";
 import type { Values } from "../../format/fields.js";
@@ -85,7 +86,7 @@ export const SENSOR_FRC_COMMANDS = frcCommands({
 /** A topic is a type and a rank. Each is asked at its own width, so that nothing is rounded. */
 export const SENSOR_ROUND: RoundPlan = frozen({
   topicsOf(device) {
-    const types = Array.from(Uint8Array.from(typesOf(device) ?? []).sort()).filter(quantityOf);
+    const types = Array.from(sortNumbers(Uint8Array.from(typesOf(device) ?? []))).filter(quantityOf);
     return types.map((type, at) => type * SENSORS_MAX + at - types.indexOf(type));
   },
 

@@ -1,4 +1,5 @@
 /** A normalised map as typed arrays: twelve bytes a register, in the order in which they are read. */
+import { sortNumbers } from "../../../bytes/numbers.js";
 import type { Turns } from "../../../system/turns.js";
 import { frozen } from "../../format/fields.js";
 import type { Meaning, Wire } from "../../format/fields.js";
@@ -174,7 +175,7 @@ function* compile(map: unknown): Turns<CompiledMap> {
     keys[point] = (code << 24) | (address << 8) | point;
     if (++point % ROWS_PER_TURN === 0) yield 0;
   }
-  keys.sort();
+  sortNumbers(keys);
   yield 0;
   const entries = new Uint16Array(unsorted.length);
   for (let at = 0; at < count; at++) {

@@ -58,6 +58,11 @@ export interface SerialPort extends Stream {
   configure(line: LineSettings): void;
   /** Counts since the port opened; undefined where the host cannot know. */
   lineErrors(): LineErrors | undefined;
+  /**
+   * Until the next `read`, `onReadable` may be held back while fewer bytes than this wait and the line does not pause.
+   * It spares a slow host a turn for each byte. A `read` still gets all that has come.
+   */
+  awaitBytes?(count: number): void;
 }
 
 /** A connection that has just arrived. If `accept` is not called before the callback returns, it is closed. */

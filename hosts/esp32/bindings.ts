@@ -14,6 +14,7 @@ export const NATIVE: Native = Object.freeze({
   uartConfigure: native("ferry_uart_configure"),
   uartState: native("ferry_uart_state"),
   uartRead: native("ferry_uart_read"),
+  uartAwait: native("ferry_uart_await"),
   uartWrite: native("ferry_uart_write"),
   uartErrors: native("ferry_uart_errors"),
   networkStart: native("ferry_network_start"),

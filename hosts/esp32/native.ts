@@ -37,6 +37,8 @@ export interface Native {
   uartState(uart: number): number;
   /** Signals again if it leaves bytes unread. */
   uartRead(uart: number, bytes: Uint8Array, offset: number, max: number): number;
+  /** Until the next read, received bytes are signalled only once this many wait, or when the line pauses. */
+  uartAwait(uart: number, count: number): void;
   uartWrite(uart: number, bytes: Uint8Array, offset: number, length: number): number;
   /** `kind` is 0 for framing, 1 for parity and 2 for overrun. */
   uartErrors(uart: number, kind: number): number;

@@ -71,6 +71,10 @@ class Uart extends NativeStream implements SerialPort {
     return count;
   }
 
+  awaitBytes(count: number): void {
+    if (this.#uart !== NO_UART) this.loop.native.uartAwait(this.#uart, count);
+  }
+
   configure(line: LineSettings): void {
     if (this.#uart === NO_UART) return;
     this.loop.native.uartConfigure(this.#uart, line.baud, line.dataBits, PARITY_CODES[line.parity], line.stopBits);

@@ -202,6 +202,7 @@ export class Flight {
 
   private awaitRest(nowMs: number): void {
     if (this.reader.queue.end === 0) return;
+    this.#link.serial?.awaitBytes?.(this.reader.missingBytes());
     // The timeout is for a reply to begin; a long one on a slow line may take far longer to end.
     const pauseEndMs = nowMs + Math.max(REPLY_PAUSE_MS, this.#config.silenceMs, 4 * this.#link.characterMs);
     if (pauseEndMs > this.deadlineMs)

@@ -25,6 +25,8 @@ export class Link implements StreamEvents {
   isUp = false;
   /** To be used only while `isUp`. */
   stream: Stream | undefined = undefined;
+  /** The same stream, if it is a serial port. */
+  serial: SerialPort | undefined = undefined;
   /** The first attempt has not ended yet, so requests may wait for it. */
   isStarting = true;
   losses = 0;
@@ -39,7 +41,6 @@ export class Link implements StreamEvents {
   readonly #log: Log;
   readonly #events: LinkEvents;
   readonly #timer: Timer;
-  #serial: SerialPort | undefined = undefined;
   #reopenMs = REOPEN_FIRST_MS;
   #failure: string | undefined = undefined;
 
@@ -61,13 +62,13 @@ export class Link implements StreamEvents {
   }
 
   configure(line: LineSettings): void {
-    if (!isSameLine(line, this.line)) this.#serial?.configure(line);
+    if (!isSameLine(line, this.line)) this.serial?.configure(line);
     this.line = line;
     this.characterMs = characterMsOf(line);
   }
 
   lineErrors(): LineErrors | undefined {
-    return this.#serial?.lineErrors();
+    return this.serial?.lineErrors();
   }
 
   close(): void {
@@ -106,7 +107,7 @@ export class Link implements StreamEvents {
 
   private release(): void {
     this.stream?.close();
-    this.stream = this.#serial = undefined;
+    this.stream = this.serial = undefined;
     this.#failure = undefined;
     this.isUp = this.isStarting = false;
   }
@@ -127,7 +128,7 @@ export class Link implements StreamEvents {
     const endpoint = parseEndpoint(tcp ?? "");
     try {
       if (endpoint) this.stream = this.#platform.network.connectTcp(endpoint.host, endpoint.port, this);
-      else this.stream = this.#serial = this.#platform.openSerial(serial as string, this.line, this);
+      else this.stream = this.serial = this.#platform.openSerial(serial as string, this.line, this);
       if (this.#config.framing)
         this.stream = new MbapStream(this.stream, this.#platform.copyBytes, this.#events.counters);
       this.#timer.start(OPEN_TIMEOUT_MS);

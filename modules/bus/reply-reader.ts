@@ -61,6 +61,14 @@ export class ReplyReader implements Framer, SkippedBytesSink {
     return NOTHING_YET;
   }
 
+  /** How many more bytes it takes, at least, before the unfinished ones can be the echo or a reply. */
+  missingBytes(): number {
+    const { bytes, start, end } = this.queue;
+    const ofReply = (this.#framer.leastLength?.(bytes, start, end) ?? 0) - (end - start);
+    const ofEcho = this.awaitsEcho ? this.requestLength - (end - start) : 0;
+    return ofEcho > 0 && ofEcho < ofReply ? ofEcho : ofReply;
+  }
+
   /** The request is over: whatever is left answers nothing. */
   end(): void {
     const { queue } = this;

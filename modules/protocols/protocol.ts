@@ -23,6 +23,8 @@ export interface Framer {
    * adapter's delay, a frame that is merely unfinished stays NEED_MORE.
    */
   measure(bytes: Uint8Array, start: number, end: number, silent: boolean): number;
+  /** For a frame that is NEED_MORE: the least length that it can have, or 0. A wrong answer costs only time. */
+  leastLength?(bytes: Uint8Array, start: number, end: number): number;
 }
 
 // A request's traits, as bits.

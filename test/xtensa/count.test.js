@@ -31,7 +31,8 @@ test("the count repeats exactly, and grows in step with added work", async (t) =
   const added = two.instructions - one.instructions;
   t.true(added > 100 * 100 && added < 100 * 1000, `100 trips round a loop took ${added} instructions`);
   t.true(Math.abs((three.instructions - two.instructions) / added - 1) < 0.05);
-  t.true(inPieces.turns >= one.turns + 24);
+  t.is(Math.round(inPieces.turns - one.turns), 2, "the first byte, the first five, and then the whole reply");
+  t.true(Math.abs(inPieces.cycleMs / inPieces.wireMs - 1) < 0.01, "the last byte is not held back");
   t.true(Math.abs(one.cycleMs / one.wireMs - 1) < 0.01, "a bridge that takes no time keeps the wire's pace");
   t.true(slow.cycleMs > slow.instructions / 10 / 1000, "a slow chip's work takes time");
 });

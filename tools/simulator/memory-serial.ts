@@ -1,4 +1,4 @@
-import type { LineErrors, LineSettings, SerialPort, StreamEvents } from "../../modules/platform.js";
+import type { LineErrors, LineSettings, SerialPort, StreamEvents, Timer } from "../../modules/platform.js";
 import { copyBytes, MemoryStream } from "./memory-stream.js";
 import type { Resources } from "./resources.js";
 import type { Master, Wire } from "./wire.js";
@@ -8,6 +8,8 @@ export class SerialAdapter {
   readonly wire: Wire;
   receiveBufferBytes = 4096;
   sendBufferBytes = 4096;
+  /** Set, it heeds `awaitBytes` as the board's UART does, and a pause of this length ends the wait. */
+  pauseMs: number | undefined;
   /** How often it has been opened. */
   opens = 0;
   /** How often its settings were changed while bytes were still leaving, which the platform forbids. */
@@ -37,10 +39,13 @@ export class MemorySerialPort extends MemoryStream implements SerialPort, Master
   line: LineSettings;
   #adapter: SerialAdapter | undefined;
   readonly #errors = { framing: 0, parity: 0, overrun: 0 };
+  readonly #pause: Timer;
+  #awaited = 0;
 
   constructor(resources: Resources, adapter: SerialAdapter | undefined, line: LineSettings, events: StreamEvents) {
     super(resources, events, adapter?.receiveBufferBytes ?? 0);
     this.line = line;
+    this.#pause = resources.createTimer(() => this.wake());
     resources.add(this, "serialPorts");
     if (this.closed) return;
     if (!adapter?.plugged || adapter.port !== undefined) {
@@ -66,6 +71,15 @@ export class MemorySerialPort extends MemoryStream implements SerialPort, Master
     return count;
   }
 
+  override read(bytes: Uint8Array, offset: number, max: number): number {
+    this.#awaited = 0;
+    return super.read(bytes, offset, max);
+  }
+
+  awaitBytes(count: number): void {
+    this.#awaited = count;
+  }
+
   configure(line: LineSettings): void {
     const adapter = this.#adapter;
     if (adapter !== undefined && adapter.wire.unsentBytes(this) > 0) {
@@ -84,7 +98,9 @@ export class MemorySerialPort extends MemoryStream implements SerialPort, Master
     if (garbled) this.#errors.framing++;
     if (count < end - start) this.#errors.overrun++;
     this.inbox.append(bytes, start, start + count);
-    this.wake();
+    const pauseMs = this.#adapter?.pauseMs;
+    if (pauseMs !== undefined && this.inbox.length < this.#awaited) this.#pause.start(pauseMs);
+    else this.wake();
   }
 
   onSent(): void {
@@ -108,6 +124,7 @@ export class MemorySerialPort extends MemoryStream implements SerialPort, Master
 
   protected onRelease(): void {
     if (this.#adapter === undefined) return;
+    this.#pause.close();
     this.#adapter.wire.disconnect(this);
     this.#adapter.port = undefined;
     this.#adapter = undefined;

@@ -53,6 +53,8 @@ export class World {
     this.field = new Field(this.wire, this.ledger, settings, random);
     this.platform = new MemoryPlatform({ crypto: standInCrypto(new Random(seed)), clock, lan, updatable: false });
     this.adapter = this.platform.attachSerial(DEFAULT_SERIAL, this.wire);
+    // A port that hands over single bytes is like the board's.
+    if (settings.chunkBytes === 1) this.adapter.pauseMs = 2 + 24_000 / settings.baud;
     this.peers = new PeerHost(lan, PEER_ADDRESS);
   }
 

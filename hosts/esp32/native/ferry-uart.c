@@ -19,6 +19,7 @@
 // The FIFO is emptied after about 2 ms of data, so that a long frame never looks like silence to the bus.
 #define BAUD_PER_FIFO_BYTE 5000
 #define FIFO_BYTES_MAX 32
+#define CHARACTER_BITS_MAX 12
 #define TASK_STACK_BYTES 2048
 #define TASK_PRIORITY 12
 
@@ -27,16 +28,31 @@ enum { FRAMING, PARITY, OVERRUN, ERROR_KINDS };
 static struct {
   QueueHandle_t events;
   volatile uint32_t errors[ERROR_KINDS];
+  // Fewer bytes than this are not worth a turn of JavaScript, unless the driver then reports nothing for pauseTicks.
+  volatile int awaited;
+  volatile TickType_t pauseTicks;
 } ports[UART_NUM_MAX];
+
+static size_t bytesWaiting(uart_port_t port) {
+  size_t count = 0;
+  uart_get_buffered_data_len(port, &count);
+  return count;
+}
 
 static void watch(void *argument) {
   int port = (intptr_t)argument;
+  bool isHolding = false;
   for (uart_event_t event;;) {
-    if (!xQueueReceive(ports[port].events, &event, portMAX_DELAY)) continue;
+    // The hardware reports an idle line only while its FIFO holds something, so a pause is also timed here.
+    if (!xQueueReceive(ports[port].events, &event, isHolding ? ports[port].pauseTicks : portMAX_DELAY))
+      event = (uart_event_t){.type = UART_DATA, .timeout_flag = true};
     if (event.type == UART_FRAME_ERR || event.type == UART_BREAK) ports[port].errors[FRAMING] += 1;
     else if (event.type == UART_PARITY_ERR) ports[port].errors[PARITY] += 1;
     else if (event.type == UART_FIFO_OVF) ports[port].errors[OVERRUN] += 1;
-    else ferry_signal(SOURCE_UART + port);
+    else {
+      isHolding = event.type == UART_DATA && !event.timeout_flag && (int)bytesWaiting(port) < ports[port].awaited;
+      if (!isHolding) ferry_signal(SOURCE_UART + port);
+    }
   }
 }
 
@@ -70,6 +86,7 @@ void ferry_uart_open(xsMachine *the) {
   if (!uart_is_driver_installed(port))
     install(the, port, xsmcToInteger(xsArg(1)), xsmcToInteger(xsArg(2)), xsmcToInteger(xsArg(3)));
   ferry_check(the, uart_flush_input(port), "clearing the UART");
+  ports[port].awaited = 0;
   for (int kind = 0; kind < ERROR_KINDS; kind++) ports[port].errors[kind] = 0;
 }
 
@@ -94,12 +111,8 @@ void ferry_uart_configure(xsMachine *the) {
   // The idle time is kept in bits, so it is set again after the character's length.
   ferry_check(the, uart_set_rx_timeout(port, IDLE_CHARACTERS), "setting the idle time");
   ferry_check(the, uart_set_rx_full_threshold(port, threshold), "setting the FIFO threshold");
-}
-
-static size_t bytesWaiting(uart_port_t port) {
-  size_t count = 0;
-  uart_get_buffered_data_len(port, &count);
-  return count;
+  // One tick for rounding down, and one as a wait begins part of the way through a tick.
+  ports[port].pauseTicks = pdMS_TO_TICKS((threshold + 1) * CHARACTER_BITS_MAX * 1000 / baud) + 2;
 }
 
 static size_t roomToSend(uart_port_t port) {
@@ -117,9 +130,15 @@ void ferry_uart_read(xsMachine *the) {
   uart_port_t port = ferry_index(the, 0, UART_NUM_MAX);
   size_t max;
   uint8_t *bytes = ferry_span(the, 1, true, &max);
+  // Before the read, so that every byte is either read now or signalled.
+  ports[port].awaited = 0;
   int count = max ? uart_read_bytes(port, bytes, max, 0) : 0;
   if (bytesWaiting(port)) ferry_signal(SOURCE_UART + port);
   xsmcSetInteger(xsResult, count < 0 ? 0 : count);
+}
+
+void ferry_uart_await(xsMachine *the) {
+  ports[ferry_index(the, 0, UART_NUM_MAX)].awaited = xsmcToInteger(xsArg(1));
 }
 
 void ferry_uart_write(xsMachine *the) {

@@ -39,6 +39,7 @@ export const RTU_BYTES_MAX = 256;
 export const RTU_CRC_BYTES = 2;
 /** The unit and the CRC. */
 const AROUND_PDU = 3;
+const EXCEPTION_BYTES = 5;
 const GAP_CHARACTERS = 3.5;
 /** Above this speed the gap no longer shrinks. */
 const FIXED_GAP_ABOVE_BAUD = 19200;
@@ -87,6 +88,12 @@ class RtuFramer implements Framer {
       if (crc === 0) return length;
     }
     return mayRunLonger(code) ? this.untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
+  }
+
+  leastLength(bytes: Uint8Array, start: number, end: number): number {
+    if (!this.#isReply) return 0;
+    const pduLength = end - start < 2 ? NEED_MORE : replyPduLength(bytes, start + 1, end);
+    return pduLength === NEED_MORE ? EXCEPTION_BYTES : pduLength > 0 ? pduLength + AROUND_PDU : 0;
   }
 
   /** A CRC can hold by chance in the middle of a frame, so it counts only where the line fell quiet. */

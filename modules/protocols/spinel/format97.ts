@@ -63,6 +63,10 @@ class Format97Framer implements Framer {
     if (bytes[start + stop] !== CR) return NOT_A_FRAME;
     return this.#sum === 0xff ? length : BAD_CHECKSUM;
   }
+
+  leastLength(bytes: Uint8Array, start: number, end: number): number {
+    return end - start < HEADER_BYTES ? SPINEL_97_BYTES_MIN : HEADER_BYTES + (bytes[start + 2] << 8) + bytes[start + 3];
+  }
 }
 
 /** Gives a whole frame another signature, and mends its sum. Allocates nothing. */

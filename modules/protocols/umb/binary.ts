@@ -89,6 +89,10 @@ class UmbFramer implements Framer {
     if (bytes[start + length - TRAILER_BYTES] !== ETX || bytes[start + stop] !== EOT) return NOT_A_FRAME;
     return this.#crc === 0 ? length : BAD_CHECKSUM;
   }
+
+  leastLength(bytes: Uint8Array, start: number, end: number): number {
+    return end - start < COMMAND ? FRAME_BYTES_MIN : UNCOUNTED_BYTES + bytes[start + LENGTH];
+  }
 }
 
 /** A request unless `from` is a device; a reply's payload starts with its status. */

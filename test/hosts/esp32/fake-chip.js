@@ -17,6 +17,8 @@ import { FakeNetwork } from "./fake-sockets.js";
 /** `esp_reset_reason_t`. */
 export const RESET = { powerOn: 1, software: 3, panic: 4, interruptWatchdog: 5, taskWatchdog: 6, brownout: 9 };
 export const UART_SEND_BYTES = 1900;
+/** As at 9600 baud. */
+export const UART_PAUSE_MS = 4;
 
 /** What outlasts a restart. */
 function blankMemory() {
@@ -72,8 +74,12 @@ export class FakeChip {
   }
 
   receive(uart, bytes) {
-    this.uarts[uart].received.push(...bytes);
-    this.signal(SOURCE_UART + uart);
+    const port = this.uarts[uart];
+    port.received.push(...bytes);
+    port.pause ??= this.clock.createTimer(() => this.signal(SOURCE_UART + uart));
+    port.pause.stop();
+    if (port.received.length < port.awaited) port.pause.start(UART_PAUSE_MS);
+    else this.signal(SOURCE_UART + uart);
   }
 
   /** The chip after a restart, with the bootloader's choice of slot. */
@@ -103,11 +109,13 @@ export class FakeChip {
       },
       uartState: (uart) => (uarts[uart].received.length ? STATE_READABLE : 0) | (uarts[uart].room ? STATE_WRITABLE : 0),
       uartRead: (uart, bytes, offset, max) => {
+        uarts[uart].awaited = 0;
         const taken = uarts[uart].received.splice(0, max);
         bytes.set(taken, offset);
         if (uarts[uart].received.length > 0) this.signal(SOURCE_UART + uart);
         return taken.length;
       },
+      uartAwait: (uart, count) => (uarts[uart].awaited = count),
       uartWrite: (uart, bytes, offset, length) => {
         const count = Math.min(length, uarts[uart].room);
         uarts[uart].room -= count;

@@ -1,5 +1,5 @@
 import test from "ava";
-import { FakeChip, platformOn, recorder, UART_SEND_BYTES } from "./fake-chip.js";
+import { FakeChip, platformOn, recorder, UART_PAUSE_MS, UART_SEND_BYTES } from "./fake-chip.js";
 
 const LINE = { baud: 9600, dataBits: 8, parity: "none", stopBits: 1 };
 
@@ -73,6 +73,23 @@ test("bytes are announced once, again only after a read, and never when they hav
   t.is(announced(), 2);
   t.deepEqual([port.read(bytes, 2, 1), port.read(bytes, 3, 2), [...bytes]], [1, 2, [0, 1, 2, 3, 4]]);
   t.is(announced(), 2);
+});
+
+test("awaited bytes are announced when all have come or the line pauses, and a read ends the wait", (t) => {
+  const board = platformOn();
+  const { port, seen } = open(board, "rs485");
+  const announcedAfter = (bytes, waitMs = 1) => {
+    board.chip.receive(1, bytes);
+    board.clock.advanceMs(waitMs);
+    return seen.length - 1;
+  };
+  const read = () => port.read(new Uint8Array(9), 0, 9);
+  port.awaitBytes(3);
+  t.deepEqual([announcedAfter([1]), announcedAfter([2]), announcedAfter([3]), read()], [0, 0, 1, 3]);
+  port.awaitBytes(3);
+  t.deepEqual([announcedAfter([1], UART_PAUSE_MS + 1), read()], [2, 1]);
+  port.awaitBytes(3);
+  t.deepEqual([announcedAfter([1]), read(), announcedAfter([2])], [2, 1, 3]);
 });
 
 test("a short write is followed by onWritable once there is room, unless the port was closed", (t) => {

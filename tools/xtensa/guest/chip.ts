@@ -58,9 +58,9 @@ export class Chip {
     NATIVE.signalLater(SOURCE_SOCKET + this.#connection);
   }
 
-  receiveFromBus(bytes: Uint8Array): void {
-    host.put(UART_IN, bytes);
-    NATIVE.signalLater(SOURCE_UART + UART);
+  /** As the UART's task in ferry-uart.c, but that it times no pause of its own. */
+  receiveFromBus(bytes: Uint8Array, isLineIdle: boolean): void {
+    if (host.put(UART_IN, bytes) <= 0 || isLineIdle) NATIVE.signalLater(SOURCE_UART + UART);
   }
 
   step(limitMs: number): Promise<void> {

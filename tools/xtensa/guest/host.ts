@@ -19,7 +19,8 @@ interface Host {
   turns(): number;
   /** Samples the counted turns from now on, which adds to their count. */
   startProfile(): void;
-  put(pipe: number, bytes: Uint8Array): void;
+  /** Returns how many more bytes the bridge has said that it waits for. */
+  put(pipe: number, bytes: Uint8Array): number;
   /** Returns the count of bytes taken. */
   take(pipe: number, bytes: Uint8Array): number;
   /** When the bridge last wrote to it. */

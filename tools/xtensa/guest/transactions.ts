@@ -79,7 +79,7 @@ class Reads {
       const piece = reply.subarray(start, start + pieceBytes);
       const idle = piece.length < pieceBytes ? IDLE_CHARACTERS : 0;
       await this.#chip.runTo(startMs + (start + piece.length + idle) * this.#characterMs);
-      this.#chip.receiveFromBus(piece);
+      this.#chip.receiveFromBus(piece, idle > 0);
     }
     this.#quietSinceMs = startMs + reply.length * this.#characterMs;
   }

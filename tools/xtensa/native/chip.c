@@ -10,7 +10,8 @@
 #define BOARD_FUNCTIONS(each)                                                                          \
   each(ferry_start) each(ferry_signal_later) each(ferry_now_ms) each(ferry_set_alarm)                  \
   each(ferry_copy_bytes) each(ferry_uart_state) each(ferry_uart_read) each(ferry_uart_write)           \
-  each(ferry_socket_state) each(ferry_tcp_read) each(ferry_tcp_write) each(ferry_crc16_modbus)
+  each(ferry_socket_state) each(ferry_tcp_read) each(ferry_tcp_write) each(ferry_crc16_modbus)   \
+  each(ferry_uart_await)
 #define DECLARE(name) void name(txMachine *the);
 #define LIST(name) {#name, name},
 
@@ -110,7 +111,9 @@ static Pipe *pipe_argument(void) { return &pipes[integer_argument(0, 0, PIPE_COU
 
 static void js_put(txMachine *the) {
   Span span = bytes_argument(1, false);
-  if (pipe_write(pipe_argument(), span.data, span.length) < span.length) mxRangeError("the bridge does not read");
+  Pipe *pipe = pipe_argument();
+  if (pipe_write(pipe, span.data, span.length) < span.length) mxRangeError("the bridge does not read");
+  return_integer(pipe->awaited - (int)(pipe->end - pipe->start));
 }
 
 static void js_take(txMachine *the) {

@@ -19,6 +19,7 @@ enum { UART_IN, UART_OUT, TCP_IN, TCP_OUT, PIPE_COUNT };
 typedef struct {
   uint8_t bytes[512];
   size_t start, end;
+  int awaited;
   int64_t written_us;
 } Pipe;
 

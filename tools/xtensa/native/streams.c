@@ -30,6 +30,7 @@ static void read_span(xsMachine *the, Pipe *input, int first_source) {
   int source = first_source + ferry_index(the, 0, SOURCE_COUNT - first_source);
   size_t max;
   uint8_t *bytes = ferry_span(the, 1, true, &max);
+  input->awaited = 0;
   xsmcSetInteger(xsResult, pipe_read(input, bytes, max));
   if (input->end) ferry_signal(source);
 }
@@ -40,6 +41,11 @@ static void write_span(xsMachine *the, Pipe *output) {
   const uint8_t *bytes = ferry_span(the, 1, false, &length);
   output->written_us = esp_timer_get_time();
   xsmcSetInteger(xsResult, pipe_write(output, bytes, length));
+}
+
+void ferry_uart_await(xsMachine *the) {
+  ferry_index(the, 0, SOURCE_COUNT);
+  pipes[UART_IN].awaited = xsmcToInteger(xsArg(1));
 }
 
 void ferry_uart_state(xsMachine *the) { tell_state(the, &pipes[UART_IN]); }

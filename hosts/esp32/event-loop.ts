@@ -5,7 +5,7 @@ export interface Watcher {
   onSignal(): void;
 }
 
-/** A link in the loop's ring of running timers, which is sorted by `dueMs`. A stopped timer links to itself. */
+/** A link in the loop's ring of running timers, which is sorted by `dueMs`. A stopped timer is its own `next`. */
 class LoopTimer implements Timer {
   next: LoopTimer = this;
   previous: LoopTimer = this;
@@ -21,7 +21,7 @@ class LoopTimer implements Timer {
 
   start(delayMs: number): void {
     if (this.next !== this) this.stop();
-    if (this.onFire === undefined) return;
+    if (!this.onFire) return;
     const loop = this.#loop;
     const dueMs = (this.dueMs = loop.native.nowMs() + (delayMs > 0 ? delayMs : 0));
     // A bus's timers belong near the front and idle timers at the back, so the search is short for both.
@@ -31,9 +31,8 @@ class LoopTimer implements Timer {
       while (next.dueMs <= dueMs);
     }
     this.startedInRound = loop.round;
-    this.next = next;
-    this.previous = next.previous;
-    this.previous.next = next.previous = this;
+    (this.previous = next.previous).next = this;
+    (this.next = next).previous = this;
     if (dueMs < loop.alarmMs) loop.native.setAlarm((loop.alarmMs = dueMs));
   }
 
@@ -51,7 +50,7 @@ class LoopTimer implements Timer {
 }
 
 /** Hands native signals to their watchers, and runs all timers off one native alarm. No exception gets past it. */
-export class EventLoop {
+export class EventLoop implements Watcher {
   readonly native: Native;
   /** Both ends of the timers' ring. It is never due. */
   readonly end = new LoopTimer(this, undefined);
@@ -62,12 +61,15 @@ export class EventLoop {
 
   constructor(native: Native) {
     this.native = native;
+    const watchers = this.#watchers;
+    watchers[SOURCE_ALARM] = this;
     native.start((source) => {
       try {
-        if (source === SOURCE_ALARM) this.#fireTimers();
-        else this.#watchers[source]?.onSignal();
+        watchers[source]?.onSignal();
       } catch (error) {
         this.report(error);
+        // A timer that throws cuts its round short.
+        if (source === SOURCE_ALARM) native.signalLater(source);
       }
     });
   }
@@ -95,7 +97,8 @@ export class EventLoop {
     return timer;
   }
 
-  #fireTimers(): void {
+  /** The alarm has gone off. */
+  onSignal(): void {
     const end = this.end;
     const nowMs = this.native.nowMs();
     const round = ++this.round;
@@ -103,12 +106,10 @@ export class EventLoop {
     this.alarmMs = -Infinity;
     let timer: LoopTimer;
     while ((timer = end.next).dueMs <= nowMs && timer.startedInRound !== round) {
-      timer.stop();
-      try {
-        timer.onFire?.();
-      } catch (error) {
-        this.report(error);
-      }
+      // As `stop`, for the first of the ring.
+      (end.next = timer.next).previous = end;
+      timer.next = timer;
+      timer.onFire?.();
     }
     if ((this.alarmMs = timer.dueMs) < Infinity) this.native.setAlarm(timer.dueMs);
   }

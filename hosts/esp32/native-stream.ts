@@ -1,16 +1,18 @@
 import type { StreamEvents } from "../../modules/platform.js";
 import type { EventLoop } from "./event-loop.js";
-import { STATE_READABLE, STATE_WRITABLE } from "./native.js";
+import { STATE_READABLE, STATE_WRITABLE, type Native } from "./native.js";
 
 /** Turns a native stream's state, which can be read at any time, into the events that `StreamEvents` promises. */
 export class NativeStream {
-  protected readonly loop: EventLoop;
+  protected readonly native: Native;
   /** Undefined once closed. */
   protected events: StreamEvents | undefined;
   protected owesReadable = true;
   protected owesWritable = false;
+  protected readonly loop: EventLoop;
 
   constructor(loop: EventLoop, events: StreamEvents) {
+    this.native = loop.native;
     this.loop = loop;
     this.events = events;
   }

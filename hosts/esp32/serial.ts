@@ -28,13 +28,13 @@ class Uart extends NativeStream implements SerialPort {
       throw new Error(`${board.name} has no serial port "${path}"; it has ${names.join(", ")}`);
     const { uart, transmit, receive, driverEnable = NO_PIN } = board.serial[name];
     if (this.#inUse.has(uart)) throw new Error(`serial port "${name}" is in use by another bus`);
-    this.loop.native.uartOpen(uart, transmit, receive, driverEnable);
+    this.native.uartOpen(uart, transmit, receive, driverEnable);
     this.#inUse.add(uart);
     this.#uart = uart;
     this.configure(line);
     this.owesWritable = true;
     this.loop.watch(SOURCE_UART + uart, this);
-    this.loop.native.signalLater(SOURCE_UART + uart);
+    this.native.signalLater(SOURCE_UART + uart);
   }
 
   failLater(reason: string): void {
@@ -44,7 +44,7 @@ class Uart extends NativeStream implements SerialPort {
   }
 
   onSignal(): void {
-    const state = this.loop.native.uartState(this.#uart);
+    const state = this.native.uartState(this.#uart);
     if (this.owesWritable) {
       this.announce(state);
       if (this.owesWritable) this.#timer.start(ROOM_POLL_MS);
@@ -58,12 +58,12 @@ class Uart extends NativeStream implements SerialPort {
     if (this.#uart === NO_UART) return 0;
     this.owesReadable = true;
     // `| 0` keeps this from being a tail call, for which XS moves the whole frame.
-    return this.loop.native.uartRead(this.#uart, bytes, offset, max) | 0;
+    return this.native.uartRead(this.#uart, bytes, offset, max) | 0;
   }
 
   write(bytes: Uint8Array, offset: number, length: number): number {
     if (this.#uart === NO_UART) return 0;
-    const count = this.loop.native.uartWrite(this.#uart, bytes, offset, length);
+    const count = this.native.uartWrite(this.#uart, bytes, offset, length);
     if (count < length) {
       this.owesWritable = true;
       this.#timer.start(ROOM_POLL_MS);
@@ -72,18 +72,18 @@ class Uart extends NativeStream implements SerialPort {
   }
 
   awaitBytes(count: number): void {
-    if (this.#uart !== NO_UART) this.loop.native.uartAwait(this.#uart, count);
+    if (this.#uart !== NO_UART) this.native.uartAwait(this.#uart, count);
   }
 
   configure(line: LineSettings): void {
     if (this.#uart === NO_UART) return;
-    this.loop.native.uartConfigure(this.#uart, line.baud, line.dataBits, PARITY_CODES[line.parity], line.stopBits);
+    this.native.uartConfigure(this.#uart, line.baud, line.dataBits, PARITY_CODES[line.parity], line.stopBits);
   }
 
   lineErrors(): LineErrors | undefined {
     const uart = this.#uart;
     if (uart === NO_UART) return undefined;
-    const native = this.loop.native;
+    const native = this.native;
     return {
       framing: native.uartErrors(uart, 0),
       parity: native.uartErrors(uart, 1),

@@ -18,17 +18,17 @@ export class Connection extends NativeStream implements Stream {
     this.owesWritable = true;
     address
       .then((found) => {
-        if (this.events !== undefined) this.adopt(this.loop.native.tcpConnect(found, port));
+        if (this.events !== undefined) this.adopt(this.native.tcpConnect(found, port));
       })
       .catch((error) => this.loop.later(() => this.fail(messageOf(error))));
   }
 
   onSignal(): void {
-    const state = this.loop.native.socketState(this.#socket);
+    const state = this.native.socketState(this.#socket);
     if (state & STATE_FAILED || this.owesWritable) {
       // What arrived before a reset is offered first: it may be the peer's reason.
       this.announce(state);
-      if (state & STATE_FAILED && this.#socket !== NO_SOCKET) this.fail(this.loop.native.socketError(this.#socket));
+      if (state & STATE_FAILED && this.#socket !== NO_SOCKET) this.fail(this.native.socketError(this.#socket));
     } else if (state & STATE_READABLE && this.owesReadable) {
       this.owesReadable = false;
       this.events?.onReadable();
@@ -39,12 +39,12 @@ export class Connection extends NativeStream implements Stream {
     if (this.#socket === NO_SOCKET) return 0;
     this.owesReadable = true;
     // `| 0` keeps this from being a tail call, for which XS moves the whole frame.
-    return this.loop.native.tcpRead(this.#socket, bytes, offset, max) | 0;
+    return this.native.tcpRead(this.#socket, bytes, offset, max) | 0;
   }
 
   write(bytes: Uint8Array, offset: number, length: number): number {
     if (this.#socket === NO_SOCKET) return 0;
-    const count = this.loop.native.tcpWrite(this.#socket, bytes, offset, length);
+    const count = this.native.tcpWrite(this.#socket, bytes, offset, length);
     if (count < length) this.owesWritable = true;
     return count;
   }

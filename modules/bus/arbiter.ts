@@ -64,7 +64,7 @@ export class Arbiter implements LinkEvents {
     this.turns = new Turns(this.health);
     this.strays = new Strays(config.frameBytesMax, platform.copyBytes, this.counters, this.health, this.audience);
     this.safeRead = new LastSafeRead(platform.copyBytes);
-    this.timer = platform.createTimer(this.onReadable.bind(this));
+    this.timer = platform.createTimer(() => void this.onReadable());
     this.#deadlineTimer = platform.createTimer(this.onDeadlineTimer.bind(this));
     this.link = new Link(name, config, platform, log, this);
     this.flight = new Flight(config, platform, this.link, this.strays, this.counters, this.audience);
@@ -95,6 +95,7 @@ export class Arbiter implements LinkEvents {
       abandon(this, NO_LINK, nowMs, Math.max(0, pacer.restEndMs - nowMs));
     }
     while (turns.first) turnAway(this, turns.first, NO_LINK);
+    pacer.crowdedSinceMs = Infinity;
   }
 
   onWritable(): void {
@@ -118,11 +119,12 @@ export class Arbiter implements LinkEvents {
         const mayHaveMore = count > 0 && this.onBytes(queue, count, nowMs);
         if (nowMs >= this.silenceMs) this.onSilence(nowMs, mayHaveMore);
         if (flight.isFlying && nowMs >= flight.deadlineMs) this.onDeadline(nowMs, mayHaveMore);
-        let wakeMs = this.#unfinished ? nowMs : flight.isFlying ? Infinity : this.serveNext(nowMs);
+        const hasWork = !flight.isFlying && (this.turns.first || link.line !== this.line);
+        let wakeMs = this.#unfinished ? nowMs : hasWork ? this.serveNext(nowMs) : Infinity;
         if (flight.isFlying && flight.deadlineMs < this.#deadlineTimerMs) this.watchDeadline();
         if (this.silenceMs < wakeMs) wakeMs = this.silenceMs;
-        if (wakeMs === Infinity) this.timer.stop();
-        else this.timer.start(wakeMs - this.platform.nowMs());
+        // A timer that is no longer needed is left to run: a turn too many does no harm.
+        if (wakeMs !== Infinity) this.timer.start(wakeMs - this.platform.nowMs());
       }
     } catch (error) {
       this.recover(error);
@@ -173,7 +175,10 @@ export class Arbiter implements LinkEvents {
     if (queue.end > 0 || this.strays.queue.end > 0) {
       this.silenceMs = nowMs + Math.max(this.config.silenceMs, RAW_GAP_CHARACTERS * this.link.characterMs);
       this.isCutShort(lookedMs, isFull);
-    } else this.silenceMs = Infinity;
+    } else if (this.silenceMs !== Infinity) {
+      this.silenceMs = Infinity;
+      this.timer.stop();
+    }
     return isFull;
   }
 

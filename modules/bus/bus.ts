@@ -76,6 +76,7 @@ export class Bus extends Arbiter {
     else if (transaction.pending) turns.remove(transaction);
     transaction.pending = false;
     turns.forget(transaction);
+    if (!turns.first) this.pacer.crowdedSinceMs = Infinity;
     if (!this.isServing && !flight.isFlying) this.timer.start(0);
   }
 

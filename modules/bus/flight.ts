@@ -88,11 +88,11 @@ export class Flight {
 
   start(transaction: Transaction, line: LineSettings, nowMs: number): void {
     const protocol = (this.protocol = transaction.protocol);
+    const length = (this.requestLength = transaction.end - transaction.start);
     this.isFlying = true;
     this.transaction = transaction;
     this.#platform.copyBytes(this.request, 0, transaction.bytes, transaction.start, transaction.end);
     this.traits = transaction.traits;
-    this.requestLength = transaction.end - transaction.start;
     this.fearsLateReply = false;
     this.#label = transaction.label;
     this.deviceKey = transaction.deviceKey;
@@ -100,9 +100,10 @@ export class Flight {
     this.startedMs = nowMs;
     if (line !== this.#link.line) this.#link.configure(line);
 
-    const isUsual = protocol && !protocol.replyTimeoutMs && !(this.traits & NO_REPLY);
-    this.timeoutMs = isUsual ? transaction.timeoutMs || this.#config.timeoutMs : this.prepareUnusual(transaction);
-    this.send(this.request, this.requestLength, this.timeoutMs);
+    if (!protocol || protocol.replyTimeoutMs || this.traits & NO_REPLY)
+      this.timeoutMs = this.prepareUnusual(transaction);
+    else this.timeoutMs = transaction.timeoutMs || this.#config.timeoutMs;
+    this.send(this.request, length, this.timeoutMs);
   }
 
   /** Writes what the port did not take at once. */
@@ -194,9 +195,8 @@ export class Flight {
     this.deadlineMs = this.dueMs = this.sentMs + timeoutMs;
     this.#echoMs = -1;
     this.#strayFrameBytesBefore = this.#strays.frameBytes;
-    const counters = this.#counters;
-    counters.requests++;
-    counters.bytesSent += length;
+    this.#counters.requests++;
+    this.#counters.bytesSent += length;
     this.#audience.tap?.onWire(TAP_REQUEST, protocol, this.#label, bytes, 0, length);
   }
 

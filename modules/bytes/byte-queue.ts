@@ -72,12 +72,9 @@ export class ByteQueue {
   /** Reads once. Returns the count, which is 0 also when the queue is full, or END_OF_STREAM. */
   fillFrom(stream: Stream): number {
     if (this.start > 0) this.moveToFront();
-    const room = this.#size - this.end;
-    if (room === 0) return this.grow() ? this.fillFrom(stream) : 0;
-    const count = stream.read(this.bytes, this.end, room);
-    if (count <= 0) return count;
-    this.end += count;
-    if (count === room) this.grow();
+    if (this.end === this.#size && !this.grow()) return 0;
+    const count = stream.read(this.bytes, this.end, this.#size - this.end);
+    if (count > 0 && (this.end += count) === this.#size) this.grow();
     return count;
   }
 

@@ -23,7 +23,7 @@ const PLANTS = [
     "bytes[start + SIGNATURE_OFFSET] !== request[SIGNATURE_OFFSET]",
     "false",
   ],
-  ["Modbus's checksum", CROSSED, RTU, "if (crc === 0) return length;", "return length;"],
+  ["Modbus's checksum", CROSSED, RTU, "if (this.#crc === 0) return length;", "return length;"],
   ["Spinel's checksum", CROSSED, SPINEL, "this.#sum === 0xff", "true"],
   ["UMB's checksum", CROSSED, "protocols/umb/binary.ts", "this.#crc === 0", "true"],
   ["the search behind noise", /good reply lost/, "protocols/frame-finder.ts", "if (!silent) break;", "break;"],

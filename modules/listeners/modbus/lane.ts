@@ -76,20 +76,26 @@ export class Lane implements BusUser, PduResponder {
   }
 
   resumeIfOwed(): void {
-    if (this.#waitsFor === RESUMING) this.resume();
+    if (this.#waitsFor !== RESUMING) return;
+    this.#waitsFor = NOTHING;
+    this.advance();
+    this.#port.onProgress();
   }
 
   onSettled(_transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {
     const entry = this.#entry;
-    if (this.#text === undefined) end -= RTU_CRC_BYTES;
+    if (!this.#text) end -= RTU_CRC_BYTES;
     else if (outcome === ANSWERED) end = readAsciiFrame(bytes, start, bytes, start, end);
     start++;
-    if (entry !== undefined) this.share(entry, outcome, bytes, start, end);
+    if (entry) this.share(entry, outcome, bytes, start, end);
     this.#waitsFor = NOTHING;
     if (outcome === ANSWERED) this.answer(bytes, start, end);
     else this.conclude(outcome, bytes, start, end);
-    if (this.#waitsFor !== CLOSED) this.resume();
-    if (entry !== undefined) this.#gateway.resumeLanes();
+    if (this.#waitsFor !== CLOSED) {
+      if (this.queue.end > 0) this.advance();
+      this.#port.onProgress();
+    }
+    if (entry) this.#gateway.resumeLanes();
   }
 
   respond(bytes: Uint8Array, start: number, end: number): void {
@@ -109,12 +115,6 @@ export class Lane implements BusUser, PduResponder {
     lanes.splice(lanes.indexOf(this), 1);
   }
 
-  private resume(): void {
-    this.#waitsFor = NOTHING;
-    if (this.queue.end > 0) this.advance();
-    this.#port.onProgress();
-  }
-
   private resumeSoon(): void {
     this.#waitsFor = RESUMING;
     this.#gateway.resumeSoon();
@@ -124,20 +124,20 @@ export class Lane implements BusUser, PduResponder {
     const gateway = this.#gateway;
     const bus = this.#bus;
     const bytes = this.queue.bytes;
-    let frameEnd = AROUND_PDU + bytes[0];
+    let frameEnd = this.queue.frontEnd;
     if (this.queue.end > frameEnd) {
       const address = this.addressToPassTheFront();
       if (address !== BROADCAST_UNIT) this.queue.promote(address, gateway.frame);
-      frameEnd = AROUND_PDU + bytes[0];
+      frameEnd = this.queue.frontEnd;
     }
     if (gateway.config.readOnly && !(MODBUS_RTU.traitsOf(bytes, FRAME, frameEnd) & IS_READ)) {
       gateway.report.refusedWrites++;
       return this.refuse(ILLEGAL_FUNCTION, READ_ONLY);
     }
-    if (bus === undefined) return this.askLocalUnit();
-    if (gateway.cache !== undefined && this.useCache(gateway.cache, bus)) return;
+    if (!bus) return this.askLocalUnit();
+    if (gateway.cache && this.useCache(gateway.cache, bus)) return;
     const transaction = this.#transaction;
-    if (this.#text === undefined) {
+    if (!this.#text) {
       transaction.bytes = bytes;
       transaction.end = frameEnd;
     } else {
@@ -261,8 +261,7 @@ export class Lane implements BusUser, PduResponder {
   /** The port may close this lane, so it is called last. */
   private reply(pduLength: number): void {
     const ticket = this.queue.view.getInt32(TICKET);
-    const tag = ticket >> 8;
     this.queue.dropFront();
-    if (tag < SILENT) this.#port.reply(tag, ticket & 0xff, pduLength);
+    if (ticket >> 8 < SILENT) this.#port.reply(ticket >> 8, ticket & 0xff, pduLength);
   }
 }

@@ -23,6 +23,8 @@ export class RequestQueue {
   bytes = new Uint8Array(QUEUE_BYTES_MIN);
   view = new DataView(this.bytes.buffer);
   end = 0;
+  /** Where the front record ends. A typed array's elements are slow to read. */
+  frontEnd = 0;
   readonly #bytesMax: number;
   readonly #platform: Platform;
   readonly #owner: Partial<GrowthCheck>;
@@ -35,25 +37,26 @@ export class RequestQueue {
 
   /** `source[start, end)` is a unit and a PDU. False if there is no room. */
   add(tag: number, address: number, source: Uint8Array, start: number, end: number): boolean {
-    const pduLength = end - start - 1;
     const at = this.end;
-    const newEnd = at + AROUND_PDU + pduLength;
-    if (newEnd > this.bytes.length && !this.grow(newEnd)) return false;
+    const crcAt = at + FRAME + end - start;
+    const newEnd = crcAt + RTU_CRC_BYTES;
+    if (newEnd > QUEUE_BYTES_MIN && newEnd > this.bytes.length && !this.grow(newEnd)) return false;
     const bytes = this.bytes;
-    bytes[at] = pduLength;
-    this.view.setInt32(at + TICKET, (tag << 8) | source[start]);
+    const unit = source[start];
+    bytes[at] = end - start - 1;
+    this.view.setInt32(at + TICKET, (tag << 8) | unit);
     this.#platform.copyBytes(bytes, at + FRAME, source, start, end);
-    bytes[at + FRAME] = address;
-    const crcAt = newEnd - RTU_CRC_BYTES;
+    if (address !== unit) bytes[at + FRAME] = address;
     this.view.setUint16(crcAt, this.#platform.crc16Modbus(bytes, at + FRAME, crcAt, CRC16_START), true);
     this.end = newEnd;
+    if (!at) this.frontEnd = newEnd;
     return true;
   }
 
   dropFront(): void {
-    const length = AROUND_PDU + this.bytes[0];
-    if (this.end > length) this.#platform.copyBytes(this.bytes, 0, this.bytes, length, this.end);
-    this.end -= length;
+    if ((this.end -= this.frontEnd) <= 0) return;
+    this.#platform.copyBytes(this.bytes, 0, this.bytes, this.frontEnd, this.frontEnd + this.end);
+    this.frontEnd = AROUND_PDU + this.bytes[0];
   }
 
   /** Moves the first request for `address`, of which there must be one, ahead of all others. */
@@ -61,7 +64,7 @@ export class RequestQueue {
     const bytes = this.bytes;
     let at = 0;
     while (bytes[at + FRAME] !== address) at += AROUND_PDU + bytes[at];
-    const length = AROUND_PDU + bytes[at];
+    const length = (this.frontEnd = AROUND_PDU + bytes[at]);
     this.#platform.copyBytes(scratch, 0, bytes, at, at + length);
     this.#platform.copyBytes(bytes, length, bytes, 0, at);
     this.#platform.copyBytes(bytes, 0, scratch, 0, length);

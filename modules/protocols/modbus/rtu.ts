@@ -79,13 +79,11 @@ class RtuFramer implements Framer {
     if (pduLength <= 0) return pduLength === LENGTH_UNKNOWN ? this.untilSilence(bytes, start, end, silent) : pduLength;
     const length = pduLength + AROUND_PDU;
     if (length > this.#limit) return NOT_A_FRAME;
-    const checked = this.#checked;
-    if (checked <= length) {
+    if (this.#checked <= length) {
       const stop = available < length ? available : length;
-      const crc = (this.#crc = this.#crc16(bytes, start + checked, start + stop, this.#crc));
-      this.#checked = stop;
-      if (stop < length) return NEED_MORE;
-      if (crc === 0) return length;
+      this.#crc = this.#crc16(bytes, start + this.#checked, start + stop, this.#crc);
+      if ((this.#checked = stop) < length) return NEED_MORE;
+      if (this.#crc === 0) return length;
     }
     return mayRunLonger(code) ? this.untilSilence(bytes, start, end, silent) : BAD_CHECKSUM;
   }

@@ -12,6 +12,10 @@ export class Allowance {
     this.#burst = burst;
   }
 
+  isWhole(nowMs: number): boolean {
+    return this.#wholeAtMs <= nowMs;
+  }
+
   take(nowMs: number): boolean {
     const wholeAtMs = Math.max(this.#wholeAtMs, nowMs);
     // Rounding must not cost the last of a burst.
@@ -36,6 +40,8 @@ export class SenderRates {
     const senders = this.#senders;
     const own = senders.get(address) ?? new Allowance(this.#perSecond, this.#perSecond);
     senders.delete(address);
+    // One that is whole again is as good as a new one.
+    for (const [sender, allowance] of senders) if (allowance.isWhole(nowMs)) senders.delete(sender);
     senders.set(address, own);
     if (senders.size > SENDERS_MAX) senders.delete(senders.keys().next().value as string);
     return own.take(nowMs) && this.#total.take(nowMs);

@@ -11,6 +11,7 @@ import type { Requester, Ticket } from "../system/ticket.js";
 import type { Channel, Waiter } from "./channel.js";
 import { Exchange, type Asker } from "./exchange.js";
 import {
+  ASSURED_CONNECTIONS,
   HEAD_MS,
   IDLE_MS,
   LINGER_MS,
@@ -66,6 +67,10 @@ export class Connection implements Asker, Occupant, Requester, Waiter {
     if (this.#exchange?.isInHandler) return STAYS;
     if (this.#isServed) return IDLE;
     return this.channel.waitedMs > 0 ? DOUBTFUL : AT_WORK;
+  }
+
+  get isAssured(): boolean {
+    return !this.#ticket?.isRunning && this.#server.connections.size <= ASSURED_CONNECTIONS;
   }
 
   get dispensability(): number {

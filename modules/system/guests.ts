@@ -8,14 +8,16 @@
  * 4. An address's further places, a second request at a time and long bodies leave NEWCOMERS_BYTES of the room alone.
  */
 import type { Platform, Timer } from "../platform.js";
-import { type Guest, heldBy, leaverAmong } from "./places.js";
+import { type Guest, heldBy, leaverAmong, STAYS } from "./places.js";
 import { type Line, type Requester, Ticket } from "./ticket.js";
 
 /** For polls, MQTT, the log, and what any one turn of the thread makes and drops. */
 const OWN_BYTES = 8 * 1024;
 export const NEWCOMERS_BYTES = 3 * 1024;
-/** How far an address's only place may grow into OWN_BYTES. */
-const ONLY_PLACE_BYTES = 2 * 1024;
+/** How far an address's only place may reach into that, as a poll under way has taken its part already. */
+export const ONLY_PLACE_BYTES = 3 * 1024;
+/** The only request reaches further, so that such a place does not stop the line. */
+const ONLY_REQUEST_BYTES = 4 * 1024;
 /** Each takes about 700 bytes, out of OWN_BYTES. */
 const WAITING_NEWCOMERS_MAX = 2;
 /** The most that a request holds between turns of the thread, unless it reserves more. */
@@ -29,8 +31,13 @@ export const RECOUNT_MS = 100;
 const SETBACK_MS = 2000;
 /** A shortage that lasts so long, with no request under way, is not just a poll's. */
 const LASTING_MS = 1000;
+/** One that lasts so long, with nobody left to give way, is the config's. */
+const LAST_RESORT_MS = 8000;
 
 export const NO_MEMORY = "the bridge has no memory for another request just now; try again";
+
+const isForPlace = ({ requester }: Ticket): boolean => requester.placeBytes !== undefined;
+const freesNothing = ({ isAssured }: Guest): boolean => isAssured === true;
 
 export class Guests implements Line {
   readonly #platform: Platform;
@@ -79,7 +86,7 @@ export class Guests implements Line {
 
   /** Whether one that was not admitted may line up for its place. */
   mayWait(party: string): boolean {
-    const waiting = this.#tickets.filter(({ requester }) => requester.placeBytes !== undefined);
+    const waiting = this.#tickets.filter(isForPlace);
     return waiting.length < WAITING_NEWCOMERS_MAX && this.placesOf(party) + heldBy(waiting, party) === 0;
   }
 
@@ -88,7 +95,7 @@ export class Guests implements Line {
     const tickets = this.#tickets;
     const nowMs = this.#platform.nowMs();
     const ticket = new Ticket(this, requester, nowMs + SETBACK_MS * heldBy(tickets, requester.party), nowMs + waitMs);
-    if (!this.#timer && this.fitsAnother(ticket)) ticket.promisedBytes = REQUEST_BYTES;
+    if (!this.#timer && !isForPlace(ticket) && this.fitsAnother()) ticket.promisedBytes = REQUEST_BYTES;
     else this.callNextIn(0);
     tickets.splice(tickets.filter(({ dueMs }) => dueMs <= ticket.dueMs).length, 0, ticket);
     return ticket;
@@ -131,31 +138,45 @@ export class Guests implements Line {
       this.#shortSinceMs = Infinity;
       return;
     }
-    const [first] = waiting;
-    const called = this.mayBegin(first, nowMs) ? first : waiting.find(({ givesUpAtMs }) => givesUpAtMs <= nowMs);
+    const request = waiting.find((ticket) => !isForPlace(ticket));
+    const called =
+      waiting.find((ticket) => isForPlace(ticket) && this.mayEnter(ticket)) ??
+      (request && this.mayBegin(request, nowMs) ? request : waiting.find(({ givesUpAtMs }) => givesUpAtMs <= nowMs));
     this.callNextIn(called ? 0 : RECOUNT_MS);
     if (called && !called.isRunning) called.end();
     called?.requester.onTurn(called);
   }
 
+  private mayEnter(ticket: Ticket): boolean {
+    const { placeBytes = 0 } = ticket.requester;
+    if (!this.makeRoom(placeBytes - ONLY_PLACE_BYTES, 0)) {
+      // However little the config leaves, one client is served.
+      const isAlone = this.#all.every(({ standing, isAssured }) => standing === STAYS || isAssured);
+      if (!isAlone || this.#countedBytes < placeBytes + REQUEST_BYTES) return false;
+    }
+    ticket.promisedBytes = placeBytes;
+    return true;
+  }
+
   private mayBegin(ticket: Ticket, nowMs: number): boolean {
-    if (!this.fitsAnother(ticket)) {
+    if (!this.fitsAnother()) {
       if (this.hurryOthers()) return false;
       this.#shortSinceMs = Math.min(this.#shortSinceMs, nowMs);
       if (nowMs < this.#shortSinceMs + LASTING_MS) return false;
-      ticket.isLastResort = !this.makeRoom(ticket.requester.placeBytes ?? 0, this.placesOf(ticket.party) - 1);
-      if (ticket.isLastResort && this.#countedBytes < REQUEST_BYTES) return false;
+      if (!this.makeRoom(-ONLY_REQUEST_BYTES, this.placesOf(ticket.party) - 1)) {
+        if (nowMs < this.#shortSinceMs + LAST_RESORT_MS || this.#countedBytes < REQUEST_BYTES) return false;
+        ticket.isLastResort = true;
+      }
     }
     this.#shortSinceMs = Infinity;
     ticket.promisedBytes = REQUEST_BYTES;
     return true;
   }
 
-  private fitsAnother({ requester }: Ticket): boolean {
-    const { placeBytes = 0 } = requester;
+  private fitsAnother(): boolean {
     const running = this.#tickets.filter(({ isRunning }) => isRunning);
-    if (running.length === 0) return this.hasRoom(placeBytes);
-    return !running.some(({ goesAlone }) => goesAlone) && this.hasRoom(placeBytes + REQUEST_BYTES + NEWCOMERS_BYTES);
+    if (running.length === 0) return this.hasRoom(-ONLY_REQUEST_BYTES);
+    return !running.some(({ goesAlone }) => goesAlone) && this.hasRoom(REQUEST_BYTES + NEWCOMERS_BYTES);
   }
 
   private makeRoom(bytes: number, held: number): boolean {
@@ -165,7 +186,7 @@ export class Guests implements Line {
 
   /** Apart, so that no variable keeps the leaver's memory from being counted as free. */
   private sendOneAway(held: number): boolean {
-    const leaver = leaverAmong(this.#all, held);
+    const leaver = leaverAmong(this.#all, held, freesNothing);
     if (!leaver) return false;
     this.remove(leaver);
     leaver.abort();

@@ -16,6 +16,8 @@ export interface Guest {
   readonly standing: number;
   /** What it may still take without asking. */
   readonly promisedBytes?: number;
+  /** Its memory stays set aside if it leaves. */
+  readonly isAssured?: boolean;
   abort(): void;
 }
 

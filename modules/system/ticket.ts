@@ -31,7 +31,7 @@ export class Ticket {
   promisedBytes = 0;
   /** No other request begins until it has ended. */
   goesAlone = false;
-  /** It runs on the bridge's own reserve, as a config leaves no room. That is for the owner, and a listener's first client. */
+  /** It runs on the bridge's own reserve, which only the owner may do: to put right a config that leaves no room. */
   isLastResort = false;
   /** The owner's requests may take the room that is kept for newcomers. */
   isOwners = false;

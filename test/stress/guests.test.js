@@ -93,7 +93,7 @@ test("fresh unfinished requests from one address do not keep another from the AP
 });
 
 test("clients are refused before they fill the heap, and the greediest makes room", async (t) => {
-  const { connectServed, isServed, api } = await start(30 * KB);
+  const { connectServed, isServed, api } = await start(28 * KB);
   const hoard = await connectServed(HOG, 8);
   t.is(openOf(hoard), 4);
   const [listener] = (await api.call("GET", "/api/status")).body.listeners;
@@ -113,7 +113,7 @@ test("event streams and UDP leases give way too", async (t) => {
   }
   const leases = async () => (await api.call("GET", "/api/status")).body.listeners[2].leases;
   t.deepEqual([openOf(viewers), await leases()], [3, 3]);
-  heap.freeBytes = 18 * KB;
+  heap.freeBytes = 14 * KB;
   t.deepEqual([await leases(), openOf(viewers)], [1, 1]);
 });
 
@@ -129,7 +129,7 @@ test("however full the heap, each server takes one client, and a flood does not 
   heap.collections = 0;
   const flood = await connect(MODBUS, HOG, 40);
   t.true(heap.collections <= 3);
-  await clock.runMs(1500);
+  await clock.runMs(16_000);
   t.is(openOf(flood), 0);
 });
 
@@ -153,7 +153,7 @@ test("with memory to spare, a stalled request holds up nobody, and keeps its tim
 test("a client that arrives in a passing shortage waits, and is served", async (t) => {
   const { connect, isServed, heap, clock } = await start(60 * KB);
   t.true(await isServed(OTHER));
-  heap.freeBytes = 18 * KB;
+  heap.freeBytes = 14 * KB;
   const [peer] = await connect(MODBUS, MODEST, 1, read(7, 1, 0));
   await clock.runMs(500);
   t.deepEqual([peer.closed, peer.take().length], [false, 0]);
@@ -179,7 +179,7 @@ test("asking the API does not cost an address its own Modbus connections", async
 });
 
 test("connections that have asked for nothing count with what they may take, and go first", async (t) => {
-  const { connect, connectServed, isServed } = await start(40 * KB);
+  const { connect, connectServed, isServed } = await start(38 * KB);
   const served = await connectServed(HOG, 2);
   const silent = await connect(SPINEL, HOG, 8);
   t.is(openOf(silent), 4);
@@ -190,7 +190,7 @@ test("connections that have asked for nothing count with what they may take, and
 });
 
 test("a long body without a token needs more free memory than one with it", async (t) => {
-  const { api } = await start(24 * KB);
+  const { api } = await start(22 * KB);
   const body = `{"protocol":"modbus-rtu","hex":"01","padding":1}`.padEnd(3900);
   t.regex((await api.call("POST", "/api/decode", body, { token: undefined })).body.error, /^this body needs/);
   t.regex((await api.call("POST", "/api/decode", body)).body.error, /padding/);

@@ -33,7 +33,7 @@ function printReport(report: Report): void {
 const command = new Command("npm run stress --")
   .description("Starts a bridge on loopback, with a board's heap and limits, and puts it under hostile load.")
   .option("--minutes <n>", "how long", numberFrom(0.1, 10_080, false), 2)
-  .option("--devices <n>", "polled devices", numberFrom(0, DEVICE_COUNT), 4)
+  .option("--devices <n>", "polled devices", numberFrom(0, DEVICE_COUNT), DEVICE_COUNT)
   .option("--seed <n>", "for what the bad clients choose to send", numberFrom(0, 2 ** 31), 1)
   .option("--sanitized", "run under AddressSanitizer, and look for leaks at exit")
   .option("--profile", "lift the cap, and say what held the heap at its peak")

@@ -137,8 +137,11 @@ class Run {
   async #watchHeap(durationMs: number): Promise<number> {
     let highest = 0;
     for (const endMs = performance.now() + durationMs; performance.now() < endMs;) {
-      await this.#sleep(Math.min(READING_PAUSE_MS, endMs - performance.now()));
-      const counts = await this.#target.readHeap();
+      const pauseMs = Math.min(READING_PAUSE_MS, endMs - performance.now());
+      const pause = (): Promise<void> => this.#sleep(pauseMs);
+      // Following the peak takes a collection at almost every allocation, which slows the bridge severalfold.
+      if (!this.#options.profile) await pause();
+      const counts = await this.#target.readHeap(this.#options.profile ? pause : undefined);
       highest = Math.max(highest, counts.peakLiveBytes);
       if (highest > this.report.peak.bytes) this.report.peak = { bytes: highest, owners: largestOwners(counts) };
     }

@@ -54,8 +54,8 @@ export interface Target {
   /** Garbage on the bus that the devices and the well-behaved clients use. */
   jamMainBus(durationMs: number): void;
   babbleOnNoisyBus(bytes: Uint8Array): void;
-  /** After a collection. */
-  readHeap(): Promise<MemoryCounts>;
+  /** What is live now, or at its peak while `during` runs. */
+  readHeap(during?: () => Promise<void>): Promise<MemoryCounts>;
   openFiles(): Promise<number>;
   close(): Promise<void>;
 }
@@ -119,7 +119,7 @@ export async function startTarget({ devices, sanitized, profile, beforeStart = "
       port: (service) => Number(new RegExp(` ${service} (\\d+)`).exec(readyLine)?.[1]),
       jamMainBus: (durationMs) => site.wire.babble(durationMs),
       babbleOnNoisyBus: (bytes) => void noisyEnd?.write(bytes),
-      readHeap: () => host.count("memory", async () => {}),
+      readHeap: (during = async () => {}) => host.count("memory", during),
       openFiles: () => openFilesOf(host),
       close,
     };

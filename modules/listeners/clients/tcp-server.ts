@@ -51,12 +51,10 @@ class Newcomer implements StreamSession, Requester {
     this.#service = service;
   }
 
-  onTurn({ isRunning, isLastResort }: Ticket): void {
+  onTurn({ isRunning }: Ticket): void {
     const client = this.#client;
     const { table } = client;
-    // However little the config leaves, a listener serves someone.
-    const hasRoom = isRunning && (!isLastResort || table.clients.length === 0);
-    if (!hasRoom || table.isClosed || !makePlace(table, this.party)) {
+    if (!isRunning || table.isClosed || !makePlace(table, this.party)) {
       table.refuseForRoom(client.label);
       return client.close();
     }
@@ -92,7 +90,6 @@ export async function serveTcp(service: StreamService): Promise<Listener> {
     if (hasRoom) return serve(client, service);
     const newcomer = (client.session = new Newcomer(client, service));
     newcomer.ticket = table.guests?.lineUp(newcomer, NEWCOMER_WAIT_MS);
-    if (newcomer.ticket?.isRunning) newcomer.onTurn(newcomer.ticket);
   }
   return new ServiceListener(await table.platform.network.listenTcp(table.config.port, onConnection), service);
 }

@@ -1,25 +1,26 @@
-import { setImmediate } from "node:timers/promises";
-import { soak } from "#tools/soak/soak.js";
 import { BOARD_HEAP_BYTES } from "#tools/xs/host-process.js";
 import { countReads } from "#tools/xtensa/count.js";
+import { recordSoak } from "#tools/xtensa/record.js";
 import { runOnXtensa } from "#tools/xtensa/run.js";
 import { test } from "./support.js";
 
-/** The simulated clients and devices, and the record of all that they said, share the bridge's heap. */
-const SHARED_HEAP_BYTES = 4 << 20;
 const RUN = { seed: 485, transactions: 40, crowd: "everyone" };
+const REPLAY = `import { replay } from "#tools/xtensa/guest/replay.js"; report(await replay());`;
 
-test("a seeded simulation of the whole bridge passes on the Xtensa, with the same events as on Node", async (t) => {
-  const { reports, stackPeakSlots } = await runOnXtensa(
-    `import { simulate } from "#tools/xtensa/guest/simulation.js";
-     for (const options of inputs()) report(await simulate(options));`,
-    { inputs: [RUN], heapBytes: SHARED_HEAP_BYTES },
-  );
-  const [{ counts, violation }] = reports;
-  t.log(`${counts.transactions} transactions; ${stackPeakSlots} slots of stack`);
+test("in the board's heap, the bridge does all that it did in a seeded simulation on Node", async (t) => {
+  const { counts, violation, tape } = await recordSoak(RUN);
   t.is(violation, undefined);
   t.true(counts.transactions >= RUN.transactions && counts.answered > 0);
-  t.deepEqual(counts, (await soak({ ...RUN, runJobs: setImmediate })).counts);
+  const { reports, stackPeakSlots } = await runOnXtensa(REPLAY, { inputs: tape, heapBytes: BOARD_HEAP_BYTES });
+  t.log(`${counts.transactions} transactions, ${reports[0]} events; ${stackPeakSlots} slots of stack`);
+  t.deepEqual(reports, [tape.filter((entry) => "listener" in entry).length]);
+});
+
+test("a replay fails where the bridge acts otherwise than on the tape", async (t) => {
+  const { tape } = await recordSoak(RUN);
+  const write = tape.find(({ call }) => /\.write\([\dA-F]{4}/i.test(call));
+  write.call = write.call.replace("(", "(00");
+  await t.throwsAsync(runOnXtensa(REPLAY, { inputs: tape }), { message: /the bridge called \d+\.write/ });
 });
 
 test("the bridge boots and serves reads on the board's host, in the board's heap", async (t) => {

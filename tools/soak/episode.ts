@@ -1,5 +1,5 @@
 /** One life of the bridge: it starts, suffers under load, is left to recover, and must then have lost nothing. */
-import { startBridge, type Bridge } from "../../modules/bridge.js";
+import type { Closable } from "../../modules/platform.js";
 import { after } from "../simulator/virtual-clock.js";
 import { ApiClient } from "./clients/api.js";
 import { SpinelVisit, UmbVisit } from "./clients/framed.js";
@@ -54,9 +54,9 @@ export class Episode {
   /** Throws the first Violation. */
   async run(transactions: number): Promise<void> {
     const world = this.#world;
-    const { clock, platform, wire, ledger } = world;
+    const { clock, wire, ledger } = world;
     const config = configOf(world.settings, this.#variation);
-    const bridge = await clock.resolve(startBridge(platform, { config, password: PASSWORD }));
+    const bridge = await clock.resolve(world.startBridge({ config, password: PASSWORD }));
     this.#startLoad();
 
     const isDone = (): boolean => wire.transactions >= transactions || ledger.requests.length >= REQUESTS_MAX;
@@ -176,7 +176,7 @@ export class Episode {
     await this.#until("an answer for every client", isServed, "no recovery");
   }
 
-  #checkEnd(bridge: Bridge): void {
+  #checkEnd(bridge: Closable): void {
     const { platform, ledger, adapter } = this.#world;
     bridge.close();
     const open = platform.openCounts();

@@ -1,5 +1,6 @@
 /** All that surrounds the bridge in one episode. */
-import type { Crypto } from "../../modules/platform.js";
+import { startBridge, type BridgeOptions } from "../../modules/bridge.js";
+import type { Closable, Crypto } from "../../modules/platform.js";
 import { Lan } from "../simulator/memory-network.js";
 import { DEFAULT_SERIAL, MemoryPlatform } from "../simulator/memory-platform.js";
 import type { SerialAdapter } from "../simulator/memory-serial.js";
@@ -56,6 +57,11 @@ export class World {
     // A port that hands over single bytes is like the board's.
     if (settings.chunkBytes === 1) this.adapter.pauseMs = 2 + 24_000 / settings.baud;
     this.peers = new PeerHost(lan, PEER_ADDRESS);
+  }
+
+  /** A recorder puts its own in this one's place. */
+  startBridge(options: BridgeOptions): Promise<Closable> {
+    return startBridge(this.platform, options);
   }
 
   get isCablePlugged(): boolean {

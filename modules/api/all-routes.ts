@@ -9,7 +9,7 @@ import { readWithinHeap } from "./config-cost.js";
 import { configRoutes } from "./config-routes.js";
 import type { Config } from "./config.js";
 import { decodeRoutes } from "./decode-routes.js";
-import { deviceRoutes } from "./device-routes.js";
+import { deviceListRoutes, oneDeviceRoutes, profileRoutes } from "./device-routes.js";
 import { eventRoutes, type EventMemory } from "./event-routes.js";
 import { firmwareRoutes } from "./firmware-routes.js";
 import { healthRoutes } from "./health-routes.js";
@@ -42,7 +42,9 @@ function group(prefixes: string[], make: Group["make"]): Group {
 
 const GROUPS: readonly Group[] = Object.freeze([
   group(["/api/identity", "/api/status", "/api/log", "/api/restart"], systemRoutes),
-  group(["/api/devices", "/api/profiles"], ({ parts }) => deviceRoutes(parts.devices)),
+  group(["/api/devices"], ({ parts }) => deviceListRoutes(parts.devices)),
+  group(["/api/devices/"], ({ parts }) => oneDeviceRoutes(parts.devices)),
+  group(["/api/profiles"], ({ parts }) => profileRoutes(parts.devices)),
   group(["/api/events"], ({ parts, memory }) =>
     eventRoutes(parts.devices, frameSource(parts.monitor, parts.buses), memory),
   ),

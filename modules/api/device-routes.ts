@@ -42,7 +42,7 @@ function* profileJson(profile: Profile): Generator<string> {
   yield "}";
 }
 
-export function deviceRoutes(devices: Devices): Route[] {
+export function deviceListRoutes(devices: Devices): Route[] {
   return [
     {
       method: "GET",
@@ -50,6 +50,11 @@ export function deviceRoutes(devices: Devices): Route[] {
       access: "read",
       handle: () => streamed(devicesJson(devices.all), () => briefDevicesJson(devices)),
     },
+  ];
+}
+
+export function oneDeviceRoutes(devices: Devices): Route[] {
+  return [
     {
       method: "GET",
       path: "/api/devices/{id}",
@@ -80,6 +85,11 @@ export function deviceRoutes(devices: Devices): Route[] {
         return { json: await devices.runCommand(params.id, command.name, body, memory) };
       },
     },
+  ];
+}
+
+export function profileRoutes(devices: Devices): Route[] {
+  return [
     {
       method: "GET",
       path: "/api/profiles",
@@ -97,4 +107,8 @@ export function deviceRoutes(devices: Devices): Route[] {
       },
     },
   ];
+}
+
+export function deviceRoutes(devices: Devices): Route[] {
+  return [...deviceListRoutes(devices), ...oneDeviceRoutes(devices), ...profileRoutes(devices)];
 }

@@ -18,7 +18,6 @@ export interface FrameSource {
 class Viewers implements DeviceSubscriber {
   readonly #devices: Devices;
   #viewers: { readonly sink: EventSink; readonly only: string | undefined; lost: boolean }[] = [];
-  #unsubscribe: (() => void) | undefined = undefined;
 
   constructor(devices: Devices) {
     this.#devices = devices;
@@ -26,43 +25,42 @@ class Viewers implements DeviceSubscriber {
 
   add(sink: EventSink, only: string | undefined): () => void {
     const viewer = { sink, only, lost: false };
+    if (this.#viewers.length === 0) this.#devices.subscribe(this);
     this.#viewers = [...this.#viewers, viewer];
-    this.#unsubscribe ??= this.#devices.subscribe(this);
     return () => {
       this.#viewers = this.#viewers.filter((other) => other !== viewer);
-      if (this.#viewers.length > 0) return;
-      this.#unsubscribe?.();
-      this.#unsubscribe = undefined;
+      if (this.#viewers.length === 0) this.#devices.unsubscribe(this);
     };
   }
 
   onValues(device: Device, indexes: readonly number[]): void {
-    const values: Record<string, unknown> = {};
-    for (const index of indexes) {
-      const point = device.points.at(index);
-      values[point.name] = device.valueAt(index, point);
+    // As text: an object would make each name a property name, which XS never frees.
+    const members = [];
+    for (let at = 0; at < indexes.length; at++) {
+      const point = device.points.at(indexes[at]);
+      members.push(`${JSON.stringify(point.name)}:${JSON.stringify(device.valueAt(indexes[at], point))}`);
     }
-    this.send(device, "values", { id: device.id, values });
+    this.send(device, "values", `{"id":${JSON.stringify(device.id)},"values":{${members.join()}}}`);
   }
 
   onHealth(device: Device): void {
-    this.send(device, "health", healthOf(device));
+    this.send(device, "health", JSON.stringify(healthOf(device)));
   }
 
   onPoints(device: Device): void {
-    this.send(device, "device", { id: device.id });
+    this.send(device, "device", JSON.stringify({ id: device.id }));
   }
 
   onRemoved(device: Device): void {
-    this.send(device, "removed", { id: device.id });
+    this.send(device, "removed", JSON.stringify({ id: device.id }));
   }
 
-  private send(device: Device, event: string, data: unknown): void {
+  private send(device: Device, event: string, json: string): void {
     for (const viewer of this.#viewers) {
       if (viewer.only !== undefined && viewer.only !== device.id) continue;
       // Only changes are sent, so a viewer that has missed one must be told to read the devices again.
       if (viewer.lost) viewer.lost = !viewer.sink.send("resync", {});
-      if (!viewer.sink.send(event, data)) viewer.lost = true;
+      if (!(viewer.sink.sendJson?.(event, json) ?? viewer.sink.send(event, JSON.parse(json)))) viewer.lost = true;
     }
   }
 }
@@ -95,6 +93,8 @@ export function eventRoutes(devices: Devices, frames?: FrameSource, kept: EventM
             // Frames come first, as they may still be refused.
             const endFrames = wantsFrames ? frames?.subscribe(sink, query) : undefined;
             const endValues = isOn(query.values ?? "true") ? viewers.add(sink, only) : undefined;
+            // A closure keeps this whole answer alive.
+            if (endValues && !endFrames) return endValues;
             return () => {
               endValues?.();
               endFrames?.();

@@ -92,11 +92,15 @@ class JsonPieces implements Iterator<string> {
   }
 }
 
+export function piecesOf(document: Streamed): Iterator<string> {
+  return new JsonPieces(document);
+}
+
 export function streamedObject(members: Readonly<Record<string, unknown>>): Streamed {
   return new Streamed("{}", Object.keys(members), members);
 }
 
 /** An answer whose whole text never exists at once. */
 export function streamedJson(members: Readonly<Record<string, unknown>>): StreamedResponse {
-  return { contentType: "application/json", pieces: new JsonPieces(streamedObject(members)) };
+  return { contentType: "application/json", pieces: piecesOf(streamedObject(members)) };
 }

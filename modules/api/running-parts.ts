@@ -339,7 +339,7 @@ export class RunningParts implements DevicesOptions {
       .filter(({ config }) => config.protocol === "modbus-tcp")
       .map(({ listener }) => ({ type: "modbus", port: listener.port }));
     if (this.http) services.unshift({ type: "http", port: this.http.port });
-    if (this.#mdns.vacateUnless([name, mdns, services]) && mdns.enabled) {
+    if (this.#mdns.vacateUnless(mdns.enabled && [name, mdns, services]) && mdns.enabled) {
       this.#mdns.part = new MdnsResponder(this.platform, this.log, name, services);
     }
   }

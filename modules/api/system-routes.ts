@@ -1,12 +1,12 @@
 import type { Bus } from "../bus/bus.js";
-import type { Route } from "../http/route.js";
+import type { ApiResponse, Route } from "../http/route.js";
 import type { Platform } from "../platform.js";
 import type { Credentials } from "../system/auth/credentials.js";
 import type { Log } from "../system/log.js";
 import type { Updater } from "../system/update/updater.js";
 import type { WallClock } from "../system/wall-clock.js";
 import type { ConfigKeeper } from "./config-keeper.js";
-import { Streamed, streamedJson } from "./json-pieces.js";
+import { piecesOf, Streamed, streamedJson } from "./json-pieces.js";
 import type { OpenListener, RunningParts } from "./running-parts.js";
 
 /** Lets the answer leave the network stack. */
@@ -49,78 +49,85 @@ function briefListenerStatus({ listener }: OpenListener): object {
   return { protocol, port, clients };
 }
 
+function identityOf({ platform, keeper, parts, credentials }: SystemParts): Record<string, unknown> {
+  const { address, mac } = platform.network.state();
+  return {
+    product: "ferry485",
+    name: keeper.current.name,
+    board: platform.system.board,
+    version: platform.system.version,
+    address: address ?? null,
+    mac: mac ?? null,
+    httpPort: parts.http?.port ?? null,
+    claimed: credentials.isClaimed,
+  };
+}
+
+/** Each is made when the answer gets to it. */
+const STATUS_MEMBERS: Readonly<Record<string, (context: SystemParts, isBrief: boolean) => unknown>> = Object.freeze({
+  name: ({ keeper }) => keeper.current.name,
+  board: ({ platform }) => platform.system.board,
+  version: ({ platform }) => platform.system.version,
+  uptimeSeconds: ({ platform, startedMs }) => Math.floor((platform.nowMs() - startedMs) / 1000),
+  restartReason: ({ platform }) => platform.system.restartReason,
+  time: ({ clock }) => clock.status(),
+  memory: ({ platform }) => platform.system.memory(),
+  brief: (_context, isBrief) => isBrief || undefined,
+  config: ({ keeper }) => keeper.status(),
+  update: ({ updater }) => updater.status(),
+  http: ({ parts }) => parts.http?.status(),
+  lorawan: ({ parts }) => parts.lorawan?.status(),
+  mqtt: ({ parts }) => parts.mqtt?.status(),
+  buses: ({ parts }, isBrief) => streamedBuses(parts.buses, isBrief ? briefBusStatus : busStatus),
+  listeners: ({ parts }, isBrief) =>
+    new Streamed("[]", parts.listeners, isBrief ? briefListenerStatus : listenerStatus),
+});
+const STATUS_NAMES = Object.freeze(Object.keys(STATUS_MEMBERS));
+const BRIEF_NAMES = Object.freeze([
+  "name",
+  "board",
+  "version",
+  "uptimeSeconds",
+  "memory",
+  "brief",
+  "buses",
+  "listeners",
+]);
+
+function statusPieces(context: SystemParts, isBrief: boolean): Iterator<string> {
+  const memberOf = (name: string): unknown => STATUS_MEMBERS[name](context, isBrief);
+  return piecesOf(new Streamed("{}", isBrief ? BRIEF_NAMES : STATUS_NAMES, memberOf));
+}
+
+function statusOf(context: SystemParts): ApiResponse {
+  const brief = statusPieces.bind(undefined, context, true);
+  return { contentType: "application/json", pieces: statusPieces(context, false), brief };
+}
+
+function restartSoon({ platform, log }: SystemParts): void {
+  const timer = platform.createTimer(() => {
+    timer.close();
+    platform.system.restart();
+  });
+  log.write("restarting, as asked");
+  timer.start(RESTART_DELAY_MS);
+}
+
 export function systemRoutes(context: SystemParts): Route[] {
-  const { platform, log, clock, credentials, updater, keeper, parts, startedMs } = context;
-  const { system } = platform;
-
-  function identity(): Record<string, unknown> {
-    const { address, mac } = platform.network.state();
-    return {
-      product: "ferry485",
-      name: keeper.current.name,
-      board: system.board,
-      version: system.version,
-      address: address ?? null,
-      mac: mac ?? null,
-      httpPort: parts.http?.port ?? null,
-      claimed: credentials.isClaimed,
-    };
-  }
-
-  function status(): Record<string, unknown> {
-    return {
-      name: keeper.current.name,
-      board: system.board,
-      version: system.version,
-      uptimeSeconds: Math.floor((platform.nowMs() - startedMs) / 1000),
-      restartReason: system.restartReason,
-      time: clock.status(),
-      memory: system.memory(),
-      config: keeper.status(),
-      update: updater.status(),
-      http: parts.http?.status(),
-      lorawan: parts.lorawan?.status(),
-      mqtt: parts.mqtt?.status(),
-      buses: streamedBuses(parts.buses, busStatus),
-      listeners: new Streamed("[]", parts.listeners, listenerStatus),
-    };
-  }
-
-  function briefStatus(): Iterator<string | Uint8Array> {
-    const { name, board, version, uptimeSeconds, memory } = status();
-    const buses = streamedBuses(parts.buses, briefBusStatus);
-    const listeners = new Streamed("[]", parts.listeners, briefListenerStatus);
-    return streamedJson({ name, board, version, uptimeSeconds, memory, brief: true, buses, listeners }).pieces;
-  }
-
-  function restartSoon(): void {
-    const timer = platform.createTimer(() => {
-      timer.close();
-      system.restart();
-    });
-    log.write("restarting, as asked");
-    timer.start(RESTART_DELAY_MS);
-  }
-
   return [
-    { method: "GET", path: "/api/identity", access: "read", handle: () => ({ json: identity() }) },
-    {
-      method: "GET",
-      path: "/api/status",
-      access: "read",
-      handle: () => ({ ...streamedJson(status()), brief: briefStatus }),
-    },
+    { method: "GET", path: "/api/identity", access: "read", handle: () => ({ json: identityOf(context) }) },
+    { method: "GET", path: "/api/status", access: "read", handle: () => statusOf(context) },
     {
       method: "GET",
       path: "/api/log",
       access: "admin",
-      handle: () => streamedJson({ lines: log.lines(), previousRun: system.previousLog() }),
+      handle: () => streamedJson({ lines: context.log.lines(), previousRun: context.platform.system.previousLog() }),
     },
     {
       method: "POST",
       path: "/api/restart",
       access: "admin",
-      handle: () => ({ json: { restarting: true }, afterSent: restartSoon }),
+      handle: () => ({ json: { restarting: true }, afterSent: () => restartSoon(context) }),
     },
   ];
 }

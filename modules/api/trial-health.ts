@@ -25,8 +25,9 @@ export class TrialHealth {
   readonly #updater: Updater;
   readonly #buses: () => readonly Bus[];
   readonly #protocols: readonly BusProtocol[];
-  readonly #timer: Timer;
-  readonly #busesBeingTried = new Set<string>();
+  // Both are there only in a trial.
+  #timer: Timer | undefined = undefined;
+  #busesBeingTried: Set<string> | undefined = undefined;
   readonly #owner: Owner;
   #wasReached = false;
 
@@ -42,7 +43,6 @@ export class TrialHealth {
     this.#updater = updater;
     this.#buses = buses;
     this.#protocols = protocols;
-    this.#timer = platform.createTimer(() => this.check());
   }
 
   /** Call once the config is loaded and every listener is bound. Does nothing outside a trial. */
@@ -75,7 +75,7 @@ export class TrialHealth {
   }
 
   close(): void {
-    this.#timer.close();
+    this.#timer?.close();
   }
 
   private async try(bus: Bus, read: StoredRead): Promise<boolean> {
@@ -89,7 +89,7 @@ export class TrialHealth {
   private check(): void {
     const trial = this.#updater.trial;
     if (!trial) return;
-    this.#timer.start(CHECK_EVERY_MS);
+    (this.#timer ??= this.#platform.createTimer(() => this.check())).start(CHECK_EVERY_MS);
     const ranMs = this.#platform.nowMs() - trial.startedMs;
     const waitingFor = trial.baseline.buses
       .filter(({ name, read }) => !this.hasAnswered(name, read))
@@ -106,9 +106,10 @@ export class TrialHealth {
   private hasAnswered(name: string, read: StoredRead | undefined): boolean {
     const bus = this.#buses().find((each) => each.name === name);
     if (bus && bus.counters.answered > 0) return true;
-    if (bus && read && !this.#busesBeingTried.has(name)) {
-      this.#busesBeingTried.add(name);
-      void this.try(bus, read).finally(() => this.#busesBeingTried.delete(name));
+    const beingTried = (this.#busesBeingTried ??= new Set());
+    if (bus && read && !beingTried.has(name)) {
+      beingTried.add(name);
+      void this.try(bus, read).finally(() => beingTried.delete(name));
     }
     return false;
   }

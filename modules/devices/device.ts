@@ -23,9 +23,13 @@ const STATUSES: readonly DeviceStatus[] = Object.freeze(["starting", "online", "
 const ONLINE = 1;
 const STATUS_MASK = 3;
 const PROGRESS_SHIFT = 2;
-const NEWS_SHIFT = 10;
-const MISSED_POLLS_SHIFT = 18;
-const PART_MAX = 0xff;
+const PROGRESS_MASK = 3;
+const NEWS_SHIFT = 4;
+const NEWS_MASK = 7;
+const MISSED_POLLS_SHIFT = 7;
+const MISSED_POLLS_MAX = 0xff;
+const FIRST_SHIFT = 15;
+const FIRST_MAX = 0xffff;
 
 export type Quality = "good" | "invalid" | "stale" | "unread";
 
@@ -46,8 +50,6 @@ export interface DeviceHost {
   readonly log: Log;
   readonly reasons: Reasons;
   announce(device: Device, news: number): void;
-  /** An equal table that another device has, or else this one. */
-  share(points: PointTable): PointTable;
   peersOf(device: Device): Device[];
   /** Its `dueMs` has changed. */
   reschedule(device: Device): void;
@@ -69,11 +71,15 @@ export class Device implements DeviceContext {
   declare problem: string | undefined;
 
   // The rest belongs to the engine. What is only declared costs no memory until it is set.
+  /** Other devices may have their values in it too. */
   store: ValueStore;
   dueMs: number;
   /** Monotonic time of the last reading or answered poll. */
   heardMs = -Infinity;
-  /** `status`, `progress`, `news` and `missedPolls` as bits: each property takes 16 bytes in every device. */
+  /**
+   * `status`, `progress`, `news`, `missedPolls` and where its values begin in `store`, as bits: each property takes 16
+   * bytes in every device.
+   */
   private packed = 0;
   declare private memory: Record<string, unknown> | undefined;
   private readonly host: DeviceHost;
@@ -97,28 +103,28 @@ export class Device implements DeviceContext {
   }
 
   get progress(): number {
-    return (this.packed >> PROGRESS_SHIFT) & PART_MAX;
+    return (this.packed >> PROGRESS_SHIFT) & PROGRESS_MASK;
   }
 
   set progress(bits: number) {
-    this.pack(PROGRESS_SHIFT, bits);
+    this.pack(PROGRESS_SHIFT, PROGRESS_MASK, bits);
   }
 
   get news(): number {
-    return (this.packed >> NEWS_SHIFT) & PART_MAX;
+    return (this.packed >> NEWS_SHIFT) & NEWS_MASK;
   }
 
   set news(bits: number) {
-    this.pack(NEWS_SHIFT, bits);
+    this.pack(NEWS_SHIFT, NEWS_MASK, bits);
   }
 
   /** It stops at 255, far above any `offlineAfter`. */
   get missedPolls(): number {
-    return (this.packed >> MISSED_POLLS_SHIFT) & PART_MAX;
+    return (this.packed >> MISSED_POLLS_SHIFT) & MISSED_POLLS_MAX;
   }
 
   set missedPolls(count: number) {
-    this.pack(MISSED_POLLS_SHIFT, Math.min(count, PART_MAX));
+    this.pack(MISSED_POLLS_SHIFT, MISSED_POLLS_MAX, Math.min(count, MISSED_POLLS_MAX));
   }
 
   get state(): Record<string, unknown> {
@@ -128,8 +134,9 @@ export class Device implements DeviceContext {
   /** The value as a number (true is 1), or NaN unless it is good. Allocates nothing. */
   numberAt(index: number): number {
     const { store } = this;
-    const isGood = store.isRead(index) && !store.isStale(index) && store.reasonAt(index) === 0;
-    return isGood && store.textAt(index) === undefined ? store.numberAt(index) : NaN;
+    const at = index + (this.packed >> FIRST_SHIFT);
+    const isGood = store.isRead(at) && !store.isStale(at) && store.reasonAt(at) === 0;
+    return isGood && store.textAt(at) === undefined ? store.numberAt(at) : NaN;
   }
 
   /** True once it is known that the device has no such value. */
@@ -147,22 +154,23 @@ export class Device implements DeviceContext {
 
   valueAt(index: number, point = this.points.at(index)): ValueView {
     const { store } = this;
+    const at = index + (this.packed >> FIRST_SHIFT);
     const unit = point.unit ?? "";
-    if (!store.isRead(index)) {
+    if (!store.isRead(at)) {
       return { value: null, unit, quality: "unread", reason: "not read yet", ageMs: null, time: null };
     }
     const { clock, platform, reasons } = this.host;
-    const atMs = store.timeAt(index);
-    const nowMs = store.isUtc(index) ? clock.nowMs() : platform.nowMs();
+    const atMs = store.timeAt(at);
+    const nowMs = store.isUtc(at) ? clock.nowMs() : platform.nowMs();
     const ageMs = nowMs === undefined ? null : Math.max(0, Math.round(nowMs - atMs));
-    const time = store.isUtc(index) ? new Date(atMs).toISOString() : clock.isoAt(atMs);
-    if (store.isStale(index)) {
+    const time = store.isUtc(at) ? new Date(atMs).toISOString() : clock.isoAt(atMs);
+    if (store.isStale(at)) {
       const reason = this.online ? "recent polls did not bring it" : "the device is offline";
       return { value: null, unit, quality: "stale", reason, ageMs, time };
     }
-    const reason = store.reasonAt(index);
+    const reason = store.reasonAt(at);
     if (reason !== 0) return { value: null, unit, quality: "invalid", reason: reasons.textOf(reason), ageMs, time };
-    const value = store.textAt(index) ?? (isBoolean(point) ? store.numberAt(index) !== 0 : store.numberAt(index));
+    const value = store.textAt(at) ?? (isBoolean(point) ? store.numberAt(at) !== 0 : store.numberAt(at));
     return { value, unit, quality: "good", ageMs, time };
   }
 
@@ -181,7 +189,7 @@ export class Device implements DeviceContext {
     const isGood = value !== null && (typeof value !== "number" || Number.isFinite(value));
     const reason = isGood ? 0 : reasons.codeOf(reading.reason);
     const atMs = timeMs ?? platform.nowMs();
-    if (this.store.put(index, isGood ? value : 0, reason, atMs, timeMs !== undefined)) {
+    if (this.store.put(index + (this.packed >> FIRST_SHIFT), isGood ? value : 0, reason, atMs, timeMs !== undefined)) {
       this.host.announce(this, NEW_VALUES);
     }
   }
@@ -189,12 +197,26 @@ export class Device implements DeviceContext {
   definePoints(points: PointTable): void {
     if (points.equals(this.points)) return;
     const store = new ValueStore(points.length);
+    const first = this.packed >> FIRST_SHIFT;
     for (let index = 0; index < this.points.length; index++) {
-      const moved = this.store.isRead(index) ? points.indexOf(this.points.nameAt(index)) : -1;
-      if (moved >= 0) store.adopt(moved, this.store, index);
+      const moved = this.store.isRead(first + index) ? points.indexOf(this.points.nameAt(index)) : -1;
+      if (moved >= 0) store.adopt(moved, this.store, first + index, 1, this.host.platform.copyBytes);
     }
     this.store = store;
+    this.pack(FIRST_SHIFT, FIRST_MAX, 0);
     this.usePoints(points);
+  }
+
+  /** Its values go to `store`, from `first` on. */
+  moveValues(store: ValueStore, first: number): void {
+    store.adopt(first, this.store, this.packed >> FIRST_SHIFT, this.points.length, this.host.platform.copyBytes);
+    this.store = store;
+    this.pack(FIRST_SHIFT, FIRST_MAX, first);
+  }
+
+  /** The indexes of up to `max` values that have changed since they were last taken. */
+  takeChanged(max: number): number[] {
+    return this.store.takeChanged(this.packed >> FIRST_SHIFT, this.points.length, max);
   }
 
   reconfigure(patch: Readonly<Record<string, unknown>>): void {
@@ -222,7 +244,7 @@ export class Device implements DeviceContext {
 
   heard(): void {
     this.heardMs = this.host.platform.nowMs();
-    this.packed &= ~(PART_MAX << MISSED_POLLS_SHIFT);
+    this.packed &= ~(MISSED_POLLS_MAX << MISSED_POLLS_SHIFT);
     if (!this.online && this.status !== "wrong-model") this.setStatus("online");
   }
 
@@ -237,15 +259,17 @@ export class Device implements DeviceContext {
       if (++this.missedPolls >= offlineAfter) return this.setStatus("offline");
     }
     const { store, points } = this;
+    const first = this.packed >> FIRST_SHIFT;
     const { platform, reasons } = this.host;
     if (fault !== undefined) {
-      for (const index of store.missing()) {
+      for (const index of store.missing(first, points.length)) {
         if (points.templateAt(index).steady) continue;
-        if (store.put(index, 0, reasons.codeOf(fault), platform.nowMs(), false)) this.host.announce(this, NEW_VALUES);
+        if (store.put(first + index, 0, reasons.codeOf(fault), platform.nowMs(), false))
+          this.host.announce(this, NEW_VALUES);
       }
     }
-    for (const index of store.countPoll(offlineAfter)) {
-      if (!points.templateAt(index).steady && store.markStale(index)) this.host.announce(this, NEW_VALUES);
+    for (const index of store.countPoll(first, points.length, offlineAfter)) {
+      if (!points.templateAt(index).steady && store.markStale(first + index)) this.host.announce(this, NEW_VALUES);
     }
   }
 
@@ -260,7 +284,9 @@ export class Device implements DeviceContext {
     let news = NEW_HEALTH;
     if (status === "offline" || status === "wrong-model") {
       this.progress = 0;
-      for (let index = 0; index < this.points.length; index++) if (this.store.markStale(index)) news |= NEW_VALUES;
+      const first = this.packed >> FIRST_SHIFT;
+      for (let index = 0; index < this.points.length; index++)
+        if (this.store.markStale(first + index)) news |= NEW_VALUES;
     }
     this.host.announce(this, news);
   }
@@ -272,12 +298,12 @@ export class Device implements DeviceContext {
   }
 
   // Not #private: on XS, such a method costs memory in every instance.
-  private pack(shift: number, value: number): void {
-    this.packed = (this.packed & ~(PART_MAX << shift)) | (value << shift);
+  private pack(shift: number, mask: number, value: number): void {
+    this.packed = (this.packed & ~(mask << shift)) | (value << shift);
   }
 
   private usePoints(points: PointTable): void {
-    this.points = this.host.share(points);
+    this.points = points;
     this.host.announce(this, NEW_POINTS);
   }
 
@@ -285,7 +311,7 @@ export class Device implements DeviceContext {
     const found = this.profile.points.some(isReported) ? templateOf(this.profile, name) : undefined;
     if (!found || !isReported(found.template)) return -1;
     const points = this.points.copy().add(found.template, name, found.ordinal);
-    this.store = this.store.grown();
+    this.moveValues(new ValueStore(points.length), 0);
     this.usePoints(points);
     return points.length - 1;
   }
@@ -293,10 +319,11 @@ export class Device implements DeviceContext {
   /** A repeated or older reading must not replace a newer one. */
   private hasNewerThan(index: number, utcMs: number): boolean {
     const { store } = this;
-    if (!store.isRead(index)) return false;
-    if (store.isUtc(index)) return store.timeAt(index) >= Math.floor(utcMs);
+    const at = index + (this.packed >> FIRST_SHIFT);
+    if (!store.isRead(at)) return false;
+    if (store.isUtc(at)) return store.timeAt(at) >= Math.floor(utcMs);
     const nowMs = this.utcMs();
-    return nowMs !== undefined && store.timeAt(index) - this.host.platform.nowMs() + nowMs > utcMs;
+    return nowMs !== undefined && store.timeAt(at) - this.host.platform.nowMs() + nowMs > utcMs;
   }
 }
 

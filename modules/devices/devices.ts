@@ -25,6 +25,7 @@ import { pointsOf } from "./points.js";
 import type { PointTable } from "./points.js";
 import { PROFILES } from "./profiles/registry.js";
 import type { RunnerHost, Sender } from "./runner.js";
+import { packAround } from "./value-pages.js";
 import { Reasons } from "./value-store.js";
 
 export interface DevicesOptions {
@@ -56,7 +57,7 @@ function* wordsFor(device: Device, frames: Frames): Turns<string | undefined> {
   }
 }
 
-export class Devices implements DeviceHost, RunnerHost {
+export class Devices implements DeviceHost, DeviceSubscriber, RunnerHost {
   readonly platform: Platform;
   readonly log: Log;
   readonly clock: WallClock;
@@ -79,6 +80,7 @@ export class Devices implements DeviceHost, RunnerHost {
     this.clock = options.clock;
     this.profiles = options.profiles ?? PROFILES;
     this.#news = new News(options.platform, options.log);
+    this.#news.subscribe(this);
   }
 
   /** In the config's order. The list is replaced, never changed. */
@@ -240,11 +242,18 @@ export class Devices implements DeviceHost, RunnerHost {
     this.#news.announce(device, news);
   }
 
-  share(points: PointTable): PointTable {
+  /** The engine hears first, and saves what memory it can. */
+  onPoints(device: Device): void {
+    device.points = this.share(device.points, device);
+    packAround(this.#devices, this.#devices.indexOf(device));
+  }
+
+  /** An equal table that a device other than `owner` has, or else this one. */
+  share(points: PointTable, owner?: Device): PointTable {
     const devices = this.#devices;
     for (let at = 0; at < devices.length; at++) {
       const other = devices[at].points;
-      if (other.length === points.length && other.equals(points)) return other;
+      if (other.length === points.length && devices[at] !== owner && other.equals(points)) return other;
     }
     return points;
   }

@@ -80,7 +80,7 @@ export class News {
     const device = this.#waiting.shift();
     if (!device) return;
     const kind = device.news & -device.news;
-    const indexes = kind === NEW_VALUES ? device.store.takeChanged(VALUES_PER_TURN) : [];
+    const indexes = kind === NEW_VALUES ? device.takeChanged(VALUES_PER_TURN) : [];
     if (indexes.length < VALUES_PER_TURN) device.news -= kind;
     if (device.news !== 0) this.#waiting.push(device);
     if (this.#waiting.length > 0) this.#timer.start(0);

@@ -1,4 +1,4 @@
-/** The slow part of putting a config's devices in force, done ahead and in turns. Making a plan changes nothing. */
+/** The slow part of putting a config's devices in force, done ahead and in turns. Making a plan changes no reading. */
 import type { BusProtocol } from "../protocols/protocol.js";
 import type { Turns } from "../system/turns.js";
 import { isSameDevice } from "./config.js";
@@ -7,6 +7,7 @@ import type { Devices } from "./devices.js";
 import type { DeviceConfig, Profile } from "./format/profile.js";
 import { unaskedProtocolsOf } from "./lane.js";
 import { pointsOf, type PointTable } from "./points.js";
+import { DEVICES_PER_PAGE, packAround } from "./value-pages.js";
 
 /** The devices of one bus, or those that have none. */
 export interface Group {
@@ -61,6 +62,10 @@ export function* planDevices(host: Devices, configs: Plan["configs"], changes: n
     if (!group) groups.push((group = { bus: config.bus, devices: [], protocols: new Set() }));
     group.devices.push(device);
     for (const protocol of unaskedProtocolsOf(device)) group.protocols.add(protocol);
+  }
+  for (let place = 0; place < devices.length; place += DEVICES_PER_PAGE) {
+    yield 0;
+    packAround(devices, place);
   }
   return { configs, devices, groups, removed: [...leaving.values()], announced, adjusted, from, changes };
 }

@@ -1,4 +1,5 @@
-/** One device's latest values, 16 bytes each. Only text values are objects. */
+/** The latest values of one or more devices, 16 bytes each. Only text values are objects. */
+import type { CopyBytes } from "../platform.js";
 import type { Scalar } from "./format/fields.js";
 
 const RECORD_BYTES = 16;
@@ -37,6 +38,10 @@ export class ValueStore extends DataView<ArrayBuffer> {
 
   constructor(count: number) {
     super(new ArrayBuffer(count * RECORD_BYTES));
+  }
+
+  get count(): number {
+    return this.byteLength / RECORD_BYTES;
   }
 
   /** `reason` is 0 for a good value. Returns whether anything but the time has changed. */
@@ -90,22 +95,22 @@ export class ValueStore extends DataView<ArrayBuffer> {
     return (this.getUint8(index * RECORD_BYTES + FLAGS) & IS_STALE) !== 0;
   }
 
-  /** The values that the poll now ending has not brought. */
-  missing(): number[] {
+  /** The values that the poll now ending has not brought. Like the next lists, it counts from `first`. */
+  missing(first: number, count: number): number[] {
     const indexes: number[] = [];
-    for (let at = FLAGS, end = this.byteLength; at < end; at += RECORD_BYTES) {
-      if ((this.getUint8(at) & (IS_READ | POLLS_MASK)) !== IS_READ) indexes.push((at - FLAGS) / RECORD_BYTES);
+    for (let index = 0, at = first * RECORD_BYTES + FLAGS; index < count; index++, at += RECORD_BYTES) {
+      if ((this.getUint8(at) & (IS_READ | POLLS_MASK)) !== IS_READ) indexes.push(index);
     }
     return indexes;
   }
 
   /** Counts the end of a poll, and returns the values that `limit` or more polls in a row have not brought. */
-  countPoll(limit: number): number[] {
+  countPoll(first: number, count: number, limit: number): number[] {
     const indexes: number[] = [];
-    for (let at = FLAGS, end = this.byteLength; at < end; at += RECORD_BYTES) {
+    for (let index = 0, at = first * RECORD_BYTES + FLAGS; index < count; index++, at += RECORD_BYTES) {
       const flags = this.getUint8(at);
       const polls = flags & POLLS_MASK;
-      if (polls >= limit && polls < POLLS_MASK) indexes.push((at - FLAGS) / RECORD_BYTES);
+      if (polls >= limit && polls < POLLS_MASK) indexes.push(index);
       if (polls < POLLS_MASK) this.setUint8(at, flags + 1);
     }
     return indexes;
@@ -121,29 +126,29 @@ export class ValueStore extends DataView<ArrayBuffer> {
   }
 
   /** The indexes of up to `max` values that have changed since they were last taken. */
-  takeChanged(max: number): number[] {
+  takeChanged(first: number, count: number, max: number): number[] {
     const indexes: number[] = [];
-    for (let at = FLAGS, end = this.byteLength; at < end; at += RECORD_BYTES) {
+    for (let index = 0, at = first * RECORD_BYTES + FLAGS; index < count; index++, at += RECORD_BYTES) {
       const flags = this.getUint8(at);
       if (flags < IS_CHANGED) continue;
       this.setUint8(at, flags - IS_CHANGED);
-      if (indexes.push((at - FLAGS) / RECORD_BYTES) === max) break;
+      if (indexes.push(index) === max) break;
     }
     return indexes;
   }
 
-  /** A copy with room for one more. */
-  grown(): ValueStore {
-    const grown = new ValueStore(this.byteLength / RECORD_BYTES + 1);
-    new Uint8Array(grown.buffer).set(new Uint8Array(this.buffer));
-    if (this.texts) grown.texts = this.texts;
-    return grown;
-  }
-
-  adopt(index: number, source: ValueStore, sourceIndex: number): void {
-    const record = new Uint8Array(source.buffer, sourceIndex * RECORD_BYTES, RECORD_BYTES);
-    new Uint8Array(this.buffer).set(record, index * RECORD_BYTES);
-    const text = source.textAt(sourceIndex);
-    if (text !== undefined) (this.texts ??= {})[index] = text;
+  adopt(index: number, source: ValueStore, sourceIndex: number, count: number, copyBytes: CopyBytes): void {
+    const start = sourceIndex * RECORD_BYTES;
+    copyBytes(
+      new Uint8Array(this.buffer),
+      index * RECORD_BYTES,
+      new Uint8Array(source.buffer),
+      start,
+      start + count * RECORD_BYTES,
+    );
+    for (let at = 0; source.texts && at < count; at++) {
+      const text = source.textAt(sourceIndex + at);
+      if (text !== undefined) (this.texts ??= {})[index + at] = text;
+    }
   }
 }

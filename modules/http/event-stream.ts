@@ -56,10 +56,14 @@ export class EventStream implements EventSink, Guest, Waiter {
   }
 
   send(event: string, data: unknown): boolean {
+    return this.sendJson(event, JSON.stringify(data) ?? "null");
+  }
+
+  sendJson(event: string, json: string): boolean {
     if (!this.isAdmitted()) this.#channel.close();
     if (this.#isEnding || this.#channel.isClosed) return false;
     if (this.#queuedBytes >= eventQueueBytesMax(this.#server.platform.system.isBoard)) return false;
-    const text = `event: ${event.replace(/[\r\n]/g, " ")}\ndata: ${JSON.stringify(data) ?? "null"}\n\n`;
+    const text = `event: ${event.replace(/[\r\n]/g, " ")}\ndata: ${json}\n\n`;
     this.start();
     const bytes = encodeUtf8(text);
     const isBehind = this.#queue.length > 0;

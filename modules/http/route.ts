@@ -36,6 +36,8 @@ export interface Upload {
 export interface EventSink {
   /** Sends one event with JSON data. False if the viewer is too slow and it was dropped. */
   send(event: string, data: unknown): boolean;
+  /** As `send`, for data that is one line of JSON already. */
+  sendJson?(event: string, json: string): boolean;
   close(): void;
 }
 

@@ -47,11 +47,14 @@ function* done<Result>(result: Result): Turns<Result> {
   return result;
 }
 
+export function isWork(given: unknown): given is Turns<unknown> {
+  return Object.prototype.toString.call(given) === "[object Generator]";
+}
+
 /**
  * For a hook that may give its result, or the work that leads to it. It does not wrap the work: each generator that
  * delegates takes about 40 of the board's 896 stack slots.
  */
 export function resultOf<Result>(given: Result | Turns<Result>): Turns<Result> {
-  const isWork = Object.prototype.toString.call(given) === "[object Generator]";
-  return isWork ? (given as Turns<Result>) : done(given as Result);
+  return isWork(given) ? (given as Turns<Result>) : done(given as Result);
 }

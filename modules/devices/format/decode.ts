@@ -61,6 +61,7 @@ interface TaggedTask {
 class Decoder implements Cursor {
   readonly bytes: Uint8Array;
   readonly args: Values;
+  readonly result: Values = {};
   readonly readings: Reading[] = [];
   at = 0;
   end: number;
@@ -92,7 +93,15 @@ class Decoder implements Cursor {
     return form === "decimal" ? Number(found) + 0 : parseInt(found, 16);
   }
 
-  /** Does one turn's share. True once all is decoded. */
+  /** Does one turn's share. True once all is decoded, and the turn has room left for reporting and hooks. */
+  step(): boolean {
+    if (this.#tasks.length === 0) return true;
+    if (!this.run()) return false;
+    const { length } = this.bytes;
+    if (this.at < length) throw new Misfit(`the data has ${length} bytes, where ${this.at} were expected`);
+    return this.work <= FIELDS_PER_TURN / 2;
+  }
+
   run(): boolean {
     for (let task; (task = this.#tasks[this.#tasks.length - 1]);) {
       if (task.kind === LIST) this.nextItem(task);
@@ -287,17 +296,21 @@ class Decoder implements Cursor {
 }
 
 /** `args` are those of the request that `bytes` answers. Bytes left over are a misfit: end with `skip()` to allow them. */
-export function* decodeInTurns(fields: readonly Field[], bytes: Uint8Array, args: Values = {}): Turns<Decoded> {
+/** For a caller that is a generator already, and would hold another for as long as it runs. */
+export function startDecoding(
+  fields: readonly Field[],
+  bytes: Uint8Array,
+  args: Values,
+): Decoded & { step(): boolean } {
   const decoder = new Decoder(bytes, args);
-  const result: Values = {};
-  decoder.begin(fields, result);
-  while (!decoder.run()) yield 0;
-  if (decoder.at < bytes.length) {
-    throw new Misfit(`the data has ${bytes.length} bytes, where ${decoder.at} were expected`);
-  }
-  // Reporting and hooks come next, and need room of their own.
-  if (decoder.work > FIELDS_PER_TURN / 2) yield 0;
-  return { result, readings: decoder.readings };
+  decoder.begin(fields, decoder.result);
+  return decoder;
+}
+
+export function* decodeInTurns(fields: readonly Field[], bytes: Uint8Array, args: Values = {}): Turns<Decoded> {
+  const decoding = startDecoding(fields, bytes, args);
+  while (!decoding.step()) yield 0;
+  return { result: decoding.result, readings: decoding.readings };
 }
 
 export function decodeFields(fields: readonly Field[], bytes: Uint8Array, args?: Values): Decoded {

@@ -1,7 +1,7 @@
 /** Running a table's commands, as steps. Hooks build on `call`. */
 import type { Refusal } from "../../system/errors.js";
-import { resultOf, type Turns } from "../../system/turns.js";
-import { decodeInTurns, Misfit } from "./decode.js";
+import { isWork, type Turns } from "../../system/turns.js";
+import { Misfit, startDecoding } from "./decode.js";
 import type { Decoded } from "./decode.js";
 import { encodeFields } from "./encode.js";
 import type { Reading, Values } from "./fields.js";
@@ -17,13 +17,27 @@ export function* reportAll(device: DeviceContext, readings: readonly Reading[], 
   }
 }
 
-/** Hands what was decoded to the device, a few readings a turn. */
-export function* deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Turns {
+function* deliverInTurns(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Turns {
   const { readings } = decoded;
-  yield* reportAll(device, readings);
+  // Not by way of `reportAll`: each generator that a poll is inside holds most of a kilobyte.
+  for (let at = 0; at < readings.length; at++) {
+    if (at > 0 && at % READINGS_PER_TURN === 0) yield 0;
+    device.report(readings[at]);
+  }
   if (!entry.report) return;
-  if (readings.length > READINGS_PER_TURN / 2) yield 0;
-  yield* resultOf(entry.report(device, decoded.result, args));
+  yield 0;
+  const work = entry.report(device, decoded.result, args);
+  if (isWork(work)) yield* work;
+}
+
+/** Hands what was decoded to the device: a few readings at once, and the rest in the turns that it returns. */
+export function deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Iterable<0> {
+  const { readings } = decoded;
+  const atOnceMax = entry.report ? READINGS_PER_TURN / 2 : READINGS_PER_TURN;
+  if (readings.length > atOnceMax) return deliverInTurns(device, entry, decoded, args);
+  for (let at = 0; at < readings.length; at++) device.report(readings[at]);
+  const work = entry.report?.(device, decoded.result, args);
+  return isWork(work) ? work : [];
 }
 
 /** One exchange as the table describes it, without the command's `run` hook. */
@@ -44,7 +58,8 @@ export function* send(device: DeviceContext, command: Command, given: Values, op
     timeoutMs: options?.timeoutMs ?? command.timeoutMs,
   };
   if (reply === undefined) return {};
-  const decoded = yield* decodeInTurns(command.reply ?? [], reply, args);
+  const decoded = startDecoding(command.reply ?? [], reply, args);
+  while (!decoded.step()) yield 0;
   yield* deliver(device, command, decoded, args);
   return decoded.result;
 }

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { build } from "esbuild";
+import { withoutLeadingRegExps } from "../firmware/bundle.js";
 import { packImage } from "./image.js";
 import { ROOT } from "./paths.js";
 
@@ -50,10 +51,7 @@ export async function bundleProgram(program: string, minifySyntax = false): Prom
     minifySyntax,
     logLevel: "silent",
   });
-  // In a switch, XS takes no statement that starts with a regular expression, and esbuild makes those of an `if`.
-  return minifySyntax
-    ? outputFiles[0].text.replace(/([:;}]\n +)\/(?![*/])/g, (_, end) => `${end}0, /`)
-    : outputFiles[0].text;
+  return minifySyntax ? withoutLeadingRegExps(outputFiles[0].text) : outputFiles[0].text;
 }
 
 async function packageVersion(): Promise<string> {

@@ -7,9 +7,10 @@ const LATEST_UTC_MS = 7_258_118_400_000;
 
 /** ISO 8601, in UTC unless it has an offset. NaN for anything else, and for a day that does not exist. */
 function parseIsoTime(text: string): number {
-  const match = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d)?(?:[.,](\d+))? ?(?:Z|UTC|([+-])([01]\d):?([0-5]\d)?)?$/i.exec(
-    text.trim(),
-  );
+  const match =
+    /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(:\d\d)?(?:[.,](\d{1,32}))? ?(?:Z|UTC|([+-])([01]\d):?([0-5]\d)?)?$/i.exec(
+      text.trim(),
+    );
   if (!match) return NaN;
   const [, day, minute, second = ":00", fraction = "0", sign, offsetHours = "0", offsetMinutes = "0"] = match;
   const iso = `${day}T${minute}${second}.000Z`;

@@ -17,7 +17,7 @@ export function encodeHex(bytes: Uint8Array, start = 0, end = bytes.length): str
 
 /** Takes either case, with or without spaces, commas, colons, dashes or 0x. Undefined if it is not whole bytes. */
 export function decodeHex(text: string): Uint8Array | undefined {
-  const groups = text.split(/[\s,:;-]+/).map((group) => group.replace(/^0x/i, ""));
+  const groups = text.split(/[\s,:;-]{1,64}/).map((group) => group.replace(/^0x/i, ""));
   const digits = groups.join("");
   if (/[^0-9a-f]/i.test(digits) || groups.some((group) => group.length % 2 !== 0)) return undefined;
   const bytes = new Uint8Array(digits.length / 2);

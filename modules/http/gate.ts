@@ -19,7 +19,7 @@ export function includesAccess(held: Access, needed: Access): boolean {
 }
 
 function hostNameOf(authority: string): string {
-  return authority.replace(/\.?(:\d*)?$/, "");
+  return authority.replace(/\.?(:\d{0,8})?$/, "");
 }
 
 export class Gate {
@@ -45,7 +45,7 @@ export class Gate {
       throw new Refusal(`this bridge does not go by "${name}"; use its IP address, or add the name to http.hosts`, 403);
     }
     if (originHeader === undefined) return;
-    const origin = /^https?:\/\/(.+)$/.exec(originHeader.toLowerCase())?.[1];
+    const origin = /^https?:\/\/(.{1,270})$/.exec(originHeader.toLowerCase())?.[1];
     // A reverse proxy may have put the bridge's address in Host, while Origin still names the proxy.
     if (origin && (origin === host?.replace(/:80$/, "") || this.#settings().http.hosts.includes(origin))) return;
     throw new Refusal("requests from another site's pages are refused", 403);
@@ -98,11 +98,11 @@ export class Gate {
   }
 
   private isOwnName(host: string): boolean {
-    if (parseAddress(host) !== undefined || host === "localhost" || /^\[[0-9a-f:.]+\]$/.test(host)) return true;
+    if (parseAddress(host) !== undefined || host === "localhost" || /^\[[0-9a-f:.]{1,64}\]$/.test(host)) return true;
     const { name, http } = this.#settings();
     if (http.hosts.includes(host)) return true;
     const label = hostLabelOf(name);
     // When the name is taken, mDNS adds a number to it.
-    return host === label || host === `${label}.local` || host.replace(/-\d+\.local$/, "") === label;
+    return host === label || host === `${label}.local` || host.replace(/-\d{1,8}\.local$/, "") === label;
   }
 }

@@ -112,7 +112,7 @@ export class RequestBody implements Upload {
 
   private readLine(line: string): void {
     if (this.#nextLine === CHUNK_SIZE) {
-      const size = /^([0-9a-f]{1,12})[ \t]*(;|$)/i.exec(line);
+      const size = /^([0-9a-f]{1,12})[ \t]{0,64}(;|$)/i.exec(line);
       if (!size) throw new Refusal("a chunk must start with its size in hex");
       this.#leftBytes = parseInt(size[1], 16);
       this.#nextLine = this.#leftBytes > 0 ? CHUNK_END : TRAILER;

@@ -131,7 +131,7 @@ export class RequestHead {
       case "authorization":
         // Other schemes are a proxy's business.
         if (/^bearer /i.test(value))
-          this.secret = single(name, this.secret, decodeText(value.replace(/^bearer +/i, "")));
+          this.secret = single(name, this.secret, decodeText(value.replace(/^bearer {1,64}/i, "")));
         break;
       case "transfer-encoding":
         if (this.#isChunked || !/^chunked$/i.test(value)) throw new Refusal("the only transfer coding is chunked", 501);

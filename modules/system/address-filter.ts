@@ -48,7 +48,7 @@ function readEntry(entry: unknown, path: string): string {
 export function readAllowList(fields: Fields): string[] {
   const value = fields.raw("allow");
   if (typeof value !== "string") return fields.list("allow", ENTRIES_MAX, readEntry);
-  const entries = value.replace(/[,;] *$/, "").split(/[,;]/);
+  const entries = value.replace(/[,;] {0,64}$/, "").split(/[,;]/);
   if (entries.length > ENTRIES_MAX)
     fields.refuse("allow", `has ${entries.length} entries; the limit is ${ENTRIES_MAX}`);
   return entries.map((entry) => readEntry(entry, fields.pathOf("allow")));

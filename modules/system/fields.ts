@@ -1,6 +1,7 @@
 import { Refusal } from "./errors.js";
 import { atOnce, resultOf, type Turns } from "./turns.js";
 
+const NUMBER_CHARS_MAX = 100;
 const SHOWN_CHARS_MAX = 40;
 
 function show(value: unknown): string {
@@ -16,7 +17,7 @@ export function numberFrom(value: unknown): number {
   if (typeof value !== "string") return NaN;
   const text = value.trim();
   // "9,600" may be 9600 or 9.6, so a comma before exactly three digits is not guessed at.
-  if (/^-?[1-9]\d{0,2},\d{3}$/.test(text)) return NaN;
+  if (/^-?[1-9]\d{0,2},\d{3}$/.test(text) || text.length > NUMBER_CHARS_MAX) return NaN;
   return /^(0x[0-9a-f]+|[-+]?\d+([.,]\d+)?(e[-+]?\d+)?)$/i.test(text) ? Number(text.replace(",", ".")) : NaN;
 }
 

@@ -106,10 +106,10 @@ function countOf(text: string, allButWanted: RegExp): number {
 /** Most requests are short and strict, and need native calls only. Undefined leaves the verdict to the scanner. */
 function parseIfPlain(bytes: Uint8Array): unknown {
   const text = bytes.length <= QUICK_BYTES_MAX ? decodeUtf8(bytes) : undefined;
-  if (text === undefined || countOf(text, /[^[{]+/g) > JSON_DEPTH_MAX) return undefined;
+  if (text === undefined || countOf(text, /[^[{]{1,128}/g) > JSON_DEPTH_MAX) return undefined;
   try {
     const value: unknown = JSON.parse(text);
-    const keptEveryName = countOf(JSON.stringify(value), /[^:]+/g) === countOf(text, /[^:]+/g);
+    const keptEveryName = countOf(JSON.stringify(value), /[^:]{1,128}/g) === countOf(text, /[^:]{1,128}/g);
     return keptEveryName ? value : undefined;
   } catch {
     return undefined;

@@ -22,7 +22,8 @@ export interface ScanOptions {
 /** A list, one value, or text with commas, semicolons or spaces between the values. */
 function readSet<Item>(fields: Fields, name: string, max: number, read: (item: Fields) => Item): Item[] | undefined {
   const given = fields.raw(name) ?? [];
-  const typed = typeof given === "string" ? given.replace(/\s*[-–]\s*/g, "-").split(/[\s,;]+/) : [given].flat();
+  const typed =
+    typeof given === "string" ? given.replace(/\s{0,16}[-–]\s{0,16}/g, "-").split(/[\s,;]{1,64}/) : [given].flat();
   const items = typed.filter((item) => item !== "");
   if (items.length > max) fields.refuse(name, `has ${items.length} entries; the limit is ${max}`);
   return items.length === 0 ? undefined : [...new Set(items.map((item) => read(new Fields({ [name]: item }))))];

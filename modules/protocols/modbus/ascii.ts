@@ -174,7 +174,7 @@ export const MODBUS_ASCII = Object.freeze<BusProtocol>({
   /** Takes the unit and PDU as text after a colon, or as the bytes that an RTU frame would have. */
   seal(body) {
     const text = typedText(body);
-    const message = /^:[ -~]{4,}$/.test(text) ? readPairs(body, 1, text.length) : body;
+    const message = /^:[ -~]{4}/.test(text) && !/[^ -~]/.test(text) ? readPairs(body, 1, text.length) : body;
     return encodeModbusAscii(message[0] ?? 0, message.subarray(1));
   },
 });

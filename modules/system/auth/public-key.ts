@@ -15,7 +15,7 @@ const CURVE_P = "0xffffffff00000001000000000000000000000000fffffffffffffffffffff
 const CURVE_B = "0x5ac635d8aa3a93e7b3ebbd55769886bc651d06b0cc53b0f63bce3c3e27d2604b";
 
 function decodeSpkiBase64(text: string): Uint8Array | undefined {
-  const digits = text.replace(/[\s=]+/g, "");
+  const digits = text.replace(/[\s=]{1,64}/g, "");
   return digits.length === Math.ceil((SPKI_BYTES * 4) / 3) ? decodeBase64(digits) : undefined;
 }
 
@@ -32,7 +32,7 @@ export function readPublicKey(text: string): string {
   if (text.includes("PRIVATE KEY")) {
     throw new Refusal("key: this is a private key, which must stay on your computer; give the public one");
   }
-  const pemBody = /-----BEGIN PUBLIC KEY-----([^-]*)-----END PUBLIC KEY-----/.exec(text)?.[1];
+  const pemBody = /-----BEGIN PUBLIC KEY-----([^-]{0,256})-----END PUBLIC KEY-----/.exec(text)?.[1];
   const bytes = decodeSpkiBase64(pemBody ?? text) ?? decodeHex(text) ?? new Uint8Array(0);
   const hex = encodeHex(bytes.subarray(0, SPKI_BYTES + 1));
   const pointHex = hex.startsWith(SPKI_HEAD) ? hex.slice(SPKI_HEAD.length) : hex;

@@ -26,7 +26,7 @@ export const ROUND_OPTIONS = frozen([
 export function checkRoundOptions(fields: Fields): Record<string, unknown> {
   const seconds = fields.integer("sleepSeconds", 0, 0xffff, 0);
   if (seconds === 0) return {};
-  if (String(fields.raw("frc") ?? false).match(/^\s*(false|0|off)\s*$/i))
+  if (/^(false|0|off)$/i.test(String(fields.raw("frc") ?? false).trim()))
     fields.refuse("sleepSeconds", 'needs "frc": true');
   const most = Math.floor((SLEEP_SHARE_MAX * fields.number("pollMs", 0, Infinity, RADIO_POLL_MS)) / 1000);
   if (seconds < SLEEP_SECONDS_MIN || seconds > most) {

@@ -10,7 +10,7 @@ export interface CsvRow {
 
 /** Splits one row into `cells`, and returns where the next starts. A quote counts only at the start of a cell. */
 function splitQuoted(text: string, at: number, separator: string, cells: string[], row: number): number {
-  const plain = new RegExp(`[^${separator}\\n]*`, "y");
+  const cellEnd = new RegExp(`[${separator}\\n]`, "g");
   for (;;) {
     let cell = "";
     while (text[at] === " ") at++;
@@ -20,8 +20,8 @@ function splitQuoted(text: string, at: number, separator: string, cells: string[
       cell += text.slice(at + 1, text[close + 1] === '"' ? close + 1 : close);
       at = close + 1;
     }
-    plain.lastIndex = at;
-    const rest = plain.exec(text)?.[0] ?? "";
+    cellEnd.lastIndex = at;
+    const rest = text.slice(at, cellEnd.exec(text)?.index);
     cells.push((cell + rest).trim());
     at += rest.length + 1;
     if (text[at - 1] !== separator) return at;

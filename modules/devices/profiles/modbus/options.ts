@@ -26,7 +26,8 @@ export function isMapPath(registers: unknown): registers is string {
   return (
     typeof registers === "string" &&
     registers.length <= PATH_CHARS_MAX &&
-    /^[^\r\n]+\.[a-z]{3,4}$/i.test(registers.trim())
+    /[^]\.[a-z]{3,4}$/i.test(registers.trim().slice(-6)) &&
+    !/[\r\n]/.test(registers.trim())
   );
 }
 
@@ -94,7 +95,8 @@ function* readMap(given: unknown, defaults: MapDefaults): Turns<string> {
   if (!/\S/.test(text)) return yield* normalMap([], defaults);
   if (isMapPath(text)) throw new Refusal("a file's name works only in a config file on a PC: give the file's text");
   const { separator, hasRegisterNumbers, rows } = yield* readSheet(text);
-  const mayGroupWithDots = separator === ";" || (yield* occursIn(text, separator === "," ? /"-?\d+,\d+"/ : /\d,\d/));
+  const mayGroupWithDots =
+    separator === ";" || (yield* occursIn(text, separator === "," ? /"-?\d{1,32},\d{1,32}"/ : /\d,\d/));
   const map = yield* normalMap(numbered(rows), { ...defaults, mayGroupWithDots });
   if (hasRegisterNumbers && defaults.styles.plain !== undefined) {
     throw new Refusal('a "register number" may count from 0 or from 1: set "addressing" to "from0" or "from1"');

@@ -23,6 +23,7 @@ export const NORMAL_COLUMNS = frozen([
   "name", "table", "address", "type", "order", "scale", "offset", "unit", "access", "min", "max", "invalid", "label",
 ]);
 
+const CELL_CHARS_MAX = 256;
 const MARKERS_MAX = 4;
 const ADDRESS_MAX = 0xffff;
 
@@ -156,6 +157,10 @@ function plain(number: number | undefined): string {
 
 /** The cells of NORMAL_COLUMNS, empty where they have their default. */
 export function normalRegister(cells: Cells, defaults: MapDefaults): string[] {
+  for (const column in cells) {
+    const isLong = column !== "label" && (cells[column as keyof Cells]?.length ?? 0) > CELL_CHARS_MAX;
+    if (isLong) refuse(`${column} is longer than ${CELL_CHARS_MAX} characters`);
+  }
   const name = nameIn(cells);
   const place = placeOf(cells.address ?? refuse("it has no address"), defaults.addressing, defaults.styles);
   const named = word(TABLES, "table", cells.table);

@@ -63,7 +63,7 @@ function settle(columns: (string | undefined)[], header: CsvRow): (string | unde
 function checkUnknown(heading: string | undefined, cell: string): void {
   if (heading === undefined) throw new Refusal("it has more cells than the header; a decimal comma needs quotes here");
   if (heading.startsWith("_")) return;
-  if (!/^[-+]?[\d.,]+$|^0x/i.test(cell) && !(lookUp(TYPES, cell) ?? lookUp(ORDERS, cell) ?? lookUp(TABLES, cell)))
+  if (!/^[-+]?[\d.,]{1,200}$|^0x/i.test(cell) && !(lookUp(TYPES, cell) ?? lookUp(ORDERS, cell) ?? lookUp(TABLES, cell)))
     return;
   throw new Refusal(
     `"${cell}" is under the unknown heading "${heading}", and may change the reading: ` +
@@ -80,7 +80,7 @@ function cellsOf(row: CsvRow, header: CsvRow, columns: (string | undefined)[]): 
     // A first column without a heading numbers the rows.
     if (column === undefined && (at > 0 || header.cells[0] !== "")) checkUnknown(header.cells[at], cell);
     if (column === undefined) continue;
-    const isBareHex = column === "address" && /hex/i.test(header.cells[at]) && /^[0-9a-f]+$/i.test(cell);
+    const isBareHex = column === "address" && /hex/i.test(header.cells[at]) && /^[0-9a-f]{1,200}$/i.test(cell);
     cells[column] = isBareHex ? `0x${cell}` : cell;
   }
   const holdsTable = cells.table === undefined && cells.type !== undefined && /^\D{3}/.test(cells.type);
@@ -122,7 +122,7 @@ function* registersOf(
     const text = row.cells.join("");
     if (text === "" || text === headerText || /^#(?!\d)/.test(text) || /^reserved$/i.test(row.cells[nameAt])) continue;
     // A section's heading has one cell, which is no address.
-    const isAlone = row.cells.includes(text) && !/[,;\t|] *(0x)?\d/.test(text);
+    const isAlone = row.cells.includes(text) && !/[,;\t|] {0,200}(0x)?\d/.test(text);
     if (isAlone && !/^\d/.test(row.cells[addressAt] ?? "")) continue;
     yield { number: row.number, cells: within(`row ${row.number}`, () => cellsOf(row, header, columns)) };
   }
@@ -130,7 +130,7 @@ function* registersOf(
 
 /** Whole lines, a few at a time: even a native search takes long over a whole map. */
 function* slicesOf(text: string): Generator<string> {
-  const lineEnds = /[\r\n][\r\n\ufeff]*/g;
+  const lineEnds = /[\r\n][\r\n\ufeff]{0,200}/g;
   for (let at = 0; at < text.length;) {
     lineEnds.lastIndex = at + SLICE_CHARS;
     const end = lineEnds.test(text) ? lineEnds.lastIndex : text.length;
@@ -144,7 +144,7 @@ export function* readSheet(saved: string): Turns<Sheet> {
   for (const slice of slicesOf(saved)) {
     text += slice
       .replaceAll("\ufeff", "")
-      .replace(/\r+\n?/g, "\n")
+      .replace(/\r{1,200}\n?/g, "\n")
       .replace(/[\xa0\u202f]/g, " ");
     yield 0;
   }

@@ -10,7 +10,7 @@ function glossary(...entries: string[]): Glossary {
 
 /** "Data Type" and "data_type" are "datatype". */
 export function squeezed(word: string): string {
-  return word.toLowerCase().replace(/[\s_\-./:()*]+/g, "");
+  return word.toLowerCase().replace(/[\s_\-./:()*]{1,64}/g, "");
 }
 
 export function lookUp(glossary: Glossary, word: string): string | undefined {

@@ -34,7 +34,7 @@ function parsePrefix(text: string): number | undefined {
 }
 
 function readEntry(entry: unknown, path: string): string {
-  const parts = typeof entry === "string" ? entry.split("/").map((part) => part.trim()) : [""];
+  const parts = typeof entry === "string" ? entry.split("/", 3).map((part) => part.trim()) : [""];
   const address = parseAddress(parts[0]);
   const bits = parts.length === 1 ? 32 : parsePrefix(parts[1]);
   if (address === undefined || bits === undefined || parts.length > 2) {
@@ -48,9 +48,8 @@ function readEntry(entry: unknown, path: string): string {
 export function readAllowList(fields: Fields): string[] {
   const value = fields.raw("allow");
   if (typeof value !== "string") return fields.list("allow", ENTRIES_MAX, readEntry);
-  const entries = value.replace(/[,;] {0,64}$/, "").split(/[,;]/);
-  if (entries.length > ENTRIES_MAX)
-    fields.refuse("allow", `has ${entries.length} entries; the limit is ${ENTRIES_MAX}`);
+  const entries = value.replace(/[,;] {0,64}$/, "").split(/[,;]/, ENTRIES_MAX + 1);
+  if (entries.length > ENTRIES_MAX) fields.refuse("allow", `has too many entries; the limit is ${ENTRIES_MAX}`);
   return entries.map((entry) => readEntry(entry, fields.pathOf("allow")));
 }
 

@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { readDeviceConfig } from "#modules/devices/config.js";
+import { COLUMNS_MAX, rowsOf as csvRowsOf } from "#modules/devices/profiles/modbus/csv.js";
 import { readFields } from "#modules/system/fields.js";
 import { temporaryDirectory } from "#test/support/children.js";
 import { readConfigFile } from "#tools/cli/config-file.js";
@@ -143,4 +144,16 @@ test("a config file names a map beside it, in any encoding that a spreadsheet sa
     t.deepEqual(load(Buffer.from(text, "utf16le").swap16()), NORMAL);
   }
   t.throws(() => load("PK\x03\x04"), { message: /workbook/ });
+});
+
+test("a row keeps only so many cells, however many a spreadsheet saved", (t) => {
+  const rows = [...csvRowsOf(`a${",".repeat(16_383)}\n"b"${",".repeat(16_383)}\nc`, ",")];
+  t.deepEqual(
+    rows.map(({ cells }) => [cells[0], cells.length]),
+    [
+      ["a", COLUMNS_MAX + 1],
+      ["b", COLUMNS_MAX + 1],
+      ["c", 1],
+    ],
+  );
 });

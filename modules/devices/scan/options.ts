@@ -23,15 +23,18 @@ export interface ScanOptions {
 function readSet<Item>(fields: Fields, name: string, max: number, read: (item: Fields) => Item): Item[] | undefined {
   const given = fields.raw(name) ?? [];
   const typed =
-    typeof given === "string" ? given.replace(/\s{0,16}[-–]\s{0,16}/g, "-").split(/[\s,;]{1,64}/) : [given].flat();
+    typeof given === "string"
+      ? given.replace(/\s{0,16}[-–]\s{0,16}/g, "-").split(/[\s,;]{1,64}/, 2 * max + 2)
+      : [given].flat();
   const items = typed.filter((item) => item !== "");
-  if (items.length > max) fields.refuse(name, `has ${items.length} entries; the limit is ${max}`);
+  if (items.length > max || typed.length > 2 * max + 1)
+    fields.refuse(name, `has too many entries; the limit is ${max}`);
   return items.length === 0 ? undefined : [...new Set(items.map((item) => read(new Fields({ [name]: item }))))];
 }
 
 function readRange(item: Fields): Range {
   const given = item.raw("addresses");
-  const ends = typeof given === "string" ? given.split(/[-–]/).map(numberFrom) : [numberFrom(given)];
+  const ends = typeof given === "string" ? given.split(/[-–]/, 3).map(numberFrom) : [numberFrom(given)];
   const first = ends[0];
   const last = ends[ends.length - 1];
   if (ends.length <= 2 && ends.every(Number.isInteger) && first >= 0 && first <= last && last <= 0xffff) {

@@ -36,7 +36,7 @@ export type GatewayConfig = Partial<ModbusListenerConfig> &
 const isUnit = (number: number): boolean => Number.isInteger(number) && number >= 0 && number <= UNIT_MAX;
 
 export function parseUnitRange(typed: unknown): { first: number; last: number } | undefined {
-  const ends = typeof typed === "string" ? typed.split(/-|–|\.\./).map(numberFrom) : [numberFrom(typed)];
+  const ends = typeof typed === "string" ? typed.split(/-|–|\.\./, 3).map(numberFrom) : [numberFrom(typed)];
   const first = ends[0];
   const last = ends[ends.length - 1];
   return ends.length <= 2 && isUnit(first) && isUnit(last) && first <= last ? { first, last } : undefined;

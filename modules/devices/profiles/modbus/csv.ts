@@ -1,6 +1,9 @@
 /** CSV text to cells and back. */
 import { Refusal } from "../../../system/errors.js";
 
+/** A row keeps one cell more, to show that it is too wide. A spreadsheet may have saved thousands of empty ones. */
+export const COLUMNS_MAX = 64;
+
 export interface CsvRow {
   /** From 1, as a spreadsheet shows it. */
   readonly number: number;
@@ -22,7 +25,7 @@ function splitQuoted(text: string, at: number, separator: string, cells: string[
     }
     cellEnd.lastIndex = at;
     const rest = text.slice(at, cellEnd.exec(text)?.index);
-    cells.push((cell + rest).trim());
+    if (cells.length <= COLUMNS_MAX) cells.push((cell + rest).trim());
     at += rest.length + 1;
     if (text[at - 1] !== separator) return at;
   }
@@ -38,7 +41,7 @@ export function* rowsOf(text: string, separator: string): Generator<CsvRow> {
       at = splitQuoted(text, at, separator, cells, number);
     } else {
       at += line.length + 1;
-      cells = line.split(separator);
+      cells = line.split(separator, COLUMNS_MAX + 1);
       if (`${separator}${line}${separator}`.replaceAll(` ${separator}`, `${separator} `).includes(`${separator} `)) {
         cells = cells.map((cell) => cell.trim());
       }

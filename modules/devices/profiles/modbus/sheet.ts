@@ -2,13 +2,12 @@
 import { Refusal } from "../../../system/errors.js";
 import type { Turns } from "../../../system/turns.js";
 import { frozen } from "../../format/fields.js";
-import { rowsOf, type CsvRow } from "./csv.js";
+import { COLUMNS_MAX, rowsOf, type CsvRow } from "./csv.js";
 import type { Cells } from "./register.js";
 import { COLUMNS, lookUp, ORDERS, TABLES, TYPES } from "./words.js";
 
 const SEPARATORS = frozen([",", ";", "\t", "|"]);
 const TITLE_LINES_MAX = 30;
-const COLUMNS_MAX = 64;
 const HEADER_CHARS_MAX = 60;
 const SLICE_CHARS = 768;
 const SKIPPED_ROWS_PER_TURN = 8;
@@ -153,7 +152,7 @@ export function* readSheet(saved: string): Turns<Sheet> {
     for (const separator of SEPARATORS) {
       if (line.includes(separator)) yield 0;
       // Under the wrong separator, a line's quotes need not pair up.
-      if (!columnsOf({ number: 0, cells: line.replaceAll('"', "").split(separator) })) continue;
+      if (!columnsOf({ number: 0, cells: line.replaceAll('"', "").split(separator, COLUMNS_MAX + 1) })) continue;
       const rows = rowsOf(text, separator);
       for (let step = rows.next(); !step.done; step = rows.next()) {
         const header = step.value;

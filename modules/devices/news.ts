@@ -24,6 +24,8 @@ export class News {
   readonly #timer: Timer;
   #subscribers: readonly DeviceSubscriber[] = [];
   #waiting: Device[] = [];
+  /** How many of them have been dealt with. Taking each off the front would move all the others. */
+  #done = 0;
   // What a new config has done. It is told before all that waits.
   #removed: Device[] = [];
   #added: Device[] = [];
@@ -42,7 +44,7 @@ export class News {
   }
 
   announce(device: Device, news: number): void {
-    if (device.news === 0 && this.#waiting.push(device) === 1) this.#timer.start(0);
+    if (device.news === 0 && this.#waiting.push(device) === this.#done + 1) this.#timer.start(0);
     device.news |= news;
   }
 
@@ -65,7 +67,7 @@ export class News {
   }
 
   private remove(device: Device): void {
-    const at = this.#waiting.indexOf(device);
+    const at = this.#waiting.indexOf(device, this.#done);
     if (at >= 0) this.#waiting.splice(at, 1);
     // With news that is never cleared, it is never queued again.
     device.news = NEW_HEALTH;
@@ -77,13 +79,17 @@ export class News {
       this.catchUp(DEVICES_PER_TURN);
       return this.#timer.start(0);
     }
-    const device = this.#waiting.shift();
+    const device = this.#waiting[this.#done];
     if (!device) return;
+    if (2 * ++this.#done >= this.#waiting.length) {
+      this.#waiting = this.#waiting.slice(this.#done);
+      this.#done = 0;
+    }
     const kind = device.news & -device.news;
     const indexes = kind === NEW_VALUES ? device.takeChanged(VALUES_PER_TURN) : [];
     if (indexes.length < VALUES_PER_TURN) device.news -= kind;
     if (device.news !== 0) this.#waiting.push(device);
-    if (this.#waiting.length > 0) this.#timer.start(0);
+    if (this.#waiting.length > this.#done) this.#timer.start(0);
     if (kind === NEW_POINTS) this.tell((subscriber) => subscriber.onPoints?.(device));
     else if (kind === NEW_HEALTH) this.tell((subscriber) => subscriber.onHealth?.(device));
     else if (indexes.length > 0) this.tell((subscriber) => subscriber.onValues?.(device, indexes));

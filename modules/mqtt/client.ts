@@ -2,7 +2,7 @@
  * An MQTT 3.1.1 client that keeps itself connected. It publishes at QoS 0, receives at QoS 0 and 1, and hands over one
  * message per turn. Nothing is kept across connections: the owner subscribes and publishes again in `onConnected`.
  */
-import type { Platform, Stream, Timer } from "../platform.js";
+import type { Platform, Stream, StreamEvents, Timer } from "../platform.js";
 import type { Log } from "../system/log.js";
 import type { ConnectionConfig } from "./connection-config.js";
 import { Outbox } from "./outbox.js";
@@ -78,7 +78,7 @@ export interface MqttStatus {
   readonly skipped: number;
 }
 
-export class MqttClient {
+export class MqttClient implements StreamEvents {
   connected = false;
   readonly #options: MqttOptions;
   readonly #events: MqttEvents;
@@ -135,7 +135,7 @@ export class MqttClient {
   resume(): void {
     if (!this.#isPaused) return;
     this.#isPaused = false;
-    this.read();
+    this.onReadable();
   }
 
   status(): MqttStatus {
@@ -147,6 +147,20 @@ export class MqttClient {
     if (this.isIdle && !this.#options.will) this.send(encodeEmpty(DISCONNECT));
     this.hangUp();
     this.#timer.close();
+  }
+
+  onReadable(): void {
+    const packet = this.#stream && !this.#isPaused ? this.#reader?.next(this.#stream) : undefined;
+    if (packet) this.onPacket(packet);
+  }
+
+  onWritable(): void {
+    if (this.#stream) this.#outbox.drainTo(this.#stream);
+    if (this.isIdle) this.#events.onDrained?.();
+  }
+
+  onClosed(reason: string): void {
+    this.fail(reason);
   }
 
   // Not #private: on XS, such methods keep the latest instance alive.
@@ -174,11 +188,7 @@ export class MqttClient {
     this.#timer.start(CONNECT_TIMEOUT_MS);
     this.#reader = new PacketReader(payloadBytesMax ?? PAYLOAD_BYTES_MAX);
     this.#outbox.add(encodeConnect({ ...connection, clientId: connection.clientId ?? clientId, will, keepsSession }));
-    this.#stream = platform.network.connectTcp(connection.host, connection.port, {
-      onReadable: () => this.read(),
-      onWritable: () => this.flush(),
-      onClosed: (reason) => this.fail(reason),
-    });
+    this.#stream = platform.network.connectTcp(connection.host, connection.port, this);
   }
 
   /** Ticks twice a keep-alive period. Publishing at QoS 0 proves nothing about the broker, so it pings regardless. */
@@ -201,16 +211,6 @@ export class MqttClient {
     this.#outbox.add(packet);
     if (wasEmpty && this.#stream) this.#outbox.drainTo(this.#stream);
     return true;
-  }
-
-  private flush(): void {
-    if (this.#stream) this.#outbox.drainTo(this.#stream);
-    if (this.isIdle) this.#events.onDrained?.();
-  }
-
-  private read(): void {
-    const packet = this.#stream && !this.#isPaused ? this.#reader?.next(this.#stream) : undefined;
-    if (packet) this.onPacket(packet);
   }
 
   private onPacket(packet: Packet): void {

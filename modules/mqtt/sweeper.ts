@@ -16,7 +16,8 @@ const isUndiscovered = (device: Device): boolean => device.profile.start !== und
 
 export class Sweeper {
   readonly #context: MqttContext;
-  readonly #timer: Timer;
+  /** There is one only while it runs. */
+  #timer: Timer | undefined = undefined;
   #isSweeping = false;
   #isDueAgain = false;
   /** Devices with retained points that can be judged only once the device has answered. */
@@ -24,7 +25,6 @@ export class Sweeper {
 
   constructor(context: MqttContext) {
     this.#context = context;
-    this.#timer = context.platform.createTimer(() => this.onQuiet());
   }
 
   start(): void {
@@ -33,22 +33,23 @@ export class Sweeper {
     this.#isSweeping = true;
     this.#undiscovered = [];
     for (const filter of this.filters()) this.#context.client.subscribe(filter);
-    this.#timer.start(QUIET_MS);
+    this.awaitQuiet();
   }
 
   onDisconnected(): void {
     this.#isSweeping = this.#isDueAgain = false;
     this.#undiscovered = [];
-    this.#timer.stop();
+    this.close();
   }
 
   close(): void {
-    this.#timer.close();
+    this.#timer?.close();
+    this.#timer = undefined;
   }
 
   /** `text` is undefined if it was too long to keep. */
   onRetained(topic: string, text: string | undefined): void {
-    this.#timer.start(QUIET_MS);
+    this.awaitQuiet();
     const replacement = this.replacementFor(topic);
     if (replacement === undefined || replacement === text) return;
     if (!this.#context.client.publish(topic, replacement, true)) this.#isDueAgain = true;
@@ -77,11 +78,16 @@ export class Sweeper {
     return true;
   }
 
+  private awaitQuiet(): void {
+    (this.#timer ??= this.#context.platform.createTimer(() => this.onQuiet())).start(QUIET_MS);
+  }
+
   private onQuiet(): void {
+    this.close();
     if (this.#isSweeping) for (const filter of this.filters()) this.#context.client.unsubscribe(filter);
     this.#isSweeping = false;
     if (this.#isDueAgain || !this.#undiscovered.every(isUndiscovered)) this.start();
-    else if (this.#undiscovered.length > 0) this.#timer.start(QUIET_MS);
+    else if (this.#undiscovered.length > 0) this.awaitQuiet();
   }
 
   private filters(): string[] {

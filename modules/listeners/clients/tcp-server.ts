@@ -76,20 +76,24 @@ class Newcomer implements StreamSession, Requester {
   }
 }
 
+function onConnection(service: StreamService, incoming: IncomingConnection): void {
+  const { table } = service;
+  const { address, port } = incoming;
+  if (!table.allows(address, port)) return;
+  const hasPlace = makePlace(table, address);
+  const hasRoom = hasPlace && table.makeRoom(address);
+  const mayWait = hasPlace && !hasRoom && table.guests?.mayWait(address);
+  if (!hasRoom && !mayWait) return table.refuseForRoom(table.labelOf(address, port));
+  const client = new TcpClient(table, address, port);
+  client.stream = incoming.accept(client);
+  if (hasRoom) return serve(client, service);
+  const newcomer = (client.session = new Newcomer(client, service));
+  newcomer.ticket = table.guests?.lineUp(newcomer, NEWCOMER_WAIT_MS);
+}
+
 export async function serveTcp(service: StreamService): Promise<Listener> {
   const { table } = service;
-  function onConnection(incoming: IncomingConnection): void {
-    const { address, port } = incoming;
-    if (!table.allows(address, port)) return;
-    const hasPlace = makePlace(table, address);
-    const hasRoom = hasPlace && table.makeRoom(address);
-    const mayWait = hasPlace && !hasRoom && table.guests?.mayWait(address);
-    if (!hasRoom && !mayWait) return table.refuseForRoom(table.labelOf(address, port));
-    const client = new TcpClient(table, address, port);
-    client.stream = incoming.accept(client);
-    if (hasRoom) return serve(client, service);
-    const newcomer = (client.session = new Newcomer(client, service));
-    newcomer.ticket = table.guests?.lineUp(newcomer, NEWCOMER_WAIT_MS);
-  }
-  return new ServiceListener(await table.platform.network.listenTcp(table.config.port, onConnection), service);
+  // Bound, as a closure would hold a slot for each name that it uses.
+  const accept = onConnection.bind(undefined, service);
+  return new ServiceListener(await table.platform.network.listenTcp(table.config.port, accept), service);
 }

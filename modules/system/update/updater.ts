@@ -53,7 +53,8 @@ export class Updater {
   readonly #log: Log;
   readonly #keys: () => readonly UpdateKey[];
   readonly #store: RecordStore;
-  readonly #timer: Timer;
+  /** Made when it is first needed. */
+  #timer: Timer | undefined = undefined;
   #record: UpdateRecord = {};
   #state: UpdateStatus["state"] = "unsupported";
   #trial: Trial | undefined;
@@ -67,7 +68,6 @@ export class Updater {
     this.#log = log;
     this.#keys = keys;
     this.#store = new RecordStore(platform, "update");
-    this.#timer = platform.createTimer(() => this.onTimer());
     const slots = platform.firmware;
     if (!slots) return;
     this.#state = "idle";
@@ -116,7 +116,7 @@ export class Updater {
     try {
       const attempt = await this.receive(slots, new ImageReader(source, this.#platform.crypto), options);
       this.#state = "restarting";
-      this.#timer.start(RESTART_AT_LATEST_MS);
+      this.startTimer(RESTART_AT_LATEST_MS);
       this.#log.write(`update: restarting into ${attempt.to}`);
       return attempt;
     } catch (error) {
@@ -133,14 +133,14 @@ export class Updater {
 
   /** The uploader has its answer, so there is no more to wait for. */
   restartSoon(): void {
-    if (this.#state === "restarting" && !this.#closed) this.#timer.start(RESTART_AFTER_ANSWER_MS);
+    if (this.#state === "restarting" && !this.#closed) this.startTimer(RESTART_AFTER_ANSWER_MS);
   }
 
   confirmTrial(): void {
     const slots = this.#platform.firmware;
     if (!slots || !this.#trial) return;
     slots.confirm();
-    this.#timer.stop();
+    this.#timer?.stop();
     this.#trial = undefined;
     this.#state = "idle";
     this.conclude(slots);
@@ -151,7 +151,7 @@ export class Updater {
     if (!this.#trial) return;
     this.#trial = undefined;
     this.#state = "restarting";
-    this.#timer.stop();
+    this.#timer?.stop();
     const { pending, last } = this.#record;
     if (pending) this.remember({ last, pending: { ...pending, reason: reason.slice(0, REASON_CHARS_MAX) } });
     this.#log.write(`update: going back, because ${reason}`);
@@ -160,7 +160,7 @@ export class Updater {
 
   close(): void {
     this.#closed = true;
-    this.#timer.close();
+    this.#timer?.close();
   }
 
   private slotsIfIdle(): FirmwareSlots {
@@ -237,7 +237,7 @@ export class Updater {
       baseline: pending?.baseline ?? { buses: [] },
       waitingFor: ["the config to load and the listeners to bind"],
     };
-    this.#timer.start(lengthMs);
+    this.startTimer(lengthMs);
     this.#log.write(`update: ${this.#platform.system.version} is on trial`);
     // At other times the bridge carries on after a fault of its own, but now there is better firmware to run.
     this.#platform.system.onUncaught((error) => {
@@ -265,6 +265,10 @@ export class Updater {
     } catch (error) {
       this.#log.write(`update: ${messageOf(error)}`);
     }
+  }
+
+  private startTimer(delayMs: number): void {
+    if (!this.#closed) (this.#timer ??= this.#platform.createTimer(() => this.onTimer())).start(delayMs);
   }
 
   private onTimer(): void {

@@ -115,7 +115,7 @@ function state(name: string, what: string, number: number, field: string, point:
 function* start(device: DeviceContext): Steps {
   const reads = [];
   for (const read of QUANTITY_READS) if (yield* isMeasured(device, read, ADAM_REFUSED)) reads.push(read);
-  device.state.reads = [...reads, "readStatus"];
+  device.state.reads = [...reads, "readStatus"].join();
 }
 
 /** What is left out stays as it is. */

@@ -117,9 +117,9 @@ export function* isMeasured(device: DeviceContext, command: string, ...lacking: 
   }
 }
 
-/** Runs the reads that `start` has put in `state.reads`. One that is refused does not stop the others. */
+/** Runs the reads that `start` has listed in `state.reads`, with commas. One that is refused does not stop the others. */
 export function* pollReads(device: DeviceContext): Steps {
-  const reads = device.state.reads as string[];
+  const reads = (device.state.reads as string).split(",");
   let refusal;
   for (let at = 0; at < reads.length; at++) {
     try {

@@ -135,7 +135,7 @@ function* start(device: DeviceContext): Steps {
   if (sensor !== "none" && (yield* isMeasured(device, "readPressureOrCo2", ILLEGAL_DATA_ADDRESS))) {
     reads.push("readPressureOrCo2");
   }
-  device.state.reads = [...reads, "readStatus"];
+  device.state.reads = [...reads, "readStatus"].join();
 }
 
 export const COMET_MODBUS = profile({

@@ -91,13 +91,15 @@ export function addChannel(
 
 /** The channel of each point. Channels come first in a table. */
 export function channelsOf(device: DeviceContext): Uint16Array {
-  if (device.state.channels) return device.state.channels as Uint16Array;
+  // Only the buffer is kept: a view takes more RAM than most lists.
+  if (device.state.channels) return new Uint16Array(device.state.channels as ArrayBuffer);
   const channels = [];
   for (let index = 0; index < device.points.length; index++) {
     const { number } = device.points.at(index);
     if (number !== undefined) channels.push(number);
   }
-  return (device.state.channels = new Uint16Array(channels));
+  device.state.channels = new Uint16Array(channels).buffer;
+  return channelsOf(device);
 }
 
 /** `record` has `channel`, `status` and, if that is OK, `value`. */

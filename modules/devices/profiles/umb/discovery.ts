@@ -151,7 +151,7 @@ export function* continueDiscovery(device: DeviceContext, last?: Point): Steps<b
   yield 0;
   if (last) discovery.points.add(last);
   device.definePoints(discovery.points);
-  device.state.channels = new Uint16Array(discovery.channels);
+  device.state.channels = new Uint16Array(discovery.channels).buffer;
   delete device.state.discovery;
   return true;
 }

@@ -149,6 +149,25 @@ test("a device that babbles without end fails each request, and the bus recovers
   t.is((await answerTo(readRegister(1, 0))).outcome, ANSWERED);
 });
 
+for (const end of ["is cancelled", "loses its port"]) {
+  test(`the time that a request waited for a busy line is not held against the next, if it ${end}`, async (t) => {
+    const { script, modbus, ask, answerTo, clock, bus, adapter } = busRig();
+    const babbler = script();
+    modbus(1);
+    const babble = () => (babbler.send(new Uint8Array(50).fill(0x55)), clock.runMs(10));
+    await babble();
+    const { transaction } = ask(readRegister(1, 0));
+    await clock.runMs(10);
+    if (end === "is cancelled") bus.cancel(transaction);
+    else adapter.unplug();
+    await clock.runMs(100);
+    adapter.plug();
+    await clock.runMs(3000);
+    await babble();
+    t.is((await answerTo(readRegister(1, 0))).outcome, ANSWERED);
+  });
+}
+
 test("a lost port fails its requests at once, and reopens by itself", async (t) => {
   const { modbus, ask, answerTo, clock, adapter, bus } = busRig();
   modbus(1);

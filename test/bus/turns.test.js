@@ -155,6 +155,7 @@ for (const end of ["is cancelled", "loses its port"]) {
     const babbler = script();
     modbus(1);
     const babble = () => (babbler.send(new Uint8Array(50).fill(0x55)), clock.runMs(10));
+    await clock.runMs(100);
     await babble();
     const { transaction } = ask(readRegister(1, 0));
     await clock.runMs(10);

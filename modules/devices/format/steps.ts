@@ -17,27 +17,18 @@ export function* reportAll(device: DeviceContext, readings: readonly Reading[], 
   }
 }
 
-function* deliverInTurns(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Turns {
-  const { readings } = decoded;
-  // Not by way of `reportAll`: each generator that a poll is inside holds most of a kilobyte.
-  for (let at = 0; at < readings.length; at++) {
-    if (at > 0 && at % READINGS_PER_TURN === 0) yield 0;
-    device.report(readings[at]);
-  }
-  if (!entry.report) return;
-  yield 0;
-  const work = entry.report(device, decoded.result, args);
-  if (isWork(work)) yield* work;
+/** Takes one turn's share off `readings` and reports it. True if the turn must end before any more is done. */
+function reportSome(device: DeviceContext, entry: Command | Message, readings: Reading[]): boolean {
+  const some = readings.splice(0, READINGS_PER_TURN);
+  for (let at = 0; at < some.length; at++) device.report(some[at]);
+  return readings.length > 0 || (entry.report !== undefined && some.length > READINGS_PER_TURN / 2);
 }
 
-/** Hands what was decoded to the device: a few readings at once, and the rest in the turns that it returns. */
-export function deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Iterable<0> {
-  const { readings } = decoded;
-  const atOnceMax = entry.report ? READINGS_PER_TURN / 2 : READINGS_PER_TURN;
-  if (readings.length > atOnceMax) return deliverInTurns(device, entry, decoded, args);
-  for (let at = 0; at < readings.length; at++) device.report(readings[at]);
+/** Hands what was decoded to the device, a few readings a turn. */
+export function* deliver(device: DeviceContext, entry: Command | Message, decoded: Decoded, args: Values): Turns {
+  for (const readings = decoded.readings.slice(); reportSome(device, entry, readings);) yield 0;
   const work = entry.report?.(device, decoded.result, args);
-  return isWork(work) ? work : [];
+  if (isWork(work)) yield* work;
 }
 
 /** One exchange as the table describes it, without the command's `run` hook. */
@@ -60,7 +51,10 @@ export function* send(device: DeviceContext, command: Command, given: Values, op
   if (reply === undefined) return {};
   const decoded = startDecoding(command.reply ?? [], reply, args);
   while (!decoded.step()) yield 0;
-  yield* deliver(device, command, decoded, args);
+  // As `deliver`, which would hold most of a kilobyte more.
+  while (reportSome(device, command, decoded.readings)) yield 0;
+  const work = command.report?.(device, decoded.result, args);
+  if (isWork(work)) yield* work;
   return decoded.result;
 }
 

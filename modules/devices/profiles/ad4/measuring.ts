@@ -57,7 +57,8 @@ const STREAM = frozen([
 
 /** Fills in the kind of value that a frame lacks, so that neither goes stale during a stream. */
 function derive(device: DeviceContext, entry: Values): Values["value"] {
-  const constants = device.state.conversions as Float64Array | undefined;
+  const buffer = device.state.conversions as ArrayBuffer | undefined;
+  const constants = buffer && new Float64Array(buffer);
   const at = 2 * (Number(entry.channel) - 1);
   const lacksValue = entry.value === undefined;
   if (!constants?.[at] || (!lacksValue && entry.unscaled !== undefined)) return entry.value;

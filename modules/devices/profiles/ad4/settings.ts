@@ -85,7 +85,9 @@ const LIMITS = perChannel(
 
 /** Keeps each channel's unit and name, and the constants that turn one kind of sample into the other. */
 function noteConversions(device: DeviceContext, result: Values): void {
-  const constants = (device.state.conversions ??= new Float64Array(2 * CHANNELS).fill(NaN)) as Float64Array;
+  // Only the buffer is kept: a view takes as much RAM again.
+  const buffer = (device.state.conversions ??= new Float64Array(2 * CHANNELS).fill(NaN).buffer) as ArrayBuffer;
+  const constants = new Float64Array(buffer);
   for (const { channel, multiplier, offset, unit, name } of result.channels as Values[]) {
     const index = device.points.indexOf(`channel${channel}`);
     if (index < 0) continue;

@@ -1,3 +1,4 @@
+import { askApi, BUSY_CLIENTS } from "../load.js";
 import { withLongParts } from "../long-config.js";
 import { worstOf, type Measurement } from "../measurement.js";
 import { call, TURN_BYTECODES_MAX, withEveryFamily, worstTurnOf } from "../turns.js";
@@ -15,6 +16,10 @@ export const measurement: Measurement = {
         "all removed": { version, http },
         "all restored": site.wide,
       };
+      // A change has clients to drop, and a page to tell.
+      for (const traffic of BUSY_CLIENTS) await (await rig.connect(traffic)).transact(1);
+      const { body } = await askApi(rig, "GET", "/api/events");
+      body?.pipeTo(new WritableStream()).catch(() => {});
       const values = new Map<string, number>();
       const worst: string[] = [];
       for (const [name, config] of Object.entries(changes)) {

@@ -64,6 +64,8 @@ export class ConfigKeeper {
   #source: ConfigStatus["source"];
   #problems: string[] = [];
   #fallback: Config | undefined = undefined;
+  /** While another is being tried: the config that returns if that fails. */
+  #before: Config | undefined = undefined;
   #revertMs = 0;
   #isChanging = false;
   #loading: Turns | undefined;
@@ -123,18 +125,19 @@ export class ConfigKeeper {
 
   /** The heap that `amendDevice` takes. */
   amendingBytes(): number {
-    return storingCostOf(this.#fallback ?? this.current, this.patchesRecord());
+    return storingCostOf(this.proven(), this.patchesRecord());
   }
 
   /** Follows a command that has changed a device's address or speed. The device has, so this is never reverted. */
   amendDevice(id: string, patch: object): void {
     this.current = withDevicePatch(this.current, id, patch);
     this.#fallback &&= withDevicePatch(this.#fallback, id, patch);
+    this.#before &&= withDevicePatch(this.#before, id, patch);
     if (this.patchesRecord()) {
       const config = withDevicePatch((this.#store.load() as StoredConfig).config as Config, id, patch);
       this.#store.save({ replaces: this.#givenDigest, config } satisfies StoredConfig);
     } else {
-      this.#store.saveEncoded(atOnce(encodeRecord(this.#givenDigest, this.#fallback ?? this.current)));
+      this.#store.saveEncoded(atOnce(encodeRecord(this.#givenDigest, this.proven())));
     }
     this.#source = "stored";
   }
@@ -152,9 +155,14 @@ export class ConfigKeeper {
     }
   }
 
-  /** Firmware on trial must add no field of its own to the record, and a config that is being tried may yet fail. */
+  /** The config that a power cut must bring back. */
+  private proven(): Config {
+    return this.#fallback ?? this.#before ?? this.current;
+  }
+
+  /** Firmware on trial must add no field of its own to the record. */
   private patchesRecord(): boolean {
-    return this.#source === "stored" && (this.#isChanging || this.#target.isOnTrial());
+    return this.#source === "stored" && this.#target.isOnTrial();
   }
 
   private startTimer(delayMs: number): void {
@@ -204,7 +212,7 @@ export class ConfigKeeper {
       if (config === this.current) this.#store.saveEncoded(pieces);
     }
     this.#timer?.stop();
-    this.#fallback = undefined;
+    this.#fallback = this.#before = undefined;
     this.#source = "stored";
     this.#problems = [];
     this.#log.write("a new config is stored");
@@ -218,17 +226,19 @@ export class ConfigKeeper {
   }
 
   private async changeTo(next: Config, plan: Plan | undefined): Promise<void> {
-    const before = this.current;
-    const lastStored = this.#fallback ?? before;
+    this.#before = this.current;
     try {
       this.current = next;
       const failures = await this.#target.apply(next, plan);
       if (failures.length > 0) throw new Refusal(failures[0], 409);
-      if (sameJson(reachOf(next), reachOf(lastStored))) await this.keep();
-      else this.awaitConfirmation(lastStored);
+      if (sameJson(reachOf(next), reachOf(this.proven()))) await this.keep();
+      else this.awaitConfirmation(this.proven());
     } catch (error) {
-      await this.restore(before, await this.#target.plan?.(before));
+      const back = await this.#target.plan?.(this.#before);
+      await this.restore(this.#before, back);
       throw error;
+    } finally {
+      this.#before = undefined;
     }
   }
 

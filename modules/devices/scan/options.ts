@@ -7,6 +7,7 @@ export const DEPTHS = Object.freeze(["quick", "normal", "full"] as const);
 const BAUDS_MAX = 12;
 const FORMATS_MAX = 6;
 const RANGES_MAX = 16;
+const SET_CHARS_MAX = 400;
 const ADDRESSES_MAX = 1024;
 
 /** A list that is left out stands for the usual choices. */
@@ -21,14 +22,11 @@ export interface ScanOptions {
 
 /** A list, one value, or text with commas, semicolons or spaces between the values. */
 function readSet<Item>(fields: Fields, name: string, max: number, read: (item: Fields) => Item): Item[] | undefined {
-  const given = fields.raw(name) ?? [];
+  const given = typeof fields.raw(name) === "string" ? fields.text(name, SET_CHARS_MAX) : (fields.raw(name) ?? []);
   const typed =
-    typeof given === "string"
-      ? given.replace(/\s{0,16}[-–]\s{0,16}/g, "-").split(/[\s,;]{1,64}/, 2 * max + 2)
-      : [given].flat();
+    typeof given === "string" ? given.replace(/\s{0,16}[-–]\s{0,16}/g, "-").split(/[\s,;]{1,64}/) : [given].flat();
   const items = typed.filter((item) => item !== "");
-  if (items.length > max || typed.length > 2 * max + 1)
-    fields.refuse(name, `has too many entries; the limit is ${max}`);
+  if (items.length > max) fields.refuse(name, `has ${items.length} entries; the limit is ${max}`);
   return items.length === 0 ? undefined : [...new Set(items.map((item) => read(new Fields({ [name]: item }))))];
 }
 

@@ -219,3 +219,9 @@ test("a Modbus TCP device is asked only in Modbus, and a slave bus not at all", 
   t.is((await rig.api.call("POST", `${SCAN}/readdress`, { serial: "1/1", confirm: true })).status, 409);
   t.is((await rig.api.call("POST", "/api/buses/plc/scan")).status, 409);
 });
+
+test("a list given as text has a limit, which is checked before it is taken apart", async (t) => {
+  const rig = await bridgeWith([]);
+  const { status, body } = await rig.api.call("POST", SCAN, { addresses: `1${"-".repeat(3000)}2` });
+  t.deepEqual([status, body.error], [400, "addresses: is longer than 400 characters"]);
+});

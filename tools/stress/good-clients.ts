@@ -51,7 +51,7 @@ export interface ModbusHabits {
   readonly address: string;
   /** Makes a new connection for each request, and so needs a free place each time. */
   readonly reconnects: boolean;
-  mayBeJammed(): boolean;
+  mayBeJammed(sentAtMs: number): boolean;
 }
 
 export class ModbusClient extends GoodClient {
@@ -89,6 +89,7 @@ export class ModbusClient extends GoodClient {
   async #read(): Promise<boolean> {
     const serial = (this.#serial = this.#serial < 60_000 ? this.#serial + 2 : 1000 + (this.#serial % 2));
     const request = MODBUS.request(serial);
+    const sentAtMs = performance.now();
     const reply = await this.#exchange(request);
     if (reply.equals(MODBUS.reply(serial))) return true;
     const unanswered = Uint8Array.of(
@@ -98,7 +99,7 @@ export class ModbusClient extends GoodClient {
       request[7] | 0x80,
       NO_ANSWER_FROM_DEVICE,
     );
-    if (reply.equals(unanswered) && this.#habits.mayBeJammed()) return false;
+    if (reply.equals(unanswered) && this.#habits.mayBeJammed(sentAtMs)) return false;
     throw new Error(`read ${serial} got ${reply.toString("hex")}`);
   }
 

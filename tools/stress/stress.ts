@@ -67,7 +67,9 @@ class Run {
     this.#target = target;
     this.#options = options;
     this.#random = new Random(options.seed);
-    const mayBeJammed = (): boolean => performance.now() < this.#jammedAtMs + JAM_AFTERMATH_MS;
+    // On a busy machine, the answer to the very request that the noise spoilt can come later than the aftermath.
+    const mayBeJammed = (sentAtMs: number): boolean =>
+      performance.now() < this.#jammedAtMs + JAM_AFTERMATH_MS || sentAtMs < this.#jammedAtMs + JAM_MS;
     this.#clients = {
       modbusConnected: new ModbusClient(target, { address: "127.0.0.2", reconnects: false, mayBeJammed }),
       modbusReconnecting: new ModbusClient(target, { address: "127.0.0.3", reconnects: true, mayBeJammed }),

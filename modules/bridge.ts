@@ -5,7 +5,7 @@ import { readConfigInTurns, type Config } from "./api/config.js";
 import { jsonUdpKind } from "./api/json-udp.js";
 import { RunningParts, type PartsPlan } from "./api/running-parts.js";
 import { TrialHealth } from "./api/trial-health.js";
-import { Gate } from "./http/gate.js";
+import { Gate, type GateSettings } from "./http/gate.js";
 import type { Route } from "./http/route.js";
 import { Router } from "./http/router.js";
 import type { ListenerKind } from "./listeners/listener.js";
@@ -66,10 +66,11 @@ class RunningBridge implements Bridge, ConfigTarget, RouteContext {
     this.credentials = new Credentials(platform, password);
     this.updater = new Updater(platform, log, () => this.credentials.keys());
     const clock = (this.clock = new WallClock(platform));
-    const gate = new Gate(this.credentials, () => {
+    const settings = (): GateSettings => {
       const { name, http } = this.keeper.current;
       return { name: hostLabelOf(name), http };
-    });
+    };
+    const gate = new Gate(this.credentials, settings, platform.system.isBoard);
     const router = new Router(this, gate);
     const kinds = (this.kinds = [...LISTENER_KINDS, jsonUdpKind(router)]);
     this.parts = new RunningParts({

@@ -122,7 +122,7 @@ export class RunningParts implements DevicesOptions {
       platform,
       log,
       clock,
-      guests: new Guests(platform),
+      guests: new Guests(platform, this.devices),
       buses: this.buses,
       localUnits: this.virtualMap,
     };

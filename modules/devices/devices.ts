@@ -66,6 +66,8 @@ export class Devices implements DeviceHost, DeviceSubscriber, RunnerHost {
   /** Set by whatever carries frames to devices that have no bus. */
   sender: Sender | undefined = undefined;
   sequence = 0;
+  /** No poll begins while it is set. */
+  isPaused = false;
   readonly #options: DevicesOptions;
   readonly #news: News;
   #devices: readonly Device[] = [];
@@ -86,6 +88,10 @@ export class Devices implements DeviceHost, DeviceSubscriber, RunnerHost {
   /** In the config's order. The list is replaced, never changed. */
   get all(): readonly Device[] {
     return this.#devices;
+  }
+
+  get isPolling(): boolean {
+    return this.#lanes.some((lane) => lane.isPolling);
   }
 
   find(id: string): Device | undefined {

@@ -4,7 +4,6 @@ import type { BusSubscriber } from "../bus/observers.js";
 import type { Timer } from "../platform.js";
 import type { BusProtocol } from "../protocols/protocol.js";
 import { messageOf, Refusal } from "../system/errors.js";
-import type { Log } from "../system/log.js";
 import type { Turns } from "../system/turns.js";
 import { IDENTIFIED } from "./device.js";
 import type { Device } from "./device.js";
@@ -14,9 +13,8 @@ import type { Reading, Values } from "./format/fields.js";
 import type { Steps } from "./format/profile.js";
 import { deliver, reportAll } from "./format/steps.js";
 import { holdingBack } from "./holding-back.js";
-import { Poller } from "./poller.js";
+import { Poller, type PollerHost } from "./poller.js";
 import { Runner } from "./runner.js";
-import type { RunnerHost } from "./runner.js";
 import { Schedule } from "./schedule.js";
 
 const INBOX_MAX = 16;
@@ -47,7 +45,7 @@ export function unaskedProtocolsOf({ profile, config }: Device): BusProtocol[] {
 
 export class Lane implements BusSubscriber {
   readonly bus: Bus | undefined;
-  readonly #host: RunnerHost & { readonly log: Log };
+  readonly #host: PollerHost;
   readonly #poller: Poller;
   // Each of these two is there only while it has work.
   #commands: Runner | undefined = undefined;
@@ -56,7 +54,7 @@ export class Lane implements BusSubscriber {
   /** The readings of a long message, which take several turns. */
   #delivery: Steps | undefined = undefined;
 
-  constructor(host: RunnerHost & { readonly log: Log }, bus: Bus | undefined) {
+  constructor(host: PollerHost, bus: Bus | undefined) {
     this.#host = host;
     this.bus = bus;
     this.#poller = new Poller(host, bus);
@@ -65,6 +63,10 @@ export class Lane implements BusSubscriber {
 
   get devices(): readonly Device[] {
     return this.#poller.schedule.devices;
+  }
+
+  get isPolling(): boolean {
+    return this.#poller.current !== undefined;
   }
 
   setDevices(devices: readonly Device[]): void {

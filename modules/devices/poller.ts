@@ -16,6 +16,13 @@ import { Schedule } from "./schedule.js";
 
 /** How often a device of the wrong model is asked again what it is. */
 const WRONG_MODEL_RETRY_MS = 10_000;
+const PAUSE_CHECK_MS = 100;
+
+export interface PollerHost extends RunnerHost {
+  readonly log: Log;
+  /** No poll begins meanwhile. */
+  readonly isPaused?: boolean;
+}
 
 /** A poll, or the introduction before it. As one job, the steps that join the two would take RAM throughout. */
 class PollJob implements Job<void> {
@@ -43,14 +50,14 @@ class PollJob implements Job<void> {
 
 export class Poller {
   schedule = new Schedule([]);
-  readonly #host: RunnerHost & { readonly log: Log };
+  readonly #host: PollerHost;
   readonly #runner: Runner;
   readonly #timer: Timer;
   /** The device being polled. Once it is taken away, the end of its poll counts for nothing. */
   #current: Device | undefined = undefined;
   #startedMs = 0;
 
-  constructor(host: RunnerHost & { readonly log: Log }, bus: Bus | undefined) {
+  constructor(host: PollerHost, bus: Bus | undefined) {
     this.#host = host;
     this.#runner = new Runner(host, bus, "poll");
     this.#timer = host.platform.createTimer(() => this.pollNext());
@@ -99,6 +106,7 @@ export class Poller {
 
   private pollNext(): void {
     if (this.#current) return;
+    if (this.#host.isPaused) return this.#timer.start(PAUSE_CHECK_MS);
     if (!this.schedule.fillSome()) return this.wake();
     const next = this.schedule.first;
     if (!next) return;

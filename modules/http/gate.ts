@@ -25,11 +25,12 @@ function hostNameOf(authority: string): string {
 export class Gate {
   readonly credentials: Credentials;
   /** For the JSON of senders that have shown no password or token. */
-  readonly strangersNames = new NameBudget();
+  readonly strangersNames: NameBudget;
   readonly #settings: () => GateSettings;
 
   /** `settings` is asked at each request, so a new config applies at once. */
-  constructor(credentials: Credentials, settings: () => GateSettings) {
+  constructor(credentials: Credentials, settings: () => GateSettings, isBoard = false) {
+    this.strangersNames = new NameBudget(isBoard);
     this.credentials = credentials;
     this.#settings = settings;
   }

@@ -7,8 +7,6 @@ export const HEAD_BYTES_MAX = 32 * 1024;
 export const HEADERS_MAX = 100;
 /** Memory is set aside for so many, so that the API stays within reach. Further ones must find room. */
 export const ASSURED_CONNECTIONS = 3;
-/** A browser opens so many, so they are given as readily as an address's only place. */
-export const USUAL_CONNECTIONS = 6;
 
 export const IDLE_MS = 30_000;
 export const HEAD_MS = 10_000;

@@ -7,12 +7,17 @@
 const KNOWN_NAMES = "id method path body token password protocol hex text profile options request requestText value";
 /** What XS needs for a name besides its text. */
 const NAME_OVERHEAD_BYTES = 40;
-const BUDGET_BYTES = 4096;
+const BOARD_BUDGET_BYTES = 1024;
+const PC_BUDGET_BYTES = 4096;
 
 export class NameBudget {
   /** Between line feeds, which no name holds as it is written in JSON. One string costs far less than a Set. */
   #seen = `\n${KNOWN_NAMES.replaceAll(" ", "\n")}\n`;
-  #leftBytes = BUDGET_BYTES;
+  #leftBytes: number;
+
+  constructor(isBoard: boolean) {
+    this.#leftBytes = isBoard ? BOARD_BUDGET_BYTES : PC_BUDGET_BYTES;
+  }
 
   /** Takes all of the names or none. */
   admits(names: Iterable<string>): boolean {

@@ -2,13 +2,13 @@
 import type { IncomingConnection, Platform } from "../platform.js";
 import { isAllowed } from "../system/address-filter.js";
 import { messageOf, Refusal } from "../system/errors.js";
-import { Guests, NEWCOMERS_BYTES, NO_MEMORY, ONLY_PLACE_BYTES } from "../system/guests.js";
+import { Guests, NEWCOMERS_BYTES, NO_MEMORY } from "../system/guests.js";
 import { type Guest, heldBy, IDLE, leaverAmong, STAYS } from "../system/places.js";
 import type { Log } from "../system/log.js";
 import { Channel } from "./channel.js";
 import type { HttpConfig } from "./config.js";
 import { Connection } from "./connection.js";
-import { ASSURED_CONNECTIONS, USUAL_CONNECTIONS } from "./limits.js";
+import { ASSURED_CONNECTIONS } from "./limits.js";
 import type { Router } from "./router.js";
 import type { Occupant, RequestWatcher, ServerState } from "./server-state.js";
 
@@ -81,8 +81,8 @@ class Doorway implements Guest {
     }
     const { guests, connections } = this.state;
     const { size } = connections;
-    const bytes = CONNECTION_BYTES - (size < USUAL_CONNECTIONS ? ONLY_PLACE_BYTES : 0);
-    const isFree = size < this.#config.connectionsMax && (size < ASSURED_CONNECTIONS || guests.hasRoom(bytes));
+    const isFree =
+      size < this.#config.connectionsMax && (size < ASSURED_CONNECTIONS || guests.hasRoom(CONNECTION_BYTES));
     const hasPlace = isFree || this.makePlace(incoming.address);
     // Even a refusal takes memory.
     if (!hasPlace && !guests.hasRoom(CONNECTION_BYTES + NEWCOMERS_BYTES)) return void this.state.refusals++;

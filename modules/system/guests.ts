@@ -4,24 +4,27 @@
  * 1. Room is what the heap has free, less OWN_BYTES and all that has been promised. One request's worth always is.
  * 2. A place (a connection, event stream, UDP peer or lease) is given if it fits the room. Otherwise places of
  *    addresses that hold at least two more give way to it.
- * 3. Requests wait their turn, which comes when their worst case fits the room, or when no other is under way.
+ * 3. Requests wait their turn, which comes when their share fits the room. So does an address's first connection.
  * 4. An address's further places, a second request at a time and long bodies leave NEWCOMERS_BYTES of the room alone.
+ * 5. For the owner's long body, polls pause and doubtful places give way.
  */
 import type { Platform, Timer } from "../platform.js";
-import { type Guest, heldBy, leaverAmong, STAYS } from "./places.js";
+import { DOUBTFUL, type Guest, heldBy, leaverAmong, STAYS } from "./places.js";
 import { type Line, type Requester, Ticket } from "./ticket.js";
 
-/** For polls, MQTT, the log, and what any one turn of the thread makes and drops. */
+/** For polls, MQTT and the log. None may reach into it: whoever waits for room finds it when no poll is under way. */
 const OWN_BYTES = 8 * 1024;
+/** The part of that which the owner may borrow, by pausing the polls. */
+const POLLS_BYTES = 3 * 1024;
+/** The least that a poll under way has taken of it. */
+const BEGUN_POLL_BYTES = 2 * 1024;
 export const NEWCOMERS_BYTES = 3 * 1024;
-/** How far an address's only place may reach into that, as a poll under way has taken its part already. */
-export const ONLY_PLACE_BYTES = 3 * 1024;
-/** The only request reaches further, so that such a place does not stop the line. */
-const ONLY_REQUEST_BYTES = 4 * 1024;
 /** Each takes about 700 bytes, out of OWN_BYTES. */
 const WAITING_NEWCOMERS_MAX = 2;
-/** The most that a request holds between turns of the thread, unless it reserves more. */
-export const REQUEST_BYTES = 6 * 1024;
+/** What a request takes unless it reserves more. What a few make and drop within one turn comes out of OWN_BYTES. */
+const REQUEST_BYTES = 8 * 1024;
+/** The owner's shortest requests fit in this. */
+const LAST_RESORT_BYTES = 6 * 1024;
 /** The part of that which is there for a body, and for what its handler makes of it. */
 const SMALL_BYTES = 1024;
 
@@ -36,11 +39,18 @@ const LAST_RESORT_MS = 8000;
 
 export const NO_MEMORY = "the bridge has no memory for another request just now; try again";
 
+export interface Polls {
+  isPaused: boolean;
+  readonly isPolling: boolean;
+}
+
 const isForPlace = ({ requester }: Ticket): boolean => requester.placeBytes !== undefined;
 const freesNothing = ({ isAssured }: Guest): boolean => isAssured === true;
+const isTrusted = (guest: Guest): boolean => guest.standing !== DOUBTFUL || freesNothing(guest);
 
 export class Guests implements Line {
   readonly #platform: Platform;
+  readonly #polls: Polls;
   readonly #all: Guest[] = [];
   /** Those that run and those that wait, in the order of `dueMs`. */
   readonly #tickets: Ticket[] = [];
@@ -51,7 +61,8 @@ export class Guests implements Line {
   #countedBytes = 0;
   #countedAtMs = -Infinity;
 
-  constructor(platform: Platform) {
+  constructor(platform: Platform, polls: Polls = { isPaused: false, isPolling: false }) {
+    this.#polls = polls;
     this.#platform = platform;
   }
 
@@ -76,7 +87,7 @@ export class Guests implements Line {
 
   /** For a place's buffers. An address's only place is not kept short by what the others have taken. */
   mayGrow(party: string, bytes: number): boolean {
-    return this.hasRoom(bytes - (this.placesOf(party) === 1 ? ONLY_PLACE_BYTES : 0));
+    return this.hasRoom(bytes + (this.placesOf(party) > 1 ? NEWCOMERS_BYTES : 0));
   }
 
   /** Whether `party` may have a place of this size, besides those that it holds. Others may be sent away for it. */
@@ -104,15 +115,23 @@ export class Guests implements Line {
   promise(ticket: Ticket, bytes: number): number {
     if (bytes <= SMALL_BYTES) return 0;
     const wantedBytes = bytes + SMALL_BYTES;
-    const missingBytes = this.shortfall(wantedBytes - ticket.promisedBytes + (ticket.isOwners ? 0 : NEWCOMERS_BYTES));
+    let moreBytes = wantedBytes - ticket.promisedBytes;
+    if (ticket.isOwners) {
+      if (ticket.goesAlone && !this.#polls.isPolling) moreBytes -= POLLS_BYTES;
+      this.#countedAtMs = -Infinity;
+      while (!this.hasRoom(moreBytes) && ticket.goesAlone && this.sendOneAway(0, isTrusted));
+    } else {
+      moreBytes += NEWCOMERS_BYTES;
+    }
+    const missingBytes = this.shortfall(moreBytes);
     if (missingBytes <= 0 && ticket.isRunning) ticket.promisedBytes = Math.max(ticket.promisedBytes, wantedBytes);
     return missingBytes;
   }
 
-  hurryOthers(ticket?: Ticket): boolean {
-    const others = this.#tickets.filter((other) => other !== ticket && other.isRunning);
-    for (const { requester } of others) requester.hurry?.();
-    return others.length > 0;
+  clearWay(ticket: Ticket): boolean {
+    if (!ticket.isRunning) return true;
+    this.#polls.isPaused ||= ticket.isOwners;
+    return !this.hurryOthers(ticket) && !(ticket.isOwners && this.#polls.isPolling);
   }
 
   endTicket(ticket: Ticket): void {
@@ -120,8 +139,16 @@ export class Guests implements Line {
     if (index < 0) return;
     this.#tickets.splice(index, 1);
     ticket.promisedBytes = 0;
+    this.#polls.isPaused = this.#tickets.some(({ goesAlone, isOwners }) => goesAlone && isOwners);
     this.#countedAtMs = -Infinity;
     if (this.#timer) this.callNextIn(0);
+  }
+
+  /** Returns whether any other request is under way. */
+  private hurryOthers(ticket?: Ticket): boolean {
+    const others = this.#tickets.filter((other) => other !== ticket && other.isRunning);
+    for (const { requester } of others) requester.hurry?.();
+    return others.length > 0;
   }
 
   private callNextIn(delayMs: number): void {
@@ -149,10 +176,10 @@ export class Guests implements Line {
 
   private mayEnter(ticket: Ticket): boolean {
     const { placeBytes = 0 } = ticket.requester;
-    if (!this.makeRoom(placeBytes - ONLY_PLACE_BYTES, 0)) {
+    if (!this.makeRoom(placeBytes, 0)) {
       // However little the config leaves, one client is served.
       const isAlone = this.#all.every(({ standing, isAssured }) => standing === STAYS || isAssured);
-      if (!isAlone || this.#countedBytes < placeBytes + REQUEST_BYTES) return false;
+      if (!isAlone || this.#countedBytes < placeBytes + LAST_RESORT_BYTES) return false;
     }
     ticket.promisedBytes = placeBytes;
     return true;
@@ -163,8 +190,8 @@ export class Guests implements Line {
       if (this.hurryOthers()) return false;
       this.#shortSinceMs = Math.min(this.#shortSinceMs, nowMs);
       if (nowMs < this.#shortSinceMs + LASTING_MS) return false;
-      if (!this.makeRoom(-ONLY_REQUEST_BYTES, this.placesOf(ticket.party) - 1)) {
-        if (nowMs < this.#shortSinceMs + LAST_RESORT_MS || this.#countedBytes < REQUEST_BYTES) return false;
+      if (!this.makeRoom(0, this.placesOf(ticket.party) - 1)) {
+        if (nowMs < this.#shortSinceMs + LAST_RESORT_MS || this.#countedBytes < LAST_RESORT_BYTES) return false;
         ticket.isLastResort = true;
       }
     }
@@ -175,18 +202,18 @@ export class Guests implements Line {
 
   private fitsAnother(): boolean {
     const running = this.#tickets.filter(({ isRunning }) => isRunning);
-    if (running.length === 0) return this.hasRoom(-ONLY_REQUEST_BYTES);
+    if (running.length === 0) return this.hasRoom(0);
     return !running.some(({ goesAlone }) => goesAlone) && this.hasRoom(REQUEST_BYTES + NEWCOMERS_BYTES);
   }
 
   private makeRoom(bytes: number, held: number): boolean {
-    while (!this.hasRoom(bytes)) if (!this.sendOneAway(Math.max(held, 0))) return false;
+    while (!this.hasRoom(bytes)) if (!this.sendOneAway(Math.max(held, 0), freesNothing)) return false;
     return true;
   }
 
   /** Apart, so that no variable keeps the leaver's memory from being counted as free. */
-  private sendOneAway(held: number): boolean {
-    const leaver = leaverAmong(this.#all, held, freesNothing);
+  private sendOneAway(held: number, isSpared: (guest: Guest) => boolean): boolean {
+    const leaver = leaverAmong(this.#all, held, isSpared);
     if (!leaver) return false;
     this.remove(leaver);
     leaver.abort();
@@ -197,7 +224,7 @@ export class Guests implements Line {
   private shortfall(bytes: number): number {
     const { system } = this.#platform;
     if (!system.collectGarbage) return 0;
-    let neededBytes = bytes + OWN_BYTES;
+    let neededBytes = bytes + OWN_BYTES - (this.#polls.isPolling ? BEGUN_POLL_BYTES : 0);
     let requestsBytes = 0;
     for (const ticket of this.#tickets) requestsBytes += ticket.promisedBytes;
     for (const guest of this.#all) neededBytes += guest.promisedBytes ?? 0;

@@ -17,8 +17,8 @@ export interface Requester {
 export interface Line {
   /** Returns what is missing, if anything. */
   promise(ticket: Ticket, bytes: number): number;
-  /** Returns whether any other request is under way. */
-  hurryOthers(ticket?: Ticket): boolean;
+  /** Returns whether the ticket is alone by now. */
+  clearWay(ticket: Ticket): boolean;
   endTicket(ticket: Ticket): void;
 }
 
@@ -60,8 +60,8 @@ export class Ticket {
 
   /** For a request that may come to need so much. False while it would gain by waiting for others to end. */
   clearWay(bytes: number): boolean {
-    this.goesAlone = this.#line.promise(this, bytes) > 0;
-    return !this.goesAlone || !this.#line.hurryOthers(this);
+    this.goesAlone ||= this.#line.promise(this, bytes) > 0;
+    return !this.goesAlone || this.#line.clearWay(this);
   }
 
   /** Safe to repeat. */

@@ -3,7 +3,7 @@ import test from "ava";
 import { NO_MEMORY } from "#modules/system/guests.js";
 import { read, replies } from "#test/listeners/rig.js";
 import { formatRequest } from "#test/support/api.js";
-import { simulateBridge } from "#test/support/simulated-bridge.js";
+import { PASSWORD, simulateBridge } from "#test/support/simulated-bridge.js";
 import { BRIDGE_ADDRESS } from "#test/support/simulation.js";
 import { ModbusDevice } from "#tools/simulator/devices/modbus.js";
 
@@ -12,14 +12,14 @@ const [HTTP, MODBUS, SPINEL, JSON_UDP] = [80, 502, 10001, 48485];
 const KB = 1024;
 
 /** With `freeBytes`, the heap has that much free at first, and each socket takes 2 KB of it. */
-async function start(freeBytes) {
+async function start(freeBytes, config) {
   const listeners = [
     { protocol: "modbus-tcp", port: MODBUS },
     { protocol: "spinel-tcp" },
     { protocol: "json-udp", allow: ["192.0.2.0/24"] },
   ];
   const prepare = ({ wire }) => wire.attach(new ModbusDevice({ unit: 1 }));
-  const world = await simulateBridge({ listeners }, { isBoard: true, prepare });
+  const world = await simulateBridge({ listeners, ...config }, { isBoard: true, prepare });
   const { platform, clock } = world;
   const heap = { freeBytes, collections: 0 };
   if (freeBytes !== undefined) {
@@ -93,7 +93,7 @@ test("fresh unfinished requests from one address do not keep another from the AP
 });
 
 test("clients are refused before they fill the heap, and the greediest makes room", async (t) => {
-  const { connectServed, isServed, api } = await start(28 * KB);
+  const { connectServed, isServed, api } = await start(30 * KB);
   const hoard = await connectServed(HOG, 8);
   t.is(openOf(hoard), 4);
   const [listener] = (await api.call("GET", "/api/status")).body.listeners;
@@ -163,7 +163,7 @@ test("a client that arrives in a passing shortage waits, and is served", async (
 });
 
 test("a long frame is not decoded while the heap is short, and a short one is", async (t) => {
-  const { api } = await start(26 * KB);
+  const { api } = await start(22 * KB);
   const decode = async (bytes) =>
     (await api.call("POST", "/api/decode", { protocol: "modbus-rtu", hex: "01".repeat(bytes) })).body.error;
   t.regex(await decode(1900), /^this frame needs \d+ KB more memory/);
@@ -179,7 +179,7 @@ test("asking the API does not cost an address its own Modbus connections", async
 });
 
 test("connections that have asked for nothing count with what they may take, and go first", async (t) => {
-  const { connect, connectServed, isServed } = await start(38 * KB);
+  const { connect, connectServed, isServed } = await start(40 * KB);
   const served = await connectServed(HOG, 2);
   const silent = await connect(SPINEL, HOG, 8);
   t.is(openOf(silent), 4);
@@ -214,4 +214,27 @@ test("frames are 401 without a token, and 403 with one that only reads", async (
   const { token } = (await api.call("POST", "/api/tokens", { name: "panel", scope: "read" })).body;
   t.is((await api.call("GET", "/api/events?frames=true", undefined, { token: undefined })).status, 401);
   t.is((await api.call("GET", "/api/events?frames=true", undefined, { token })).status, 403);
+});
+
+test("for the owner's config, silent connections give way and polls pause, and then go on", async (t) => {
+  const devices = { meter: { profile: "comet-modbus", address: 1, pollMs: 100 } };
+  const { connect, connectServed, api, heap, clock, bridge } = await start(80 * KB, { devices });
+  const served = await connectServed(MODEST, 2);
+  const silent = await connect(SPINEL, HOG, 6);
+  const { body: config } = await api.call("GET", "/api/config");
+  const request = formatRequest("PUT", "/api/config", { body: JSON.stringify(config).padEnd(8000), token: PASSWORD });
+  const polls = async () => {
+    const { counters } = bridge.parts.buses.get("main");
+    const before = counters.requests;
+    await clock.runMs(3000);
+    return counters.requests - before;
+  };
+  heap.freeBytes = 42 * KB;
+  const [owner] = await connect(HTTP, OTHER, 1, request.subarray(0, -1));
+  await clock.runMs(1000);
+  t.is(await polls(), 0);
+  owner.write(request.subarray(-1));
+  t.true((await polls()) > 0);
+  t.regex(Buffer.from(owner.take()).toString(), /^HTTP\/1.1 200/);
+  t.deepEqual([openOf(served), openOf(silent)], [2, 4]);
 });

@@ -2,7 +2,7 @@ import { needOf } from "#test/hosts/linux-support.js";
 import { testNeeding } from "#test/support/programs.js";
 import { stress } from "#tools/stress/stress.js";
 
-const SHORT = { minutes: 0.4, devices: 4, seed: 1 };
+const SHORT = { minutes: 0.4, devices: 32, seed: 1 };
 const PATIENCE_MS = 15 * 60_000;
 
 function check(title, variant, options, expect) {

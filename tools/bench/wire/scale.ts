@@ -14,6 +14,7 @@ const BUSES = ["a", "b"];
 const BAUD = 4_000_000;
 const READS_EACH = 10;
 const POLLED_MS_MAX = 60_000;
+const IDLE_MS = 200;
 const HOUR_MS = 3_600_000;
 
 export type Phase = "start and first poll" | "list devices" | "change config" | "serve clients";
@@ -67,6 +68,8 @@ async function work(bridge: Bridge, wires: TimedWire[], scale: number, after: (p
   await listDevices(bridge, USUAL_DEVICES * scale);
   after("list devices");
   await ask(bridge, "/api/config", { version: 1, http: { port: 0 }, ...configOf(wires, scale, "new") });
+  // Subscribers hear of the change after its answer, and that work must not pass for the clients'.
+  await untilIdle(bridge);
   after("change config");
   const read = (client: number, turn: number): Read => ({ unit: 1 + (client % 16), first: ownRegister(client, turn) });
   await runLoad({ port: bridge.port("modbus-tcp"), clients: USUAL_CLIENTS * scale, readsEach: READS_EACH, read });
@@ -87,6 +90,13 @@ async function withSite<T>(scale: number, use: (bridge: Bridge, wires: TimedWire
 function firmwareFile({ host: { pid } }: Bridge, name: string): string {
   const child = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").trim();
   return readFileSync(`/proc/${child}/${name}`, "utf8");
+}
+
+async function untilIdle(bridge: Bridge): Promise<void> {
+  for (let before, now; before === undefined || now !== before; now = firmwareFile(bridge, "schedstat")) {
+    before = now;
+    await sleep(IDLE_MS);
+  }
 }
 
 export interface Costs {

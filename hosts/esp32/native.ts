@@ -120,8 +120,8 @@ export interface Native {
   resetReason(): number;
   restart(): void;
   freeBytes(): number;
-  /** The whole JavaScript stack counts as used. */
   collectGarbage(): void;
+  /** The whole JavaScript stack counts as used, and so does free room that only objects could take, and no buffer. */
   heapUsedBytes(): number;
   pinHoldLow(pin: number): void;
   /** Blocks while the pin is low, for `durationMs` at most. */

@@ -34,8 +34,8 @@ export interface DatagramSession extends Session {
 
 const GAVE_WAY = "closed: its address held the most connections, and another client needed room";
 
-/** For what a client's first request takes, so that one that has been let in is served. */
-export const FIRST_REQUEST_BYTES = 1280;
+/** For what a client's first request takes, so that one that has been let in is served: a lane and a Modbus frame. */
+export const FIRST_REQUEST_BYTES = 1024 + 260;
 
 export const NEVER = Infinity;
 

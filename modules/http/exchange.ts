@@ -147,7 +147,12 @@ export class Exchange implements Delivery, PiecesOwner {
     if (isLong) server.isReadingLongBody = true;
     try {
       const endMs = platform.nowMs() + CLEAR_WAY_MS;
-      while (!ticket.clearWay(BODY_BYTES_PER_BYTE * mostBytes) && !channel.isClosed && platform.nowMs() < endMs) {
+      const isConfig = bytesMax > usualBytesMax;
+      while (
+        !ticket.clearWay(BODY_BYTES_PER_BYTE * mostBytes, isConfig) &&
+        !channel.isClosed &&
+        platform.nowMs() < endMs
+      ) {
         await channel.sleep(RECOUNT_MS, true);
       }
       const requireRoom = (bytes: number): void => ticket.reserve(bytes, "this body");

@@ -6,7 +6,7 @@
  *    addresses that hold at least two more give way to it.
  * 3. Requests wait their turn, which comes when their share fits the room. So does an address's first connection.
  * 4. An address's further places, a second request at a time and long bodies leave NEWCOMERS_BYTES of the room alone.
- * 5. For the owner's long body, polls pause and doubtful places give way.
+ * 5. For the owner's long body, doubtful places give way. If it is a config, polls pause too.
  */
 import type { Platform, Timer } from "../platform.js";
 import { DOUBTFUL, type Guest, heldBy, leaverAmong, STAYS } from "./places.js";
@@ -45,6 +45,7 @@ export interface Polls {
 }
 
 const isForPlace = ({ requester }: Ticket): boolean => requester.placeBytes !== undefined;
+const isWaiting = ({ isRunning }: Ticket): boolean => !isRunning;
 const freesNothing = ({ isAssured }: Guest): boolean => isAssured === true;
 const isTrusted = (guest: Guest): boolean => guest.standing !== DOUBTFUL || freesNothing(guest);
 
@@ -105,10 +106,13 @@ export class Guests implements Line {
   lineUp(requester: Requester, waitMs: number): Ticket {
     const tickets = this.#tickets;
     const nowMs = this.#platform.nowMs();
-    const ticket = new Ticket(this, requester, nowMs + SETBACK_MS * heldBy(tickets, requester.party), nowMs + waitMs);
+    const own = tickets.filter(({ party }) => party === requester.party);
+    // Never ahead of the party's earlier ones: "off" must not overtake "on".
+    const dueMs = Math.max(nowMs + SETBACK_MS * own.length, own.at(-1)?.dueMs ?? 0);
+    const ticket = new Ticket(this, requester, dueMs, nowMs + waitMs);
     if (!this.#timer && !isForPlace(ticket) && this.fitsAnother()) ticket.promisedBytes = REQUEST_BYTES;
     else this.callNextIn(0);
-    tickets.splice(tickets.filter(({ dueMs }) => dueMs <= ticket.dueMs).length, 0, ticket);
+    tickets.splice(tickets.filter((other) => other.dueMs <= dueMs).length, 0, ticket);
     return ticket;
   }
 
@@ -117,7 +121,7 @@ export class Guests implements Line {
     const wantedBytes = bytes + SMALL_BYTES;
     let moreBytes = wantedBytes - ticket.promisedBytes;
     if (ticket.isOwners) {
-      if (ticket.goesAlone && !this.#polls.isPolling) moreBytes -= POLLS_BYTES;
+      if (ticket.pausesPolls && !this.#polls.isPolling) moreBytes -= POLLS_BYTES;
       this.#countedAtMs = -Infinity;
       while (!this.hasRoom(moreBytes) && ticket.goesAlone && this.sendOneAway(0, isTrusted));
     } else {
@@ -130,8 +134,8 @@ export class Guests implements Line {
 
   clearWay(ticket: Ticket): boolean {
     if (!ticket.isRunning) return true;
-    this.#polls.isPaused ||= ticket.isOwners;
-    return !this.hurryOthers(ticket) && !(ticket.isOwners && this.#polls.isPolling);
+    this.#polls.isPaused ||= ticket.pausesPolls;
+    return !this.hurryOthers(ticket) && !(ticket.pausesPolls && this.#polls.isPolling);
   }
 
   endTicket(ticket: Ticket): void {
@@ -139,7 +143,7 @@ export class Guests implements Line {
     if (index < 0) return;
     this.#tickets.splice(index, 1);
     ticket.promisedBytes = 0;
-    this.#polls.isPaused = this.#tickets.some(({ goesAlone, isOwners }) => goesAlone && isOwners);
+    this.#polls.isPaused = this.#tickets.some(({ pausesPolls }) => pausesPolls);
     this.#countedAtMs = -Infinity;
     if (this.#timer) this.callNextIn(0);
   }
@@ -158,17 +162,17 @@ export class Guests implements Line {
   /** It calls one ticket to a turn of the thread. */
   private callNext(): void {
     const nowMs = this.#platform.nowMs();
-    const waiting = this.#tickets.filter(({ isRunning }) => !isRunning);
-    if (waiting.length === 0) {
+    if (!this.#tickets.some(isWaiting)) {
       this.#timer?.close();
       this.#timer = undefined;
       this.#shortSinceMs = Infinity;
       return;
     }
-    const request = waiting.find((ticket) => !isForPlace(ticket));
-    const called =
-      waiting.find((ticket) => isForPlace(ticket) && this.mayEnter(ticket)) ??
-      (request && this.mayBegin(request, nowMs) ? request : waiting.find(({ givesUpAtMs }) => givesUpAtMs <= nowMs));
+    // Making room can end tickets, so each step looks at the line afresh.
+    let called = this.#tickets.filter(isWaiting).find((ticket) => isForPlace(ticket) && this.mayEnter(ticket));
+    const request = this.#tickets.find((ticket) => isWaiting(ticket) && !isForPlace(ticket));
+    if (!called && request && this.mayBegin(request, nowMs)) called = request;
+    called ??= this.#tickets.find((ticket) => isWaiting(ticket) && ticket.givesUpAtMs <= nowMs);
     this.callNextIn(called ? 0 : RECOUNT_MS);
     if (called && !called.isRunning) called.end();
     called?.requester.onTurn(called);

@@ -31,6 +31,8 @@ export class Ticket {
   promisedBytes = 0;
   /** No other request begins until it has ended. */
   goesAlone = false;
+  /** Nor does a poll. */
+  declare pausesPolls?: boolean;
   /** It runs on the bridge's own reserve, which only the owner may do: to put right a config that leaves no room. */
   isLastResort = false;
   /** The owner's requests may take the room that is kept for newcomers. */
@@ -58,9 +60,13 @@ export class Ticket {
     throw new Refusal(`${cause} just now; try again, or with fewer clients connected`, 503);
   }
 
-  /** For a request that may come to need so much. False while it would gain by waiting for others to end. */
-  clearWay(bytes: number): boolean {
+  /**
+   * For a request that may come to need so much. False while it would gain by waiting for others to end. Only one that
+   * waits for no device `mayPausePolls`: meanwhile, readings age and still count as good.
+   */
+  clearWay(bytes: number, mayPausePolls: boolean): boolean {
     this.goesAlone ||= this.#line.promise(this, bytes) > 0;
+    if (this.goesAlone && this.isOwners && mayPausePolls) this.pausesPolls = true;
     return !this.goesAlone || this.#line.clearWay(this);
   }
 

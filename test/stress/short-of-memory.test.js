@@ -1,7 +1,9 @@
 // What still works on a whole bridge whose heap is short.
 import test from "ava";
 import { mbap, replies } from "#test/listeners/rig.js";
-import { simulateBridge } from "#test/support/simulated-bridge.js";
+import { formatRequest } from "#test/support/api.js";
+import { PASSWORD, simulateBridge } from "#test/support/simulated-bridge.js";
+import { SERIAL_PATH } from "#test/support/simulation.js";
 import { ModbusDevice } from "#tools/simulator/devices/modbus.js";
 
 const KB = 1024;
@@ -25,4 +27,19 @@ test("a client that is let in has its first request served, even the longest wri
   const reply = peer.take();
   t.is(replies(reply).length, 1);
   t.is(reply[7], 0x10);
+});
+
+test("polls go on while the owner's request waits for a device", async (t) => {
+  const buses = { main: { serial: SERIAL_PATH }, other: { serial: "/dev/other" } };
+  const meter = { bus: "main", profile: "modbus", pollMs: 1000, registers: [{ name: "a", address: 40001 }] };
+  const { connect, clock, bridge } = await start({ buses, devices: { meter } }, 20 * KB);
+  const request = { protocol: "modbus-rtu", hex: "630300000001", seal: true, timeoutMs: 60_000 };
+  const peer = connect(80);
+  const body = JSON.stringify(request).padEnd(2000);
+  peer.write(formatRequest("POST", "/api/buses/other/transact", { token: PASSWORD, body }));
+  await clock.runMs(50_000);
+  t.is(peer.take().length, 0, "it is still waiting");
+  const { quality, ageMs } = bridge.parts.devices.get("meter").valueAt(0);
+  t.is(quality, "good");
+  t.true(ageMs <= 1000, `the reading is ${ageMs} ms old`);
 });

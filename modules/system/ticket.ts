@@ -32,7 +32,7 @@ export class Ticket {
   /** No other request begins until it has ended. */
   goesAlone = false;
   /** Nor does a poll. */
-  declare pausesPolls?: boolean;
+  pausesPolls = false;
   /** It runs on the bridge's own reserve, which only the owner may do: to put right a config that leaves no room. */
   isLastResort = false;
   /** The owner's requests may take the room that is kept for newcomers. */
@@ -66,7 +66,7 @@ export class Ticket {
    */
   clearWay(bytes: number, mayPausePolls: boolean): boolean {
     this.goesAlone ||= this.#line.promise(this, bytes) > 0;
-    if (this.goesAlone && this.isOwners && mayPausePolls) this.pausesPolls = true;
+    this.pausesPolls = this.goesAlone && this.isOwners && mayPausePolls;
     return !this.goesAlone || this.#line.clearWay(this);
   }
 

@@ -94,7 +94,12 @@ export function storingCostOf({ devices, virtualMap }: Config, readsRecord: bool
   return readsRecord ? WORK_BYTES + RECORD_COPIES * chars : WORK_BYTES / 2 + chars;
 }
 
-/** Rejects with a Refusal unless the heap can take both the reading of `body` and what that puts in force. */
+/** A request holds its body to the end, and storing the config needs that memory. */
+function dropSections(body: Record<string, unknown>): void {
+  for (const name of Object.keys(body)) if (name[0] !== "$") body[name] = undefined;
+}
+
+/** Empties `body`. Rejects with a Refusal unless the heap can take both its reading and what that puts in force. */
 export async function readWithinHeap(
   platform: Platform,
   memory: ApiRequest["memory"],
@@ -105,6 +110,7 @@ export async function readWithinHeap(
   const readingBytes = await inTurns(platform, shareUnchangedDevices(body, current));
   memory?.reserve(readingBytes, "this config");
   const next = await inTurns(platform, read(body));
+  dropSections(body as Record<string, unknown>);
   const growthBytes = await inTurns(platform, heapGrowthOf(current, next));
   memory?.reserve(growthBytes, "this config");
   return next;

@@ -11,11 +11,6 @@ import { streamedJson } from "./json-pieces.js";
 const BOARD_BODY_BYTES_MAX = 24 * 1024;
 const PC_BODY_BYTES_MAX = 1024 * 1024;
 
-/** The request holds its body to the end, and storing the config needs that memory. */
-function dropSections(body: Record<string, unknown>): void {
-  for (const name of Object.keys(body)) if (name[0] !== "$") body[name] = undefined;
-}
-
 export function configRoutes(
   keeper: ConfigKeeper,
   read: (source: unknown, memory: ApiRequest["memory"]) => Promise<Config>,
@@ -35,12 +30,7 @@ export function configRoutes(
       bodyBytesMax: system.isBoard ? BOARD_BODY_BYTES_MAX : PC_BODY_BYTES_MAX,
       async handle({ body, memory }) {
         if (body === undefined) throw new Refusal("send the whole config as the request's body");
-        await keeper.change(() =>
-          read(body, memory).then((next) => {
-            dropSections(body as Record<string, unknown>);
-            return keepingSecrets(next, keeper.current);
-          }),
-        );
+        await keeper.change(() => read(body, memory).then((next) => keepingSecrets(next, keeper.current)));
         const secretsNeeded = secretsToEnter(body, keeper.current);
         const { revertsInSeconds } = keeper.status();
         const stored = revertsInSeconds === undefined;

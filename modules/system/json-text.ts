@@ -73,7 +73,10 @@ export class JsonReader {
 function* scan(scanner: JsonScanner, requireRoom: RoomCheck | undefined): Steps<number> {
   let checkedBytes = 0;
   for (const steps = scanner.scan(); !steps.next().done; yield) {
-    if (scanner.heapBytes >= checkedBytes + HEAP_BYTES_PER_CHECK) requireRoom?.((checkedBytes = scanner.heapBytes));
+    if (scanner.heapBytes < checkedBytes + HEAP_BYTES_PER_CHECK) continue;
+    checkedBytes = scanner.heapBytes;
+    // Those names are let go before the document is parsed, so there need not be room for both.
+    requireRoom?.(checkedBytes / 2);
   }
   return scanner.heapBytes;
 }

@@ -19,8 +19,8 @@ const JAM_MS = 400;
 const JAM_AFTERMATH_MS = 5 * BUS_TIMEOUT_MS;
 const SETTLE_MS = 500;
 const READING_PAUSE_MS = 2000;
-const RESTING_READINGS = 8;
-const RESTING_PAUSE_MS = 150;
+const RESTING_READINGS = 60;
+const RESTING_PAUSE_MS = 40;
 const RESTART_MS = 120_000;
 
 export interface StressOptions extends TargetOptions {
@@ -163,7 +163,7 @@ class Run {
     return listeners.reduce((sum, { clients = 0 }) => sum + clients, 0);
   }
 
-  /** The least of several readings, since a poll may be under way in one. */
+  /** The least of many readings: a poll is under way in most, and polls differ by kilobytes. */
   async #restingHeapBytes(): Promise<number> {
     let least = Infinity;
     for (let reading = 0; reading < RESTING_READINGS; reading++) {

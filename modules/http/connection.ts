@@ -112,8 +112,7 @@ export class Connection implements Asker, Occupant, Requester, Waiter {
   }
 
   hurry(): void {
-    const isTrusted = this.#exchange?.grant !== undefined || this.#server.guests.placesOf(this.party) === 1;
-    if (this.channel.waitedMs < (isTrusted ? TRUSTED_CLIENT_MS : SLOW_CLIENT_MS)) return;
+    if (this.channel.waitedMs < (this.#exchange?.grant ? TRUSTED_CLIENT_MS : SLOW_CLIENT_MS)) return;
     this.channel.allow(0);
     this.channel.wake();
   }

@@ -16,7 +16,7 @@ export const STALL_MS = 30_000;
 export const HEARTBEAT_MS = 15_000;
 /** When every place is taken, a client that has kept the server waiting this long gives way to a newcomer. */
 export const SLOW_CLIENT_MS = 2_000;
-/** So it does when others wait for its memory, or after this long if it has shown a token or holds no other place. */
+/** So it does when others wait for its memory, or after this long if it has shown a token. */
 export const TRUSTED_CLIENT_MS = 10_000;
 /** For a request's turn, while memory is short. */
 export const TURN_WAIT_MS = 30_000;

@@ -48,6 +48,7 @@ const isForPlace = ({ requester }: Ticket): boolean => requester.placeBytes !== 
 const isWaiting = ({ isRunning }: Ticket): boolean => !isRunning;
 const freesNothing = ({ isAssured }: Guest): boolean => isAssured === true;
 const isTrusted = (guest: Guest): boolean => guest.standing !== DOUBTFUL || freesNothing(guest);
+const losesSomething = ({ losesNothing }: Guest): boolean => !losesNothing;
 
 export class Guests implements Line {
   readonly #platform: Platform;
@@ -180,10 +181,13 @@ export class Guests implements Line {
 
   private mayEnter(ticket: Ticket): boolean {
     const { placeBytes = 0 } = ticket.requester;
-    if (!this.makeRoom(placeBytes, 0)) {
+    while (!this.makeRoom(placeBytes, 0)) {
+      if (this.sendOneAway(-1, losesSomething)) continue;
+      if (this.hurryOthers()) return false;
       // However little the config leaves, one client is served.
       const isAlone = this.#all.every(({ standing, isAssured }) => standing === STAYS || isAssured);
       if (!isAlone || this.#countedBytes < placeBytes + LAST_RESORT_BYTES) return false;
+      break;
     }
     ticket.promisedBytes = placeBytes;
     return true;

@@ -18,6 +18,8 @@ export interface Guest {
   readonly promisedBytes?: number;
   /** Its memory stays set aside if it leaves. */
   readonly isAssured?: boolean;
+  /** It gives way to a waiting newcomer even if it is its party's last. */
+  readonly losesNothing?: boolean;
   abort(): void;
 }
 

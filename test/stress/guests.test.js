@@ -17,6 +17,7 @@ async function start(freeBytes, config) {
     { protocol: "modbus-tcp", port: MODBUS },
     { protocol: "spinel-tcp" },
     { protocol: "json-udp", allow: ["192.0.2.0/24"] },
+    { protocol: "modbus-udp", port: MODBUS },
   ];
   const prepare = ({ wire }) => wire.attach(new ModbusDevice({ unit: 1 }));
   const world = await simulateBridge({ listeners, ...config }, { isBoard: true, prepare });
@@ -129,7 +130,7 @@ test("however full the heap, each server takes one client, and a flood does not 
   heap.collections = 0;
   const flood = await connect(MODBUS, HOG, 40);
   t.true(heap.collections <= 3);
-  await clock.runMs(16_000);
+  await clock.runMs(31_000);
   t.is(openOf(flood), 0);
 });
 
@@ -237,4 +238,15 @@ test("for the owner's config, silent connections give way and polls pause, and t
   t.true((await polls()) > 0);
   t.regex(Buffer.from(owner.take()).toString(), /^HTTP\/1.1 200/);
   t.deepEqual([openOf(served), openOf(silent)], [2, 4]);
+});
+
+test("the last quiet UDP peer gives way to a client that waits", async (t) => {
+  const { openUdp, connect, clock, heap, bridge } = await start(60 * KB);
+  openUdp().send(Buffer.from(read(1, 1, 0)), BRIDGE_ADDRESS, MODBUS);
+  await clock.runMs(200);
+  const peers = () => bridge.parts.listeners[3].listener.status().clients;
+  t.is(peers(), 1);
+  heap.freeBytes = 18 * KB;
+  await connect(MODBUS, MODEST);
+  t.is(peers(), 0);
 });

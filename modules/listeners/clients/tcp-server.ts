@@ -9,7 +9,7 @@ import { ServiceListener, type StreamService } from "./service.js";
 import { TcpClient } from "./tcp-client.js";
 
 /** Longer than a stalling request may keep its memory. */
-const NEWCOMER_WAIT_MS = 15_000;
+const NEWCOMER_WAIT_MS = 30_000;
 
 /** A client that closes and reconnects at once may arrive before we have heard that its old connection ended. */
 function noticeEndedClients({ clients }: ClientTable): void {

@@ -29,6 +29,10 @@ class UdpPeer extends Client<DatagramSession> {
     return this.session.isBusy() || this.session.keepsItsPlace?.() ? AT_WORK : DOUBTFUL;
   }
 
+  get losesNothing(): boolean {
+    return this.standing === DOUBTFUL;
+  }
+
   /** Nothing says when it has been answered. */
   override get promisedBytes(): number {
     return 0;

@@ -177,8 +177,6 @@ export class RunningParts implements DevicesOptions {
       this.devices.assignLanes(devices.groups, closed);
       await pause();
     }
-    this.virtualMap.memory.remember(config.virtualMap.blocks);
-    await pause();
     this.applyAddress(config);
     this.applyLorawan(config);
     this.applyMqtt(config);
@@ -212,6 +210,8 @@ export class RunningParts implements DevicesOptions {
     this.listeners = listeners;
     await pause();
     this.applyNetworkServices(config);
+    await pause();
+    this.virtualMap.memory.remember(config.virtualMap.blocks);
     await pause();
     return failures;
   }

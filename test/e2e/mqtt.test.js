@@ -121,7 +121,11 @@ for (const { engine, needs } of ENGINES) {
     // After a restart it reads its own topics back, and must know them for its own.
     await waitFor(() => entitiesOf(seen).some((entity) => entity.unique_id.endsWith("--temperature1")));
     await bridge.restart();
-    await waitFor(async () => (await bridge.api("GET", "/api/status")).body.mqtt.received > 20);
+    // A message that is too long for a command is skipped, but its topic is still judged.
+    await waitFor(async () => {
+      const { received, skipped } = (await bridge.api("GET", "/api/status")).body.mqtt;
+      return received + skipped >= Object.keys(seen.latest()).filter((topic) => !topic.endsWith("/set")).length;
+    }, "every retained topic to be read back");
     t.false(seen.messages().some(({ text }) => text === ""));
 
     const config = (await bridge.api("GET", "/api/config")).body;

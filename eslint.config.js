@@ -34,6 +34,7 @@ export default typescript.config(
       "ferry485/import-direction": "error",
       "ferry485/no-module-state": "error",
       "ferry485/no-bare-sort": "error",
+      "ferry485/no-range-to-ffff": "error",
     },
   },
 );

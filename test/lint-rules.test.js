@@ -31,3 +31,9 @@ test("modules sort only with a comparison, or through sortNumbers", (t) => {
   t.deepEqual(complaints("modules/bus/a.js", "export const f = (keys) => keys.sort();"), ["ferry485/no-bare-sort"]);
   t.deepEqual(complaints("modules/bus/a.js", "export const f = (keys) => keys.sort((a, b) => a - b);"), []);
 });
+
+test("a range of characters in modules does not stop at FFFF", (t) => {
+  const using = (pattern) => complaints("modules/bus/a.js", `export const f = (text) => ${pattern}.test(text);`);
+  t.deepEqual(using(String.raw`/[ -\uffff]/`), ["ferry485/no-range-to-ffff"]);
+  t.deepEqual(using(String.raw`/[ -\u{10ffff}]/u`), []);
+});

@@ -35,7 +35,7 @@ export class PointTable {
   /** `template` is a module-level table entry, which gives the kind and how to write. */
   add(template: Point, name = template.name, ordinal = template.ordinal, details?: PointDetails): this {
     if (this.length >= POINTS_MAX) throw new Refusal(`a device can have ${POINTS_MAX} values at most`);
-    if (!/^[ -\uffff]{1,64}$/.test(name)) throw new Refusal("a value's name must be 1 to 64 printable characters");
+    if (!/^[ -\u{10ffff}]{1,64}$/u.test(name)) throw new Refusal("a value's name must be 1 to 64 printable characters");
     if (this.indexOf(name) >= 0) throw new Refusal(`two values are named "${name}"`);
     let shared = this.#templates.indexOf(template);
     if (shared < 0) shared = this.#templates.push(template) - 1;

@@ -21,7 +21,7 @@ export class Log {
     if (message === this.#lastMessage) return;
     this.#lastMessage = message;
     const seconds = ((this.#platform.nowMs() - this.#startedMs) / 1000).toFixed(1);
-    const line = `[${seconds}] ${message.slice(0, LINE_CHARS_MAX).replace(/[^\x20-\x7e\xa0-\uffff]/g, " ")}`;
+    const line = `[${seconds}] ${message.slice(0, LINE_CHARS_MAX).replace(/[^\x20-\x7e\xa0-\u{10ffff}]/gu, " ")}`;
     if (this.#lines.push(line) > LINES_MAX) this.#lines.shift();
     this.#platform.system.writeLog(line);
   }

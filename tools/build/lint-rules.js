@@ -93,6 +93,23 @@ const noBareSort = {
   }),
 };
 
+const noRangeToFfff = {
+  create: (context) => ({
+    "Literal[regex]"(node) {
+      if (!/-\\uffff/i.test(node.regex.pattern)) return;
+      context.report({
+        node,
+        message: "The board has characters past FFFF: end the range at 10FFFF, with the u flag.",
+      });
+    },
+  }),
+};
+
 export const ferry485 = {
-  rules: { "import-direction": importDirection, "no-module-state": noModuleState, "no-bare-sort": noBareSort },
+  rules: {
+    "import-direction": importDirection,
+    "no-module-state": noModuleState,
+    "no-bare-sort": noBareSort,
+    "no-range-to-ffff": noRangeToFfff,
+  },
 };

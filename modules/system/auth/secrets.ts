@@ -24,7 +24,7 @@ export function checkUsable(password: string): void {
   if (password.length > PASSWORD_CHARS_MAX) {
     throw new Refusal(`password: is longer than ${PASSWORD_CHARS_MAX} characters`);
   }
-  if (/^ | $|[^\x20-\x7e\xa0-\uffff]/.test(password)) {
+  if (/^ | $|[^\x20-\x7e\xa0-\u{10ffff}]/u.test(password)) {
     throw new Refusal("password: an HTTP header cannot carry a control character, or a space at either end");
   }
   if (tokenIdOf(password) !== undefined) throw new Refusal("password: must not be a token");

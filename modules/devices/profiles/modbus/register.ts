@@ -51,7 +51,7 @@ function numberIn(column: string, cell: string | undefined, defaults: MapDefault
 }
 
 function textIn(column: string, cell: string | undefined, charsMax: number): string {
-  const text = cell?.replace(/[^!-~\xa1-\uffff]+/g, " ").trim() ?? "";
+  const text = cell?.replace(/[^!-~\xa1-\u{10ffff}]+/gu, " ").trim() ?? "";
   return text.length <= charsMax ? text : refuse(`${column} is longer than ${charsMax} characters`);
 }
 

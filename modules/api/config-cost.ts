@@ -2,6 +2,7 @@
 import { isSameDevice } from "../devices/config.js";
 import type { ApiRequest } from "../http/route.js";
 import type { Platform } from "../platform.js";
+import { Refusal } from "../system/errors.js";
 import { Fields } from "../system/fields.js";
 import { sameJson } from "../system/same-json.js";
 import { inTurns, type Turns } from "../system/turns.js";
@@ -11,6 +12,8 @@ const BUS_BYTES = 11 * 1024;
 const LISTENER_BYTES = 2 * 1024;
 const BROKER_BYTES = 5 * 1024;
 const DEVICE_BYTES = 700;
+/** Devices of different profiles share less: this is added for the first of each. */
+const PROFILE_BYTES = 700;
 /** In the text that is stored. */
 const DEVICE_CHARS = 130;
 /** The work of reading or applying a config, and its sections other than the devices. */
@@ -38,6 +41,7 @@ function lineBreaksIn(text: string): number {
 
 function* deviceGrowth(current: Config, next: Config): Turns<number> {
   const maps = new Set(Object.values(current.devices).map(({ registers }) => registers));
+  const profiles = new Set(Object.values(current.devices).map(({ profile }) => profile));
   let bytes = 0;
   for (const id of Object.keys(next.devices)) {
     yield 0;
@@ -46,7 +50,8 @@ function* deviceGrowth(current: Config, next: Config): Turns<number> {
     bytes += storedCharsOf(registers);
     const old = current.devices[id];
     if (old === device || (old && isSameDevice(old, device))) continue;
-    bytes += DEVICE_BYTES;
+    bytes += DEVICE_BYTES + (profiles.has(device.profile) ? 0 : PROFILE_BYTES);
+    profiles.add(device.profile);
     if (typeof registers !== "string") continue;
     bytes += lineBreaksIn(registers) * (maps.has(registers) ? REGISTER_BYTES : NEW_MAP_REGISTER_BYTES);
     maps.add(registers);
@@ -94,6 +99,25 @@ export function storingCostOf({ devices, virtualMap }: Config, readsRecord: bool
   return readsRecord ? WORK_BYTES + RECORD_COPIES * chars : WORK_BYTES / 2 + chars;
 }
 
+/** More than one turn of the reading takes. */
+const TURN_BYTES = 4 * 1024;
+
+/** The cost of reading is only an estimate, and a full heap restarts a board. */
+export function* whileRoomLasts<Result>(system: Platform["system"], work: Turns<Result>): Turns<Result> {
+  function isShort(): boolean {
+    const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();
+    return heapLimitBytes - heapUsedBytes < TURN_BYTES;
+  }
+  for (let step = work.next(); ; step = work.next()) {
+    if (step.done) return step.value;
+    if (system.collectGarbage && isShort()) {
+      system.collectGarbage();
+      if (isShort()) throw new Refusal("this config needs more memory than is free", 413);
+    }
+    yield 0;
+  }
+}
+
 /** A request holds its body to the end, and storing the config needs that memory. */
 function dropSections(body: Record<string, unknown>): void {
   for (const name of Object.keys(body)) if (name[0] !== "$") body[name] = undefined;
@@ -109,7 +133,7 @@ export async function readWithinHeap(
 ): Promise<Config> {
   const readingBytes = await inTurns(platform, shareUnchangedDevices(body, current));
   memory?.reserve(readingBytes, "this config");
-  const next = await inTurns(platform, read(body));
+  const next = await inTurns(platform, whileRoomLasts(platform.system, read(body)));
   dropSections(body as Record<string, unknown>);
   const growthBytes = await inTurns(platform, heapGrowthOf(current, next));
   memory?.reserve(growthBytes, "this config");

@@ -1,6 +1,6 @@
 // What still works on a whole bridge whose heap is short.
 import test from "ava";
-import { mbap, replies } from "#test/listeners/rig.js";
+import { mbap, read, replies, write } from "#test/listeners/rig.js";
 import { formatRequest } from "#test/support/api.js";
 import { PASSWORD, simulateBridge } from "#test/support/simulated-bridge.js";
 import { SERIAL_PATH } from "#test/support/simulation.js";
@@ -14,9 +14,10 @@ async function start(config, freeBytes) {
     addWire("/dev/other");
   };
   const world = await simulateBridge(config, { isBoard: true, prepare });
-  world.platform.system.memory = () => ({ heapUsedBytes: 128 * KB - freeBytes, heapLimitBytes: 128 * KB });
+  const heap = { freeBytes };
+  world.platform.system.memory = () => ({ heapUsedBytes: 128 * KB - heap.freeBytes, heapLimitBytes: 128 * KB });
   world.platform.system.collectGarbage = () => {};
-  return world;
+  return { ...world, heap };
 }
 
 test("a client that is let in has its first request served, even the longest write", async (t) => {
@@ -42,4 +43,18 @@ test("polls go on while the owner's request waits for a device", async (t) => {
   const { quality, ageMs } = bridge.parts.devices.get("meter").valueAt(0);
   t.is(quality, "good");
   t.true(ageMs <= 1000, `the reading is ${ageMs} ms old`);
+});
+
+test("a write is not carried out long after its master has given up waiting to be let in", async (t) => {
+  const { connect, clock, heap, bridge } = await start({ listeners: [{ protocol: "modbus-tcp", port: 502 }] }, 5 * KB);
+  const [gone, patient] = ["192.0.2.61", "192.0.2.62"].map((address) => connect(502, address));
+  gone.write(write(1, 1, 0, 7));
+  patient.write(read(2, 1, 0));
+  await clock.runMs(1000);
+  gone.close();
+  await clock.runMs(20_000);
+  heap.freeBytes = 60 * KB;
+  await clock.runMs(2000);
+  t.is(replies(patient.take()).length, 1);
+  t.is(bridge.parts.buses.get("main").counters.requests, 1);
 });

@@ -4,6 +4,7 @@ import { Client, type StreamSession } from "./client.js";
 
 const NOT_READING = "closed: it does not read what it is sent";
 const NO_MEMORY = "closed: the bridge has no memory for so long a request just now";
+const GAVE_UP = "closed: it hung up while it waited for memory, so its requests are dropped";
 
 export class TcpClient extends Client<StreamSession> implements StreamEvents {
   /** Set by whoever makes the client, before its first event. */
@@ -35,6 +36,16 @@ export class TcpClient extends Client<StreamSession> implements StreamEvents {
     } else if (input.end === input.bytes.length) {
       this.awaitRoom();
     }
+  }
+
+  /** Reads ahead, and begins on the requests only if the stream does not end behind them. */
+  catchUpUnlessGone(): void {
+    let count;
+    while ((count = this.session.input.fillFrom(this.stream)) > 0);
+    this.activeAtMs = this.table.platform.nowMs();
+    if (count === 0) return this.session.advance();
+    this.note(GAVE_UP);
+    this.close();
   }
 
   onWritable(): void {

@@ -10,6 +10,8 @@ import { TcpClient } from "./tcp-client.js";
 
 /** Longer than a stalling request may keep its memory. */
 const NEWCOMER_WAIT_MS = 30_000;
+/** A master that has hung up by then has given up, and would not expect its write to be done. */
+const PATIENCE_MS = 3000;
 
 /** A client that closes and reconnects at once may arrive before we have heard that its old connection ended. */
 function noticeEndedClients({ clients }: ClientTable): void {
@@ -60,6 +62,7 @@ class Newcomer implements StreamSession, Requester {
     }
     this.close();
     serve(client, this.#service);
+    if (table.platform.nowMs() > client.activeAtMs + PATIENCE_MS) client.catchUpUnlessGone();
     client.resume();
   }
 

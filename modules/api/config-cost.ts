@@ -28,6 +28,7 @@ const NEW_MAP_REGISTER_BYTES = 100;
 const MAP_ENTRY_CHARS = 80;
 /** Of a stored record that is read back: its text and the objects made of that, and then its new text. */
 const RECORD_COPIES = 4;
+const RUNS_PER_TURN = 16;
 
 function storedCharsOf(registers: unknown): number {
   return DEVICE_CHARS + (typeof registers === "string" ? registers.length : 0);
@@ -37,6 +38,17 @@ function lineBreaksIn(text: string): number {
   let count = 0;
   for (let at = -1; (at = text.indexOf("\n", at + 1)) >= 0;) count++;
   return count;
+}
+
+/** XS keeps text as UTF-8, in which a letter outside ASCII takes as much as three within it. */
+function* weightOf(text: string): Turns<number> {
+  const wideRun = /[^ -~]{1,200}/g;
+  let weight = text.length;
+  for (let run, count = 1; (run = wideRun.exec(text)); count++) {
+    weight += 2 * run[0].length;
+    if (count % RUNS_PER_TURN === 0) yield 0;
+  }
+  return weight;
 }
 
 function* deviceGrowth(current: Config, next: Config): Turns<number> {
@@ -75,7 +87,7 @@ export function* shareUnchangedDevices(body: unknown, current: Config): Turns<nu
       entries[id] = current.devices[id];
       continue;
     }
-    const { length } = JSON.stringify(entries[id]);
+    const length = yield* weightOf(JSON.stringify(entries[id]));
     copyChars += Math.max(length, DEVICE_CHARS);
     if (entries[id]?.registers) mapBytes = Math.max(mapBytes, MAP_READING_BYTES + MAP_READING_BYTES_PER_CHAR * length);
   }

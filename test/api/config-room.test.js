@@ -1,5 +1,5 @@
 import test from "ava";
-import { heapGrowthOf, whileRoomLasts } from "#modules/api/config-cost.js";
+import { heapGrowthOf, shareUnchangedDevices, whileRoomLasts } from "#modules/api/config-cost.js";
 import { atOnce } from "#modules/system/turns.js";
 
 /** Reads in `turns` turns, each of which keeps 2 KB and drops 2 KB, with 20 KB free. */
@@ -34,4 +34,13 @@ test("devices of different profiles are reckoned to take more than as many of on
   });
   const growthTo = (profiles) => atOnce(heapGrowthOf(configOf([]), configOf(profiles)));
   t.true(growthTo(["ad4", "quido", "umb"]) > growthTo(["ad4", "ad4", "ad4"]));
+});
+
+test("a map is reckoned by the bytes that its letters take, not by their number", (t) => {
+  const costOf = (label) => {
+    const devices = { meter: { profile: "modbus", registers: `name,address,label\na,40001,${label}` } };
+    return atOnce(shareUnchangedDevices({ devices }, { devices: {} }));
+  };
+  t.is(costOf("温".repeat(1000)), costOf("a".repeat(3000)));
+  t.true(costOf("aé".repeat(1000)) >= costOf("a".repeat(3000)));
 });

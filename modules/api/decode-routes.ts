@@ -32,7 +32,8 @@ function readFrame(fields: Fields, hexName: string, textName: string): Uint8Arra
   }
   if (isHex) fields.refuse(textName, `give either this or ${hexName}, not both`);
   const text = fields.text(textName, FRAME_CHARS_MAX);
-  if (text === "" || /[^\0-\xff]/.test(text)) fields.refuse(textName, "must be one or more Latin-1 characters");
+  if (text === "" || /[\u0100-\u{10ffff}]/u.test(text))
+    fields.refuse(textName, "must be one or more Latin-1 characters");
   return encodeLatin1(text);
 }
 

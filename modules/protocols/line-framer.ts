@@ -76,7 +76,7 @@ export function typedText(body: Uint8Array): string {
 
 /** One byte for each character. */
 export function encodeText(what: string, text: string): Uint8Array {
-  const wide = /[^\0-\xff]/.exec(text);
+  const wide = /[\u0100-\u{10ffff}]/u.exec(text);
   if (wide) throw new Refusal(`${what} holds only Latin-1 characters, not ${quoted(wide[0])}`);
   return encodeLatin1(text);
 }

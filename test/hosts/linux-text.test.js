@@ -74,3 +74,26 @@ test("every byte value survives Latin-1 both ways, on XS and Node", async (t) =>
   t.deepEqual(await run(script, { input: all }), [all, all]);
   t.deepEqual([...encodeLatin1(decodeLatin1(Uint8Array.from(all)))], all);
 });
+
+// To XS 13.3, every character is outside a range that begins at NUL.
+test("on XS, frames and commands take Latin-1 text and refuse any other", async (t) => {
+  const script = `import { decodeFrame } from "#modules/api/decode-routes.js";
+    import { encodeFields } from "#modules/devices/format/encode.js";
+    import { text } from "#modules/devices/format/fields.js";
+    import { encodeText } from "#modules/protocols/line-framer.js";
+    const uses = [
+      (typed) => encodeText("A frame", typed),
+      (typed) => encodeFields([text("name")], { name: typed }),
+      (typed) => decodeFrame({ protocol: "spinel66", text: "*B1DW0" + typed + "\\r" }),
+    ];
+    function isRefused(use, typed) {
+      try {
+        use(typed);
+        return false;
+      } catch (error) {
+        return error.message.includes("Latin-1") || error.message;
+      }
+    }
+    for (const use of uses) report(["a", "é", "č", "𝄞"].map((typed) => isRefused(use, typed)));`;
+  t.deepEqual(await run(script), new Array(3).fill([false, false, true, true]));
+});

@@ -53,7 +53,7 @@ function encodeText(field: TextField, input: Fields, bytes: number[], args: Valu
   const isHex = field.type === "hex";
   const max = size ?? field.max ?? TEXT_BYTES_MAX;
   const text = input.text(name, isHex ? 6 * max : max, field.default as string | undefined);
-  if (/[^\0-\xff]/.test(text)) input.refuse(name, "has a character that the device lacks: it takes Latin-1");
+  if (/[\u0100-\u{10ffff}]/u.test(text)) input.refuse(name, "has a character that the device lacks: it takes Latin-1");
   if (pattern && !new RegExp(`^(?:${pattern})$`).test(text)) input.refuse(name, `must have the form ${pattern}`);
   if (field.until && text.includes(field.until)) input.refuse(name, `must not contain "${field.until}"`);
   const data = isHex ? (decodeHex(text) ?? input.refuse(name, "must be whole bytes in hex")) : encodeLatin1(text);

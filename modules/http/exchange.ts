@@ -1,13 +1,14 @@
 /** One request and its answer. */
+import { END_OF_STREAM } from "../bytes/byte-queue.js";
 import { encodeUtf8 } from "../bytes/text.js";
 import type { Caller, Grant } from "../system/auth/credentials.js";
 import { Refusal } from "../system/errors.js";
 import { NO_MEMORY, RECOUNT_MS } from "../system/guests.js";
-import type { Ticket } from "../system/ticket.js";
+import { PATIENCE_MS, type Ticket } from "../system/ticket.js";
 import { JsonReader } from "../system/json-text.js";
 import type { Channel } from "./channel.js";
 import { encodeEventStreamHead, EventStream } from "./event-stream.js";
-import { CLEAR_WAY_MS, jsonBodyBytesMax, STALL_MS } from "./limits.js";
+import { CLEAR_WAY_MS, jsonBodyBytesMax, STALL_MS, TURN_WAIT_MS } from "./limits.js";
 import { PieceSender, type PiecesOwner } from "./piece-sender.js";
 import { RequestBody, requireFit } from "./request-body.js";
 import type { RequestHead } from "./request-head.js";
@@ -20,6 +21,8 @@ import type { ServerState } from "./server-state.js";
 const BODY_BYTES_PER_BYTE = 8;
 /** A body up to this length is parsed before it is weighed. */
 const SHORT_BODY_BYTES = 512;
+
+const GAVE_UP = "the connection ended while the request waited for memory, so it was not carried out";
 
 type PiecesResponse = Extract<ApiResponse, { pieces: unknown }>;
 type EventsResponse = Extract<ApiResponse, { subscribe: unknown }>;
@@ -80,6 +83,7 @@ export class Exchange implements Delivery, PiecesOwner {
       await this.#channel.sleep();
       // It has lost its place, and with it its memory.
       if (!ticket.isRunning) throw new Refusal(NO_MEMORY, 503);
+      if (route.method !== "GET" && this.hasGivenUp()) throw new Refusal(GAVE_UP, 408);
       // The body may have taken long enough for the token to be revoked.
       router.gate.require(route.access, grant);
       this.isInHandler = true;
@@ -114,6 +118,11 @@ export class Exchange implements Delivery, PiecesOwner {
     this.#hasAnswered = hasBegun;
     if (failure) void this.fail(failure.error);
     else this.#caller.onAnswered(this);
+  }
+
+  private hasGivenUp(): boolean {
+    const arrivedMs = this.#ticket.givesUpAtMs - TURN_WAIT_MS;
+    return this.startedMs > arrivedMs + PATIENCE_MS && this.#channel.peek() === END_OF_STREAM;
   }
 
   private async fail(error: unknown): Promise<void> {

@@ -107,8 +107,9 @@ class Doorway implements Guest {
     const held = heldBy(connections, address);
     let slowest: Occupant | undefined;
     for (const connection of connections) {
-      // An address takes no place from one that has no more than itself.
-      if (connection.party !== address && heldBy(connections, connection.party) <= held) continue;
+      // An address takes no place that is in use from one that has no more than itself.
+      const isSpared = connection.party !== address && heldBy(connections, connection.party) <= held;
+      if (isSpared && connection.standing !== IDLE) continue;
       if (connection.dispensability > (slowest?.dispensability ?? 0)) slowest = connection;
     }
     const leaver = slowest?.standing === IDLE ? slowest : (leaverAmong(connections, held) ?? slowest);

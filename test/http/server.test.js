@@ -198,6 +198,17 @@ test("a newcomer takes the place of the connection that has been idle longest", 
   t.deepEqual([older.peer.closed, newer.peer.closed], [true, false]);
 });
 
+test("a browser's second connection takes the place of another address's idle one", async (t) => {
+  const slow = deferredRoute("/slow");
+  const { api, clock } = await startFrontEnd({ http: { connectionsMax: 2 }, routes: [slow.route] });
+  const idle = api.connect("192.0.2.61");
+  await idle.request("GET", "/read");
+  api.connect("192.0.2.62").peer.write(formatRequest("GET", "/slow"));
+  await clock.runMs(50);
+  t.is((await api.call("GET", "/read", undefined, { from: "192.0.2.62" })).status, 200);
+  t.true(idle.peer.closed);
+});
+
 test("slow clients give way to a newcomer, but requests that are being answered do not", async (t) => {
   const slow = deferredRoute("/slow");
   const { api, clock, platform } = await startFrontEnd({ http: { connectionsMax: 2 }, routes: [slow.route] });

@@ -58,3 +58,19 @@ test("a write is not carried out long after its master has given up waiting to b
   t.is(replies(patient.take()).length, 1);
   t.is(bridge.parts.buses.get("main").counters.requests, 1);
 });
+
+test("nor is one over HTTP, while that of a client who still waits is", async (t) => {
+  const { connect, clock, heap, bridge } = await start({}, 60 * KB);
+  const body = { protocol: "modbus-rtu", hex: "000600000007", seal: true };
+  const request = formatRequest("POST", "/api/buses/main/transact", { token: PASSWORD, body });
+  const [gone, patient] = ["192.0.2.61", "192.0.2.62"].map((address) => connect(80, address));
+  heap.freeBytes = 3 * KB;
+  for (const peer of [gone, patient]) peer.write(request);
+  await clock.runMs(1000);
+  gone.close();
+  await clock.runMs(5000);
+  heap.freeBytes = 60 * KB;
+  await clock.runMs(5000);
+  t.regex(patient.text, /^HTTP\/1.1 200/);
+  t.is(bridge.parts.buses.get("main").counters.requests, 1);
+});

@@ -1,7 +1,7 @@
 import { ByteQueue } from "../../bytes/byte-queue.js";
 import type { IncomingConnection } from "../../platform.js";
 import { heldBy, leaverAmong } from "../../system/places.js";
-import type { Requester, Ticket } from "../../system/ticket.js";
+import { PATIENCE_MS, type Requester, type Ticket } from "../../system/ticket.js";
 import type { Listener } from "../listener.js";
 import type { StreamSession } from "./client.js";
 import type { ClientTable } from "./client-table.js";
@@ -10,8 +10,6 @@ import { TcpClient } from "./tcp-client.js";
 
 /** Longer than a stalling request may keep its memory. */
 const NEWCOMER_WAIT_MS = 30_000;
-/** A master that has hung up by then has given up, and would not expect its write to be done. */
-const PATIENCE_MS = 3000;
 
 /** A client that closes and reconnects at once may arrive before we have heard that its old connection ended. */
 function noticeEndedClients({ clients }: ClientTable): void {

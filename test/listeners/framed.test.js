@@ -162,6 +162,19 @@ test("a request is found behind more garbage than the queue holds, and behind ma
   t.true(counters().malformed >= 3);
 });
 
+test("a new connection does not have the input of all the other clients searched in its turn", async (t) => {
+  const { wire, client, connect, listener, clock, run, counters } = await rig(t, TCP);
+  attach(wire);
+  const peers = [client(), client(), client()];
+  run();
+  connect(listener.port);
+  for (const peer of peers) peer.write(readStatus(0x31));
+  while (counters().requests === 0) clock.step();
+  t.is(counters().requests, 1);
+  run(500);
+  for (const peer of peers) t.deepEqual(peer.take(), statusReply(0x31, 0x41));
+});
+
 test("a long request that pauses is sent whole, and the same again in one piece", async (t) => {
   const { wire, client, ask, sent } = await rig(t, TCP);
   attach(wire);

@@ -23,6 +23,8 @@ export interface StreamSession extends Session {
   readonly input: ByteQueue;
   /** How much output may wait for a client that is slow to read. */
   readonly backlogBytesMax: number;
+  /** Many clients are about to be read in one turn: leave any long work on the input to a turn of its own. */
+  putOff?(): void;
 }
 
 export interface DatagramSession extends Session {

@@ -15,7 +15,9 @@ const NEWCOMER_WAIT_MS = 30_000;
 function noticeEndedClients({ clients }: ClientTable): void {
   for (let index = clients.length - 1; index >= 0; index--) {
     const client = clients[index];
-    if (client instanceof TcpClient && !client.ended && !client.session.isBusy()) client.onReadable();
+    if (!(client instanceof TcpClient) || client.ended || client.session.isBusy()) continue;
+    client.session.putOff?.();
+    client.onReadable();
   }
 }
 

@@ -90,7 +90,7 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
       if (workLeft <= 0) {
         // The client has not paused: the rest of its bytes may be waiting in the socket.
         if (!isSilent) this.#quietSinceMs = nowMs;
-        this.#service.putOff(this);
+        this.putOff();
         break;
       }
       const at = input.start + this.#placeAt;
@@ -115,9 +115,13 @@ export class FramedSession implements StreamSession, DatagramSession, BusUser, S
     this.#transaction.end = input.start + this.#submittedBytes;
   }
 
+  putOff(): void {
+    this.#service.putOff(this);
+  }
+
   /** All of a listener's clients may be woken in one turn. */
   onWake(): void {
-    this.#service.putOff(this);
+    this.putOff();
   }
 
   onSettled(transaction: Transaction, outcome: number, bytes: Uint8Array, start: number, end: number): void {

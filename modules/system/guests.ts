@@ -21,6 +21,7 @@ const BEGUN_POLL_BYTES = 2 * 1024;
 export const NEWCOMERS_BYTES = 3 * 1024;
 /** Each takes about 700 bytes, out of OWN_BYTES. */
 const WAITING_NEWCOMERS_MAX = 2;
+const PUSHY_MAX = 6;
 /** What a request takes unless it reserves more. What a few make and drop within one turn comes out of OWN_BYTES. */
 const REQUEST_BYTES = 8 * 1024;
 /** The owner's shortest requests fit in this. */
@@ -56,6 +57,8 @@ export class Guests implements Line {
   readonly #all: Guest[] = [];
   /** Those that run and those that wait, in the order of `dueMs`. */
   readonly #tickets: Ticket[] = [];
+  /** The last addresses that found no room for a second place. */
+  readonly #pushy: string[] = [];
   /** There is one only while a ticket waits. */
   #timer: Timer | undefined = undefined;
   #shortSinceMs = Infinity;
@@ -97,10 +100,19 @@ export class Guests implements Line {
     return this.makeRoom(bytes + (held > 0 ? NEWCOMERS_BYTES : 0), held);
   }
 
-  /** Whether one that was not admitted may line up for its place. */
+  /** Whether one that was not admitted may line up for its place. In a full line, a pushy address gives way to it. */
   mayWait(party: string): boolean {
+    const pushy = this.#pushy;
     const waiting = this.#tickets.filter(isForPlace);
-    return waiting.length < WAITING_NEWCOMERS_MAX && this.placesOf(party) + heldBy(waiting, party) === 0;
+    if (this.placesOf(party) + heldBy(waiting, party) > 0) {
+      if (!pushy.includes(party) && pushy.push(party) > PUSHY_MAX) pushy.shift();
+      return false;
+    }
+    if (waiting.length < WAITING_NEWCOMERS_MAX) return true;
+    const leaver = pushy.includes(party) ? undefined : waiting.find((ticket) => pushy.includes(ticket.party));
+    leaver?.end();
+    leaver?.requester.onTurn(leaver);
+    return leaver !== undefined;
   }
 
   /** The ticket may be running at once. Otherwise `onTurn` is called within `waitMs`, unless it is ended first. */

@@ -74,3 +74,19 @@ test("nor is one over HTTP, while that of a client who still waits is", async (t
   t.regex(patient.text, /^HTTP\/1.1 200/);
   t.is(bridge.parts.buses.get("main").counters.requests, 1);
 });
+
+test("two flooding addresses cannot fill the line in which a first connection waits for memory", async (t) => {
+  const { connect, clock, heap } = await start({ listeners: [{ protocol: "modbus-tcp", port: 502 }] }, 5 * KB);
+  const flood = () => ["192.0.2.61", "192.0.2.62", "192.0.2.61", "192.0.2.62"].map((from) => connect(502, from));
+  flood();
+  await clock.runMs(100);
+  const modest = connect(502, "192.0.2.63");
+  modest.write(read(2, 1, 0));
+  await clock.runMs(100);
+  flood();
+  await clock.runMs(1000);
+  t.false(modest.closed);
+  heap.freeBytes = 60 * KB;
+  await clock.runMs(1000);
+  t.is(replies(modest.take()).length, 1);
+});

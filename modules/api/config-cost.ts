@@ -28,7 +28,7 @@ const NEW_MAP_REGISTER_BYTES = 100;
 const MAP_ENTRY_CHARS = 80;
 /** Of a stored record that is read back: its text and the objects made of that, and then its new text. */
 const RECORD_COPIES = 4;
-const RUNS_PER_TURN = 16;
+const CHARS_PER_TURN = 512;
 
 function storedCharsOf(registers: unknown): number {
   return DEVICE_CHARS + (typeof registers === "string" ? registers.length : 0);
@@ -44,9 +44,10 @@ function lineBreaksIn(text: string): number {
 function* weightOf(text: string): Turns<number> {
   const wideRun = /[^ -~]{1,200}/g;
   let weight = text.length;
-  for (let run, count = 1; (run = wideRun.exec(text)); count++) {
-    weight += 2 * run[0].length;
-    if (count % RUNS_PER_TURN === 0) yield 0;
+  for (let at = 0; at < text.length; at += CHARS_PER_TURN) {
+    if (at > 0) yield 0;
+    const slice = text.slice(at, at + CHARS_PER_TURN);
+    for (let run; (run = wideRun.exec(slice));) weight += 2 * run[0].length;
   }
   return weight;
 }

@@ -295,7 +295,6 @@ class Decoder implements Cursor {
   }
 }
 
-/** `args` are those of the request that `bytes` answers. Bytes left over are a misfit: end with `skip()` to allow them. */
 /** For a caller that is a generator already, and would hold another for as long as it runs. */
 export function startDecoding(
   fields: readonly Field[],
@@ -307,6 +306,7 @@ export function startDecoding(
   return decoder;
 }
 
+/** `args` are those of the request that `bytes` answers. Bytes left over are a misfit: end with `skip()` to allow them. */
 export function* decodeInTurns(fields: readonly Field[], bytes: Uint8Array, args: Values = {}): Turns<Decoded> {
   const decoding = startDecoding(fields, bytes, args);
   while (!decoding.step()) yield 0;

@@ -4,6 +4,7 @@ import type { ApiRequest } from "../http/route.js";
 import type { Platform } from "../platform.js";
 import { Refusal } from "../system/errors.js";
 import { Fields } from "../system/fields.js";
+import { freeHeapBytes } from "../system/guests.js";
 import { sameJson } from "../system/same-json.js";
 import { inTurns, type Turns } from "../system/turns.js";
 import type { Config } from "./config.js";
@@ -117,10 +118,7 @@ const TURN_BYTES = 4 * 1024;
 
 /** The cost of reading is only an estimate, and a full heap restarts a board. */
 export function* whileRoomLasts<Result>(system: Platform["system"], work: Turns<Result>): Turns<Result> {
-  function isShort(): boolean {
-    const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();
-    return heapLimitBytes - heapUsedBytes < TURN_BYTES;
-  }
+  const isShort = (): boolean => freeHeapBytes(system) < TURN_BYTES;
   for (let step = work.next(); ; step = work.next()) {
     if (step.done) return step.value;
     if (system.collectGarbage && isShort()) {

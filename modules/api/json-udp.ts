@@ -14,7 +14,7 @@ import { findToken } from "../system/auth/secrets.js";
 import { Refusal } from "../system/errors.js";
 import { Guests, NEWCOMERS_BYTES } from "../system/guests.js";
 import { DOUBTFUL, type Guest, STAYS, UDP_PARTY } from "../system/places.js";
-import type { Requester, Ticket } from "../system/ticket.js";
+import { PATIENCE_MS, type Requester, type Ticket } from "../system/ticket.js";
 import { JsonReader } from "../system/json-text.js";
 import { LEASE_MS, Leases } from "./json-udp-leases.js";
 import { Allowance, SenderRates } from "./json-udp-rate.js";
@@ -38,8 +38,6 @@ import { RecentWrites } from "./json-udp-writes.js";
 export const JSON_UDP_PORT = 48485;
 const BOARD_IN_FLIGHT_MAX = 6;
 const PC_IN_FLIGHT_MAX = 16;
-/** Its sender has given up by then, and would not expect a write to be done. */
-const TURN_WAIT_MS = 3000;
 /** What a waiting request holds besides its bytes. */
 const WAITING_BYTES = 512;
 const STRAY_ANSWERS_PER_SECOND = 0.5;
@@ -149,7 +147,7 @@ class JsonUdpListener implements Listener, UdpEvents {
     arrival.isWithinLimits = isWithinLimits;
     if (length <= DATAGRAM_BYTES_MAX) arrival.datagram = new Uint8Array(bytes.subarray(0, length));
     this.#inFlight++;
-    arrival.ticket = this.#guests.lineUp(arrival, TURN_WAIT_MS);
+    arrival.ticket = this.#guests.lineUp(arrival, PATIENCE_MS);
     this.#guests.add(arrival);
     if (arrival.ticket.isRunning) arrival.onTurn();
   }

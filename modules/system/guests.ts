@@ -8,7 +8,7 @@
  * 4. An address's further places, a second request at a time and long bodies leave NEWCOMERS_BYTES of the room alone.
  * 5. For the owner's long body, doubtful places give way. If it is a config, polls pause too.
  */
-import type { Platform, Timer } from "../platform.js";
+import type { Platform, System, Timer } from "../platform.js";
 import { DOUBTFUL, type Guest, heldBy, leaverAmong, STAYS } from "./places.js";
 import { type Line, type Requester, Ticket } from "./ticket.js";
 
@@ -43,6 +43,11 @@ export const NO_MEMORY = "the bridge has no memory for another request just now;
 export interface Polls {
   isPaused: boolean;
   readonly isPolling: boolean;
+}
+
+export function freeHeapBytes(system: System): number {
+  const { heapUsedBytes, heapLimitBytes = Infinity } = system.memory();
+  return heapLimitBytes - heapUsedBytes;
 }
 
 const isForPlace = ({ requester }: Ticket): boolean => requester.placeBytes !== undefined;
@@ -249,19 +254,14 @@ export class Guests implements Line {
     for (const ticket of this.#tickets) requestsBytes += ticket.promisedBytes;
     for (const guest of this.#all) neededBytes += guest.promisedBytes ?? 0;
     neededBytes += Math.max(requestsBytes, REQUEST_BYTES);
-    if (neededBytes <= this.freeBytes()) return 0;
+    if (neededBytes <= freeHeapBytes(system)) return 0;
     const nowMs = this.#platform.nowMs();
     // An earlier count may be the ground for a no, but never for a yes.
     if (neededBytes <= this.#countedBytes || nowMs >= this.#countedAtMs + RECOUNT_MS) {
       system.collectGarbage();
-      this.#countedBytes = this.freeBytes();
+      this.#countedBytes = freeHeapBytes(system);
       this.#countedAtMs = nowMs;
     }
     return neededBytes - this.#countedBytes;
-  }
-
-  private freeBytes(): number {
-    const { heapUsedBytes, heapLimitBytes = Infinity } = this.#platform.system.memory();
-    return heapLimitBytes - heapUsedBytes;
   }
 }

@@ -4,7 +4,7 @@ import { Refusal } from "./errors.js";
 /** A shortfall within this may pass, as requests end and clients leave. */
 const PASSING_BYTES = 24 * 1024;
 
-/** A client that has waited so long and hung up has given up, and would not expect its write to be done. */
+/** By then, a datagram's sender or a client that has hung up has given up, and would not expect its write to be done. */
 export const PATIENCE_MS = 3000;
 
 export interface Requester {
